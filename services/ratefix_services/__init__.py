@@ -1,0 +1,1 @@
+"""The services, their runtimes and the command line."""

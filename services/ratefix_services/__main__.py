@@ -1,0 +1,3 @@
+from ratefix_services.cli import main
+
+main()

@@ -1,0 +1,118 @@
+"""`ratefix kafka`, `topics`, `serve` and `up`."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import click
+
+from ratefix_services.cli import common
+from ratefix_services.clock.service import run_clock
+from ratefix_services.runtime.broker import LocalKafka
+from ratefix_services.runtime.layout import ensure_topics
+from ratefix_services.runtime.process import start_logging, stop_on_signals
+from ratefix_services.runtime.supervisor import ratefix_command, supervise
+from ratefix_services.runtime.worker import run_service
+from ratefix_services.services import SERVICES
+from ratefix_services.settings import Settings
+
+log = logging.getLogger("ratefix")
+
+STOP_SECONDS = 10
+_port_option = click.option("--port", type=click.IntRange(1, 65535), default=9092, show_default=True)
+_dir_option = click.option(
+    "--dir", "directory", type=Path, metavar="DIR", help="Keep Kafka's data here.  [default: discard it]"
+)
+
+
+@contextmanager
+def _local_kafka(settings: Settings, directory: Path | None, port: int) -> Iterator[LocalKafka]:
+    with ExitStack() as stack:
+        directory = directory or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ratefix-")))
+        broker = stack.enter_context(LocalKafka(directory, port))
+        ensure_topics(settings.model_copy(update={"bootstrap": broker.bootstrap, "create_topics": True}))
+        log.info("Kafka is ready at %s, with its data in %s", broker.bootstrap, broker.directory)
+        yield broker
+
+
+def _check_running(broker: LocalKafka | None) -> None:
+    if broker and broker.process and broker.process.poll() is not None:
+        raise broker.failure("has ended")
+
+
+@click.command()
+@_port_option
+@_dir_option
+@common.partitions_option
+@common.with_settings
+def kafka(settings: Settings, port: int, directory: Path | None) -> None:
+    """Run a local Apache Kafka with the topics created.
+
+    It listens on loopback only, and needs Java 17 or later and, the first time, Maven.
+    """
+    start_logging("kafka")
+    stop = stop_on_signals()
+    with _local_kafka(settings, directory, port) as broker:
+        while not stop.wait(0.5):
+            _check_running(broker)
+
+
+@click.command()
+@common.bootstrap_option
+@common.partitions_option
+@common.with_settings
+def topics(settings: Settings) -> None:
+    """Create the topics that are missing, and list all with their partitions."""
+    for name, count in ensure_topics(settings.model_copy(update={"create_topics": True})).items():
+        click.echo(f"{name} {count}")
+
+
+@click.command()
+@click.argument("service", type=click.Choice([*SERVICES, "clock"]))
+@common.bootstrap_option
+@common.partitions_option
+@common.with_settings
+def serve(settings: Settings, service: str) -> None:
+    """Run one service.
+
+    Further processes of the same service share its partitions or stand by.
+    """
+    if service == "futures":
+        settings.secret(live=True)
+    start_logging(service)
+    stop = stop_on_signals(STOP_SECONDS)
+    if service == "clock":
+        run_clock(settings, stop)
+    else:
+        run_service(SERVICES[service], settings, stop)
+    log.info("stopped")
+
+
+@click.command()
+@click.option("--replay", is_flag=True, help="Run no clock, so that `feed --replay` drives time.")
+@_port_option
+@_dir_option
+@common.bootstrap_option
+@common.partitions_option
+@common.with_settings
+def up(settings: Settings, replay: bool, port: int, directory: Path | None) -> None:
+    """Run all services, and a local Kafka unless brokers are given.
+
+    A service that ends is started again.
+    """
+    env = {**os.environ, "RATEFIX_SNAPSHOT_SECRET": settings.secret(live=not replay)}
+    config, assignments = click.get_current_context().meta["settings_arguments"]
+    passed_on = [f"--set={each}" for each in assignments] + ([f"--config={config}"] if config else [])
+    start_logging("up")
+    stop = stop_on_signals()
+    with ExitStack() as stack:
+        broker = None if settings.bootstrap else stack.enter_context(_local_kafka(settings, directory, port))
+        if not broker:
+            ensure_topics(settings)
+        passed_on.append(f"--bootstrap={broker.bootstrap if broker else settings.bootstrap}")
+        names = [*SERVICES, *([] if replay else ["clock"])]
+        commands = {name: ratefix_command("serve", name, *passed_on) for name in names}
+        supervise(commands, env, stop, lambda: _check_running(broker))

@@ -1,0 +1,78 @@
+"""Fixings, notices and rejects as a person reads them."""
+
+import sys
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import date
+
+import msgspec
+
+from ratefix.events.outputs import Fixing, Notice, Reject
+from ratefix_services.cli.common import printable
+
+read_fixing = msgspec.json.Decoder(Fixing).decode
+read_notice = msgspec.json.Decoder(Notice).decode
+read_reject = msgspec.json.Decoder(Reject).decode
+
+
+@dataclass(frozen=True, slots=True)
+class Selection:
+    """The benchmarks and dates that were asked for. None is no limit."""
+
+    benchmarks: Collection[str] | None = None
+    first: date | None = None
+    last: date | None = None
+
+    def has_day(self, day: date | None) -> bool:
+        return day is None or (self.first or day) <= day <= (self.last or day)
+
+    def has_key(self, key: str) -> bool:
+        """`key` is that of a fixing record: `benchmark|date`."""
+        benchmark, _, day = key.rpartition("|")
+        if self.benchmarks is not None and benchmark not in self.benchmarks:
+            return False
+        return not (self.first and day < str(self.first)) and not (self.last and day > str(self.last))
+
+    def has_notice(self, notice: Notice) -> bool:
+        if (
+            self.benchmarks is not None
+            and notice.benchmarks
+            and set(notice.benchmarks).isdisjoint(self.benchmarks)
+        ):
+            return False
+        return self.has_day(notice.date)
+
+
+class FixingPrinter:
+    """Writes fixing records to standard output, as they are or as rows under one header."""
+
+    def __init__(self, as_json: bool) -> None:
+        self._as_json = as_json
+        self._write = sys.stdout.buffer.write
+        self.count = 0
+
+    def print(self, raw: bytes) -> None:
+        self.count += 1
+        if self._as_json:
+            self._write(raw + b"\n")
+            return
+        if self.count == 1:
+            self._row("benchmark", "date", "value", "status", "published")
+        fixing = read_fixing(raw)
+        revision = f"  revision {fixing.revision}" if fixing.revision else ""
+        self._row(
+            fixing.benchmark, str(fixing.date), fixing.value, fixing.status, fixing.published_at + revision
+        )
+
+    def _row(self, benchmark: str, day: str, value: str, status: str, published: str) -> None:
+        self._write(
+            printable(f"{benchmark:<22} {day:<10} {value:>11}  {status:<12} {published}").encode() + b"\n"
+        )
+
+
+def notice_line(notice: Notice) -> str:
+    return f"{notice.severity}: {notice.message}"
+
+
+def reject_line(reject: Reject) -> str:
+    return f"{reject.position}: rejected: {reject.message}"

@@ -1,0 +1,1 @@
+"""The clock service: wall-clock time as records."""

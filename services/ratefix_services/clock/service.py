@@ -1,0 +1,43 @@
+"""Writes the wall clock into every input partition and the journal.
+
+A repeated or stale clock record moves nothing, so this needs no transaction, and a second one is harmless.
+"""
+
+import logging
+import time
+from threading import Event
+
+from confluent_kafka import KafkaException
+
+from ratefix.events import topics
+from ratefix.events.codec import encode
+from ratefix.events.inputs import Clock
+from ratefix.instants import SECOND, format_instant
+from ratefix_services.gateways.producer import GatewayProducer
+from ratefix_services.runtime.clients import BrokerUnavailable, describe
+from ratefix_services.settings import Settings
+
+log = logging.getLogger("ratefix.clock")
+
+
+def send_time(producer: GatewayProducer, instant: int) -> None:
+    record = encode(Clock(format_instant(instant)))
+    for topic in (*topics.TIMED_INPUTS, topics.JOURNAL):
+        producer.broadcast(topic, record)
+    producer.flush()
+
+
+def run_clock(settings: Settings, stop: Event) -> None:
+    period = settings.clock_seconds * SECOND
+    impatient = settings.model_copy(update={"broker_wait_seconds": 3.0})
+    while not stop.is_set():
+        try:
+            producer = GatewayProducer(impatient)
+            log.info("ticking every %d s", settings.clock_seconds)
+            while not stop.is_set():
+                send_time(producer, time.time_ns())
+                # Ticks fall on multiples of the period, so one follows each publication time at once.
+                stop.wait((period - time.time_ns() % period) / SECOND)
+        except (KafkaException, BrokerUnavailable) as error:
+            log.warning("%s; trying again", describe(error))
+            stop.wait(1)

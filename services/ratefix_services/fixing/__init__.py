@@ -1,0 +1,1 @@
+"""The fixing service: the journal in, fixings and notices out."""

@@ -1,0 +1,1 @@
+"""The futures service: ticks in, interval summaries out."""

@@ -1,0 +1,161 @@
+"""Samples one partition of futures ticks."""
+
+from datetime import date
+
+from msgspec import Struct
+
+from ratefix.errors import BadRecord
+from ratefix.events import topics
+from ratefix.events.codec import Reader
+from ratefix.events.inputs import Bust, Clock, Heartbeat, Quote, Trade
+from ratefix.instants import CHICAGO, local_day, parse_instant
+from ratefix.machine.base import USED, ineligible
+from ratefix.machine.store import Store
+from ratefix.machine.upstream import Placement, Upstream
+from ratefix.rulebook import Rulebook
+from ratefix.symbols import parse_symbol
+from ratefix.term_sofr.book import Book, TradeRow
+from ratefix.term_sofr.busts import Busts
+from ratefix.term_sofr.sampling import SamplingDay, expiry
+
+Tick = Quote | Trade | Bust | Heartbeat | Clock
+_read = Reader[Tick](Tick).read
+
+
+class DayState(Struct):
+    """`reported` intervals are in the journal, of which those from `stale` on have changed since."""
+
+    reported: int = 0
+    stale: int | None = None
+    trade_batches: int = 0
+
+
+class FuturesMachine(Upstream):
+    """A commit saves only the trades since the last commit and the quotes that changed."""
+
+    service = "futures"
+
+    def __init__(self, store: Store, rulebook: Rulebook, placement: Placement, secret: str) -> None:
+        super().__init__(store, rulebook, placement)
+        self._secret = secret
+        self._states = store.cell("days", dict[date, DayState])
+        self._days = {day: SamplingDay(day, rulebook, secret) for day in self._states}
+        self._restore_books()
+        self._busts = Busts(store, self._days, rulebook)
+        for sampled in self._days.values():
+            sampled.take_earliest_change()
+        # The day of the last tick, which is nearly always that of the next.
+        self._current: SamplingDay | None = None
+
+    def handle(self, raw: bytes | None) -> str:
+        tick = _read(raw)
+        if isinstance(tick, (Heartbeat, Clock)):
+            return self.keep_time(tick)
+        stamp = parse_instant(tick.ts)
+        day = self._current
+        if day is None or not day.first <= stamp < day.last:
+            day = self._current = self._day_of(stamp)
+        if isinstance(tick, Bust):
+            return self._bust(tick, stamp)
+        book = day.spellings.get(tick.symbol) or day.book(tick.symbol)
+        if isinstance(book, str):
+            return book
+        if isinstance(tick, Quote):
+            return book.add_quote(stamp, tick)
+        trade_id = str(tick.id)
+        outcome = book.add_trade(trade_id, stamp, tick.price, tick.size)
+        if trade_id in self._busts.ids:
+            self._busts.apply(book.instrument.symbol, trade_id)
+        return outcome
+
+    def report_corrections(self) -> None:
+        self._note_changes()
+        for day, state in sorted(self._states.items()):
+            if state.stale is not None:
+                for interval in range(state.stale, state.reported):
+                    self.journal(self._days[day].summary(interval), self.arrival)
+                state.stale = None
+
+    def close_periods(self) -> None:
+        now = self.time.now
+        for day, state in sorted(self._states.items()):
+            sampled = self._days[day]
+            for interval in range(state.reported, sampled.closed_by(now)):
+                if (summary := sampled.summary(interval)).samples:
+                    self.journal(summary, sampled.window.edges[interval + 1] - 1)
+                state.reported = interval + 1
+        if expired := [sampled for sampled in self._days.values() if sampled.expires <= now]:
+            self._expire(expired)
+
+    def report_intraday(self) -> None:
+        now = self.time.now
+        for sampled in self._days.values():
+            if sampled.window.start <= now < sampled.last:
+                for aggregate in sampled.aggregates(now):
+                    self.send(topics.INTRADAY, aggregate.symbol, aggregate)
+
+    def checkpoint(self) -> dict[str, bytes | None]:
+        self._note_changes()
+        for day, sampled in self._days.items():
+            trades = {
+                symbol: rows for symbol, book in sampled.books.items() if (rows := book.unsaved_trades())
+            }
+            if trades:
+                self.store.put("trades", f"{day}|{self._states[day].trade_batches}", trades)
+                self._states[day].trade_batches += 1
+            for symbol, book in sampled.books.items():
+                for slot, quote in book.unsaved_quotes():
+                    self.store.put("quotes", f"{day}|{symbol}|{slot}", quote)
+        return super().checkpoint()
+
+    def _bust(self, bust: Bust, stamp: int) -> str:
+        instrument = parse_symbol(bust.symbol, local_day(stamp, CHICAGO))
+        if instrument is None or not instrument.is_outright:
+            return ineligible("bust_without_trade")
+        return self._busts.add(instrument.symbol, str(bust.id), stamp)
+
+    def _day_of(self, stamp: int) -> SamplingDay:
+        day = local_day(stamp, CHICAGO)
+        if day not in self._days:
+            self.check_not_ahead(stamp)
+            if expiry(day, self.rulebook) <= self.time.now:
+                raise BadRecord("too_late", f"{day} can no longer be corrected: its publication day is over")
+            self._days[day] = sampled = SamplingDay(day, self.rulebook, self._secret)
+            self._states[day] = DayState(reported=sampled.closed_by(self.time.now))
+        return self._days[day]
+
+    def _note_changes(self) -> None:
+        for day, state in self._states.items():
+            earliest = self._days[day].take_earliest_change()
+            if earliest < (state.reported if state.stale is None else state.stale):
+                state.stale = earliest
+
+    def _expire(self, expired: list[SamplingDay]) -> None:
+        if unmatched := self._busts.expire(self.time.now):
+            self.tally[USED] -= unmatched
+            self.tally[ineligible("bust_without_trade")] += unmatched
+        for sampled in expired:
+            for batch in range(self._states.pop(sampled.day).trade_batches):
+                self.store.put("trades", f"{sampled.day}|{batch}", None)
+            for symbol in self._days.pop(sampled.day).books:
+                for slot in range(sampled.window.intervals + 1):
+                    self.store.put("quotes", f"{sampled.day}|{symbol}|{slot}", None)
+        self._current = None
+
+    def _restore_books(self) -> None:
+        for key, batch in self.store.restored("trades", dict[str, list[TradeRow]]):
+            for symbol, rows in batch.items():
+                if book := self._saved_book(key, symbol):
+                    for row in rows:
+                        book.record_trade(*row)
+        for key, quote in self.store.restored("quotes", Quote):
+            if book := self._saved_book(key, quote.symbol):
+                book.record_quote(parse_instant(quote.ts), quote)
+        for sampled in self._days.values():
+            for book in sampled.books.values():
+                book.mark_saved()
+
+    def _saved_book(self, key: str, symbol: str) -> Book | None:
+        """None where a change of settings has made the instrument ineligible."""
+        book = self._days[date.fromisoformat(key.partition("|")[0])].book(symbol)
+        return book if isinstance(book, Book) else None

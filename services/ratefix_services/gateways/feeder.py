@@ -1,0 +1,59 @@
+"""Sends blocks of records to Kafka, as they come or as a replay."""
+
+from collections.abc import Callable, Iterable
+
+from ratefix.errors import BadRecord
+from ratefix.events import topics
+from ratefix.events.outputs import Position
+from ratefix.machine.base import rejection
+from ratefix_services.gateways.producer import GatewayProducer
+from ratefix_services.gateways.records import Block, route
+from ratefix_services.gateways.replay import Batch, Timeline
+from ratefix_services.settings import Settings
+
+
+class Feeder:
+    """`on_reject` is given each reject record that the feeder itself writes."""
+
+    def __init__(self, settings: Settings, on_reject: Callable[[bytes], None]) -> None:
+        self._settings, self._on_reject = settings, on_reject
+        self.producer = GatewayProducer(settings)
+        self.sent = 0
+        self.rejected = 0
+
+    def refuse(self, position: Position, raw: bytes, error: BadRecord) -> None:
+        message = rejection("feed", position, raw, error)
+        self.producer.produce(*message)
+        self.rejected += 1
+        self._on_reject(message.value)
+
+    def send(self, blocks: Iterable[Block]) -> None:
+        for block in blocks:
+            for line, raw in zip(block.lines, block.records, strict=True):
+                try:
+                    self.producer.send(raw)
+                    self.sent += 1
+                except BadRecord as error:
+                    if raw.strip():
+                        self.refuse(Position(file=block.file, line=line), raw, error)
+        self.producer.flush()
+
+    def replay(self, blocks: Iterable[Block]) -> None:
+        timeline = Timeline(self._settings.rulebook, self.refuse)
+        timeline.add(blocks)
+        for batch in timeline.batches():
+            self.send_batch(batch)
+        self.producer.flush()
+        self.sent += timeline.records
+
+    def send_batch(self, batch: Batch) -> None:
+        for index, raw in enumerate(batch.records):
+            if batch.to_all_partitions:
+                self.producer.broadcast(batch.topic, raw)
+            elif batch.topic == topics.RATES:
+                self.producer.produce(batch.topic, None, raw)
+            else:
+                try:
+                    self.producer.produce(batch.topic, route(raw)[1], raw)
+                except BadRecord as error:
+                    self.refuse(batch.locate(index), raw, error)

@@ -1,0 +1,63 @@
+"""Input records on their way from a file to a topic."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from ratefix.errors import BadRecord, quoted
+from ratefix.events import topics
+from ratefix.events.codec import Reader
+from ratefix.events.inputs import Stamp
+from ratefix.events.outputs import Position
+from ratefix.symbols import short_symbol
+
+Refuse = Callable[[Position, bytes, BadRecord], None]
+"""Told of each record that cannot be sent anywhere."""
+
+
+class Block(NamedTuple):
+    """JSON records from one file, each with the number of the line or row that it came from."""
+
+    file: str
+    lines: Sequence[int]
+    records: list[bytes]
+
+
+class Address(Struct, gc=False):
+    """The fields that decide where a record goes. Whether they are right is for its service to say."""
+
+    type: str
+    symbol: object = ""
+    name: object = ""
+    source: object = ""
+
+
+class Timing(Struct, gc=False):
+    """The fields that decide when a replay sends a record."""
+
+    type: str
+    ts: Stamp | None = None
+    received_at: Stamp | None = None
+
+
+read_address = Reader[Address](Address).read
+read_timing = Reader[Timing](Timing).read
+
+_TOPIC_OF = {
+    "trade": topics.TICKS,
+    "bust": topics.TICKS,
+    "quote": topics.TICKS,
+    "settlement": topics.RATES,
+    "rate": topics.RATES,
+}
+
+
+def route(raw: bytes) -> tuple[str, str | None]:
+    """A record's topic and key. A heartbeat has no key, as it goes to every partition."""
+    address = read_address(raw)
+    if address.type == "heartbeat":
+        return topics.TICKS, None
+    if address.type not in _TOPIC_OF:
+        raise BadRecord("unknown_type", f"unknown type {quoted(address.type)}")
+    return _TOPIC_OF[address.type], short_symbol(str(address.symbol or address.name))

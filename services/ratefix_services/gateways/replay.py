@@ -1,0 +1,139 @@
+"""Turns records in any order into a replay: minute by minute, with the heartbeats that move time."""
+
+from collections.abc import Collection, Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+from ratefix.catalog import SCHEDULES
+from ratefix.errors import BadRecord
+from ratefix.events import topics
+from ratefix.events.codec import encode
+from ratefix.events.inputs import REPLAY_SOURCE, Heartbeat, Replay
+from ratefix.events.outputs import Position
+from ratefix.instants import DAY, MINUTE, floor_minute, format_instant, parse_instant
+from ratefix.machine.base import Locate
+from ratefix.rulebook import Rulebook
+from ratefix_services.gateways.records import Block, Refuse, Timing, read_timing, route
+from ratefix_services.gateways.spans import Spans
+from ratefix_services.gateways.spool import Bucket, Slot, Spool
+
+_LINE_BITS = 40
+_FLUSH_RECORDS = 50_000
+_PRICES = ("quote", "trade")
+# Supplied values go first. The reference service dates each, so none takes effect early.
+_UP_FRONT = Slot(0, topics.RATES)
+
+
+class Batch(NamedTuple):
+    """Records for one topic. `time` is how far the replay has come, or 0 before its first heartbeat."""
+
+    topic: str
+    records: list[bytes]
+    locate: Locate
+    to_all_partitions: bool
+    time: int
+
+
+def _made_here(index: int) -> Position:
+    return Position(file="<replay>", line=index + 1)
+
+
+class Timeline:
+    """A record is sent in the minute of its `received_at` or, without one, of its `ts`."""
+
+    def __init__(self, rulebook: Rulebook, refuse: Refuse, families: Collection[str] = SCHEDULES) -> None:
+        self._rulebook, self._refuse, self._families = rulebook, refuse, families
+        self._spool, self._spans = Spool(), Spans(rulebook)
+        self._files: dict[str, int] = {}
+        self._last_arrival = 0
+        self._unflushed = 0
+        # The open buckets of prices, by the minute in a UTC stamp or by the minutes in a numeric one.
+        self._by_minute: dict[str | int, Bucket] = {}
+        self.records = 0
+
+    def add(self, blocks: Iterable[Block]) -> None:
+        for block in blocks:
+            self._add_block(block)
+            self._unflushed += len(block.records)
+            if self._unflushed > _FLUSH_RECORDS:
+                self._spool.flush()
+                self._by_minute.clear()
+                self._unflushed = 0
+
+    def _add_block(self, block: Block) -> None:
+        file_bits = self._files.setdefault(block.file, len(self._files)) << _LINE_BITS
+        by_minute = self._by_minute
+        for line, raw in zip(block.lines, block.records, strict=True):
+            try:
+                timing = read_timing(raw)
+                stamp = timing.ts
+                minute: str | int | None = None
+                if timing.type in _PRICES and timing.received_at is None and stamp:
+                    minute = stamp // MINUTE if isinstance(stamp, int) else stamp[:16] + _zone(stamp)
+                bucket = None if minute is None else by_minute.get(minute)
+                if bucket is None:
+                    bucket = self._spool.bucket(self._slot(timing, raw))
+                    if minute is not None:
+                        by_minute[minute] = bucket
+            except BadRecord as error:
+                if raw.strip():
+                    self._refuse(Position(file=block.file, line=line), raw, error)
+            else:
+                bucket.records.append(raw)
+                bucket.sources.append(file_bits | line)
+                self.records += 1
+
+    def _slot(self, timing: Timing, raw: bytes) -> Slot:
+        topic, key = route(raw)
+        received = 0 if timing.received_at is None else parse_instant(timing.received_at)
+        self._last_arrival = max(self._last_arrival, received)
+        if topic == topics.RATES:
+            self._spans.add_supplied(raw)
+            return _UP_FRONT
+        if timing.ts is None:
+            raise BadRecord("missing_field", "missing field `ts`")
+        stamp = parse_instant(timing.ts)
+        if timing.type in _PRICES:
+            self._spans.add_tick(stamp)
+        return Slot(floor_minute(received or stamp), topic, key is None)
+
+    def plan(self) -> Replay:
+        spans = {name: span for name, span in self._spans.result().items() if name in self._families}
+        fed = {topics.TIMED_INPUTS[slot.topic] for slot in self._spool.slots()}
+        return Replay(spans, sorted(fed))
+
+    def heartbeat_times(self) -> list[int]:
+        """Each minute that has input, each day with a publication, and the minute of the last result."""
+        minutes = {slot.minute for slot in self._spool.slots()} - {0}
+        if last_input := max(*minutes, floor_minute(self._last_arrival), 0):
+            # A correction is acted on in the minute after it.
+            minutes.add(last_input + MINUTE)
+        for name, span in self.plan().spans.items():
+            first, last = (
+                SCHEDULES[name].publication(day, self._rulebook) for day in (span.first, span.last)
+            )
+            minutes.update(range(first - first % DAY, last, DAY), [last])
+        return sorted(minutes)
+
+    def batches(self) -> Iterator[Batch]:
+        """Can be read once."""
+        plan, slots = self.plan(), self._spool.slots()[::-1]
+        yield Batch(topics.RATES, [encode(plan)], _made_here, False, 0)
+        for time in (0, *self.heartbeat_times()):
+            if time:
+                heartbeat = [encode(Heartbeat(format_instant(time), REPLAY_SOURCE))]
+                yield from (Batch(topic, heartbeat, _made_here, True, time) for topic in topics.TIMED_INPUTS)
+            while slots and slots[-1].minute == time:
+                slot = slots.pop()
+                for bucket in self._spool.read(slot):
+                    locate = partial(self._position, bucket)
+                    yield Batch(slot.topic, bucket.records, locate, slot.to_all_partitions, time)
+        self._spool.close()
+
+    def _position(self, bucket: Bucket, index: int) -> Position:
+        file, line = divmod(bucket.sources[index], 1 << _LINE_BITS)
+        return Position(file=list(self._files)[file], line=line)
+
+
+def _zone(stamp: str) -> str:
+    return "" if stamp[-1] == "Z" else stamp[-6:]

@@ -1,0 +1,1 @@
+"""The reference service: supplied rates and settlements, checked, into the journal."""

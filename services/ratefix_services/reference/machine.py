@@ -1,0 +1,81 @@
+"""Checks supplied rates and settlements, and journals each as of the moment that it can first be known."""
+
+from decimal import Decimal
+
+from ratefix.catalog import SCHEDULE_OF
+from ratefix.decimals import short_text
+from ratefix.errors import BadRecord, quoted
+from ratefix.events.codec import Reader
+from ratefix.events.inputs import Clock, Heartbeat, Rate, Replay, Settlement, Stamp
+from ratefix.events.journal import Entry, RateEntry, ReplayEntry, SettlementEntry
+from ratefix.instants import checked_day, parse_instant
+from ratefix.machine.base import USED, ineligible
+from ratefix.machine.upstream import Upstream
+from ratefix.publication.history import SOFR, sofr_release
+from ratefix.symbols import sampled_instrument
+from ratefix.term_sofr.window import window_on
+
+Supplied = Rate | Settlement | Replay | Heartbeat | Clock
+_read = Reader[Supplied](Supplied).read
+
+RATE_LIMITS = (Decimal(-5), Decimal(30))
+# Further digits are the noise of a binary float.
+_FINEST = Decimal("1e-10")
+
+
+class ReferenceMachine(Upstream):
+    service = "reference"
+
+    def handle(self, raw: bytes | None) -> str:
+        record = _read(raw)
+        if isinstance(record, Rate):
+            return self._rate(record)
+        if isinstance(record, Settlement):
+            return self._settlement(record)
+        if isinstance(record, Replay):
+            for span in record.spans.values():
+                checked_day(span.first)
+                checked_day(span.last)
+            self.journal(ReplayEntry(plan=record), self.arrival)
+            return USED
+        return self.keep_time(record)
+
+    def _rate(self, rate: Rate) -> str:
+        day, schedule = checked_day(rate.date), SCHEDULE_OF.get(rate.name)
+        if schedule is None and rate.name != SOFR:
+            raise BadRecord("unknown_rate", f"{quoted(rate.name)} is neither SOFR nor a benchmark id")
+        lowest, highest = RATE_LIMITS
+        if not rate.value.is_finite() or not lowest <= rate.value <= highest:
+            shown = quoted(str(rate.value))
+            raise BadRecord("absurd_price", f"{rate.name} of {shown} is outside {lowest} to {highest}")
+        if not (schedule.calendar(self.rulebook) if schedule else self.rulebook.sofr).is_open(day):
+            return ineligible("market_closed")
+        value = rate.value.quantize(_FINEST)
+        if value == rate.value and len(str(rate.value)) <= len(str(value)):
+            value = rate.value
+        release = schedule.publication(day, self.rulebook) if schedule else sofr_release(day, self.rulebook)
+        return self._once_known(RateEntry(name=rate.name, day=day, value=value), release, rate.received_at)
+
+    def _settlement(self, settlement: Settlement) -> str:
+        day = checked_day(settlement.date)
+        if not self.rulebook.sifma.is_open(day):
+            return ineligible("market_closed")
+        window, rules = window_on(day, self.rulebook), self.rulebook.on(day).term_sofr
+        instrument = sampled_instrument(settlement.symbol, day, window.contracts)
+        if isinstance(instrument, str) or not instrument.is_outright:
+            return ineligible(instrument if isinstance(instrument, str) else "other_strategy")
+        if not rules.lowest_price <= settlement.price <= rules.highest_price:
+            limits = f"{rules.lowest_price:g} to {rules.highest_price:g} index points"
+            message = f"price {settlement.price:g} of {instrument.symbol} is outside {limits}"
+            raise BadRecord("absurd_price", message)
+        entry = SettlementEntry(
+            day=day, symbol=instrument.symbol, price=Decimal(short_text(settlement.price))
+        )
+        return self._once_known(entry, window.end, settlement.received_at)
+
+    def _once_known(self, entry: Entry, release: int, received_at: Stamp | None) -> str:
+        received = 0 if received_at is None else parse_instant(received_at)
+        self.check_not_ahead(max(release, received))
+        # Just before its release, so that a step due at that instant has it.
+        self.journal(entry, max(release - 1, received, self.arrival))
+        return USED

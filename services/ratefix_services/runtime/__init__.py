@@ -1,0 +1,1 @@
+"""What drives the state machines: Kafka, or one process with no broker."""

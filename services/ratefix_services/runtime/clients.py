@@ -1,0 +1,143 @@
+"""Kafka clients. Every one is made here, so that each gets the connection settings."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient
+
+from ratefix.errors import RatefixError
+from ratefix_services.settings import BadSettings, Settings
+
+log = logging.getLogger("ratefix.kafka")
+
+MAX_MESSAGE_BYTES = 8 * 1024 * 1024
+_REFUSALS = (KafkaError._AUTHENTICATION, KafkaError._SSL, KafkaError.SASL_AUTHENTICATION_FAILED)
+
+
+class BrokerUnavailable(RatefixError):
+    """Kafka cannot be reached or used just now."""
+
+
+def _dotted(options: Mapping[str, Any]) -> dict[str, Any]:
+    """librdkafka's settings have dots in their names, and the Python client's callbacks do not."""
+    return {name if callable(value) else name.replace("_", "."): value for name, value in options.items()}
+
+
+def connection(settings: Settings) -> dict[str, Any]:
+    """The settings under `kafka` are librdkafka's, and may be written with underscores for dots."""
+    return {
+        "bootstrap.servers": settings.servers,
+        "client.id": "ratefix",
+        "socket.nagle.disable": True,
+        "reconnect.backoff.max.ms": 1000,
+        "retry.backoff.ms": 20,
+        "enable.metrics.push": False,
+        # What goes wrong is reported where it matters, once, and not by every client's every attempt.
+        "log_level": 0,
+        **_dotted(settings.kafka),
+    }
+
+
+def _client(kind: Any, config: dict[str, Any]) -> Any:
+    try:
+        return kind(config)
+    except KafkaException as error:
+        raise BadSettings(f"bad Kafka setting: {describe(error)}") from None
+
+
+def producer(settings: Settings, **extra: Any) -> Producer:
+    config = {
+        "compression.type": "lz4",
+        "linger.ms": 5,
+        "message.max.bytes": MAX_MESSAGE_BYTES,
+        **connection(settings),
+        "enable.idempotence": True,
+        "partitioner": "murmur2_random",
+        **_dotted(extra),
+    }
+    made: Producer = _client(Producer, config)
+    return made
+
+
+def consumer(settings: Settings, group: str = "ratefix-reader", **extra: Any) -> Consumer:
+    """Reads committed records only, and never commits offsets by itself."""
+    config = {
+        "fetch.wait.max.ms": 50,
+        "fetch.queue.backoff.ms": 10,
+        "queued.max.messages.kbytes": 16 * 1024,
+        **connection(settings),
+        "group.id": group,
+        "isolation.level": "read_committed",
+        "enable.auto.commit": False,
+        "enable.auto.offset.store": False,
+        "auto.offset.reset": "earliest",
+        **_dotted(extra),
+    }
+    made: Consumer = _client(Consumer, config)
+    return made
+
+
+def connect(settings: Settings, wait: float | None = None) -> tuple[AdminClient, dict[str, int]]:
+    """An admin client that has reached a broker, and the number of partitions of each topic."""
+    errors: list[KafkaError] = []
+    admin: AdminClient = _client(AdminClient, {**connection(settings), "error_cb": errors.append})
+    deadline = time.monotonic() + (settings.broker_wait_seconds if wait is None else wait)
+    while True:
+        try:
+            found = admin.list_topics(timeout=1).topics
+            return admin, {name: len(topic.partitions) for name, topic in found.items()}
+        except KafkaException as error:
+            admin.poll(0)
+            if refusal := next((each for each in errors if each.code() in _REFUSALS), None):
+                raise BrokerUnavailable(f"Kafka at {settings.servers} refused us: {refusal.str()}") from None
+            if time.monotonic() >= deadline:
+                specific = (each.str() for each in errors if each.code() != KafkaError._ALL_BROKERS_DOWN)
+                cause = next(specific, describe(error))
+                raise BrokerUnavailable(f"cannot reach Kafka at {settings.servers}: {cause}") from None
+
+
+def describe(error: Exception) -> str:
+    cause = error.args[0] if error.args else error
+    return cause.str() if isinstance(cause, KafkaError) else str(error)
+
+
+def produce(sender: Producer, topic: str, key: str | None, value: bytes | None, partition: int = -1) -> None:
+    """Waits where the client's queue is full."""
+    while True:
+        try:
+            sender.produce(topic, value, key, partition)
+        except BufferError:
+            sender.poll(0.05)
+        else:
+            return
+
+
+def read_to_end(
+    reader: Consumer,
+    starts: Sequence[TopicPartition],
+    patience: float,
+    idle: Callable[[], None] | None = None,
+) -> Iterator[Message]:
+    """The committed records of these partitions, up to each one's end. `reader` must report ends."""
+    reader.assign(list(starts))
+    unfinished = {(start.topic, start.partition) for start in starts}
+    deadline = time.monotonic() + patience
+    while unfinished:
+        messages = reader.consume(2000, 0.02)
+        if idle:
+            idle()
+        if messages:
+            deadline = time.monotonic() + patience
+        elif time.monotonic() > deadline:
+            raise BrokerUnavailable(f"no answer from Kafka while reading {min(unfinished)[0]}")
+        for message in messages:
+            error = message.error()
+            if error is None:
+                yield message
+            elif error.code() == KafkaError._PARTITION_EOF:
+                unfinished.discard((message.topic() or "", message.partition() or 0))
+            else:
+                raise KafkaException(error)

@@ -1,0 +1,47 @@
+"""The whole pipeline in one process, with no broker."""
+
+from collections.abc import Collection, Iterable, Iterator
+
+from ratefix.events import topics
+from ratefix.events.outputs import Position
+from ratefix.machine.base import Machine, Message, Tally
+from ratefix.machine.store import Store
+from ratefix_services.fixing.machine import FixingMachine
+from ratefix_services.gateways.replay import Batch
+from ratefix_services.services import SERVICES, Seat
+from ratefix_services.settings import Settings
+
+
+class Pipeline:
+    """One machine for each service. With `only`, just the families that those benchmarks need are run."""
+
+    def __init__(self, settings: Settings, only: Collection[str] | None = None) -> None:
+        self.upstream: dict[str, Machine] = {}
+        for name in topics.TIMED_INPUTS.values():
+            machine = SERVICES[name].build(Seat(settings, Store()))
+            self.upstream.update(dict.fromkeys(SERVICES[name].inputs, machine))
+        self.fixing = FixingMachine(Store(), settings.rulebook, only)
+        self._offset = 0
+
+    def run(self, batches: Iterable[Batch]) -> Iterator[Message]:
+        """Everything that the services would write to Kafka, but for their state."""
+        for batch in batches:
+            machine = self.upstream[batch.topic]
+            machine.consume(batch.records, batch.locate)
+            for message in machine.take_output():
+                yield message
+                if message.topic == topics.JOURNAL:
+                    self.fixing.consume([message.value], self._journal_position)
+                    self._offset += 1
+                    yield from self.fixing.take_output()
+
+    def tally(self) -> Tally:
+        """The outcomes of all input records."""
+        total = Tally()
+        for machine in set(self.upstream.values()):
+            for outcome, count in machine.tally.items():
+                total[outcome] += count
+        return total
+
+    def _journal_position(self, _: int) -> Position:
+        return Position(topics.JOURNAL, 0, self._offset)

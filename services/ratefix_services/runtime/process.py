@@ -1,0 +1,56 @@
+"""What a long-running process needs: logs, and an orderly end."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+
+from ratefix.events.codec import encode
+from ratefix.instants import format_instant
+
+log = logging.getLogger("ratefix")
+
+
+class JsonLines(logging.Formatter):
+    """One JSON object a line, so that text from outside cannot pass for another entry."""
+
+    def __init__(self, service: str) -> None:
+        super().__init__()
+        self._service = service
+
+    def format(self, record: logging.LogRecord) -> str:
+        entry = {
+            "ts": format_instant(int(record.created * 1000) * 10**6),
+            "level": record.levelname.lower(),
+            "service": self._service,
+            "message": record.getMessage().encode(errors="backslashreplace").decode(),
+        }
+        if record.exc_info:
+            entry["exception"] = self.formatException(record.exc_info)
+        return encode(entry).decode()
+
+
+def start_logging(service: str) -> None:
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(JsonLines(service))
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    log.setLevel(logging.INFO)
+
+
+def stop_on_signals(deadline: float | None = None) -> threading.Event:
+    """An event that SIGTERM and SIGINT set. `deadline` seconds later, the process ends wherever it is."""
+    stop = threading.Event()
+
+    def ask_to_stop() -> None:
+        stop.set()
+        if deadline is not None:
+            time.sleep(deadline)
+            log.warning("still waiting for Kafka after %g s; ending with nothing more committed", deadline)
+            os._exit(0)
+
+    # Setting an event takes a lock that the interrupted code may hold, so another thread does it.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: threading.Thread(target=ask_to_stop, daemon=True).start())
+    return stop

@@ -1,0 +1,169 @@
+"""Runs a service's tasks on Kafka, and starts again from what is committed whenever anything goes wrong."""
+
+import logging
+import time
+from concurrent.futures import ThreadPoolExecutor
+from itertools import groupby
+from threading import Event
+
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, Message, TopicPartition
+
+from ratefix.errors import RatefixError
+from ratefix.events import topics
+from ratefix_services.runtime import clients
+from ratefix_services.runtime.clients import BrokerUnavailable
+from ratefix_services.runtime.layout import ensure_topics, partitions_of
+from ratefix_services.runtime.task import Task
+from ratefix_services.services import Service
+from ratefix_services.settings import Settings
+
+log = logging.getLogger("ratefix.worker")
+
+_POLL_SECONDS = 0.05
+_RETRY_SECONDS = 1.0
+_MAX_OUTBOX = 5000
+
+
+def run_service(service: Service, settings: Settings, stop: Event) -> None:
+    while not stop.is_set():
+        try:
+            counts = ensure_topics(settings, wait=2)
+            with Session(service, settings, partitions_of(service.inputs[0], counts)) as session:
+                session.run(stop)
+        except (KafkaException, BrokerUnavailable) as error:
+            log.warning("%s; starting again from the last commit", clients.describe(error))
+            stop.wait(_RETRY_SECONDS)
+
+
+class Session:
+    """One set of Kafka clients.
+
+    The group member only learns which partitions are ours. Another consumer reads them, from the offsets in
+    their state, so no record that was fetched before a rebalance can reach a machine restored after it.
+    """
+
+    def __init__(self, service: Service, settings: Settings, partitions: int) -> None:
+        self._service, self._settings, self._partitions = service, settings, partitions
+        self._tasks: dict[int, Task] = {}
+        self._reader: Consumer | None = None
+        self._assigned: list[int] | None = None
+        self._pool = ThreadPoolExecutor(8)
+        self._committed_at = time.monotonic()
+        session_ms = int(settings.session_seconds * 1000)
+        self._member = clients.consumer(
+            settings,
+            f"ratefix-{service.name}",
+            session_timeout_ms=session_ms,
+            heartbeat_interval_ms=min(session_ms // 4, 1000),
+            partition_assignment_strategy="range",
+        )
+
+    def __enter__(self) -> "Session":
+        inputs = list(self._service.inputs)
+        self._member.subscribe(inputs, self._on_assign, self._on_revoke, self._on_revoke)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._drop_tasks()
+        self._member.close()
+        self._pool.shutdown()
+
+    def run(self, stop: Event) -> None:
+        while not stop.is_set():
+            self._member.poll(0 if self._reader else _POLL_SECONDS)
+            if self._assigned is not None:
+                partitions, self._assigned = self._assigned, None
+                self._start_tasks(partitions)
+            if self._reader:
+                self._step(self._reader)
+        self._commit()
+
+    def _on_assign(self, member: Consumer, assigned: list[TopicPartition]) -> None:
+        member.assign(assigned)
+        member.pause(assigned)
+        self._assigned = sorted({each.partition for each in assigned})
+
+    def _on_revoke(self, _: Consumer, __: list[TopicPartition]) -> None:
+        # Nothing has left the process since the last commit, so the next owner simply does that work again.
+        self._assigned = None
+        self._drop_tasks()
+
+    def _drop_tasks(self) -> None:
+        list(self._pool.map(Task.abandon, self._tasks.values()))
+        self._tasks = {}
+        if self._reader:
+            self._reader.close()
+            self._reader = None
+
+    def _start_tasks(self, partitions: list[int]) -> None:
+        if not partitions:
+            log.info("standing by")
+            return
+        started = time.monotonic()
+        tasks = {partition: Task(self._service, self._settings, partition) for partition in partitions}
+        list(self._pool.map(Task.fence, tasks.values()))
+        for partition, saved in read_state(self._settings, self._service.name, partitions).items():
+            tasks[partition].restore(saved, self._partitions)
+        starts = [start for task in tasks.values() for start in task.starts()]
+        self._check_state_is_whole(starts)
+        self._tasks = tasks
+        self._reader = clients.consumer(self._settings, auto_offset_reset="error")
+        self._reader.assign(starts)
+        log.info("serving partitions %s, restored in %.2f s", partitions, time.monotonic() - started)
+
+    def _check_state_is_whole(self, starts: list[TopicPartition]) -> None:
+        """With its state gone, a service would read its input again and publish everything twice."""
+        keys = [TopicPartition(start.topic, start.partition) for start in starts]
+        for start, group in zip(starts, self._member.committed(keys, 10), strict=True):
+            if group.offset > max(start.offset, 0):
+                where = f"{start.topic}[{start.partition}] is committed to offset {group.offset}"
+                raise StateBehind(f"{where}, but {topics.state_topic(self._service.name)} does not go so far")
+
+    def _step(self, reader: Consumer) -> None:
+        messages = reader.consume(self._service.batch, _POLL_SECONDS)
+        if error := next(filter(None, map(Message.error, messages)), None):
+            if error.code() == KafkaError._AUTO_OFFSET_RESET:
+                raise StateBehind(f"unread input of {self._service.name} is gone from Kafka: {error.str()}")
+            raise KafkaException(error)
+        inputs = self._service.inputs
+        for partition, run in groupby(messages, Message.partition):
+            task = self._tasks[partition or 0]
+            for topic, part in groupby(run, Message.topic) if len(inputs) > 1 else [(inputs[0], run)]:
+                task.consume(topic or "", list(part))
+        waiting = sum(len(task.machine.outbox) for task in self._tasks.values())
+        caught_up = len(messages) < self._service.batch
+        overdue = time.monotonic() - self._committed_at >= self._settings.commit_seconds
+        if overdue or waiting > _MAX_OUTBOX or (waiting and caught_up):
+            self._commit()
+
+    def _commit(self) -> None:
+        if busy := [task for task in self._tasks.values() if task.uncommitted]:
+            membership = self._member.consumer_group_metadata()
+            commits = [self._pool.submit(task.commit, membership) for task in busy]
+            # All must end before any error is raised, as the clients are dropped then.
+            if errors := [error for commit in commits if (error := commit.exception())]:
+                raise errors[0]
+        self._committed_at = time.monotonic()
+
+
+class StateBehind(BrokerUnavailable):
+    """Going on would lose or repeat records, so the service waits for the topics to be put right."""
+
+
+def read_state(settings: Settings, service: str, partitions: list[int]) -> dict[int, dict[str, bytes]]:
+    """The committed state of each partition."""
+    saved: dict[int, dict[str, bytes]] = {partition: {} for partition in partitions}
+    starts = [TopicPartition(topics.state_topic(service), each, OFFSET_BEGINNING) for each in partitions]
+    reader = clients.consumer(settings, enable_partition_eof=True, fetch_wait_max_ms=10)
+    try:
+        for message in clients.read_to_end(reader, starts, patience=10):
+            state, key, value = saved[message.partition() or 0], message.key(), message.value()
+            if key is None:
+                raise RatefixError(f"{message.topic()} offset {message.offset()} has no key")
+            if value is None:
+                state.pop(key.decode(), None)
+            else:
+                state[key.decode()] = value
+    finally:
+        reader.close()
+    return saved

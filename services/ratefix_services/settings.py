@@ -1,0 +1,116 @@
+"""Settings, from flags, then `RATEFIX_*` variables, then a TOML file."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict, SettingsError
+
+from ratefix.errors import RatefixError, quoted
+from ratefix.rulebook import Rulebook, merged
+
+# Public, so that anyone can repeat a run. That is why a live service does not take it.
+DEFAULT_SECRET = "ratefix"
+
+
+class BadSettings(RatefixError):
+    """The call was wrong, as opposed to its input."""
+
+
+def _names(value: object) -> object:
+    return [name.strip() for name in value.split(",") if name.strip()] if isinstance(value, str) else value
+
+
+Names = Annotated[list[str], NoDecode, BeforeValidator(_names)]
+
+
+class Settings(BaseSettings):
+    """docs/settings.md explains each field."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="RATEFIX_",
+        env_nested_delimiter="__",
+        env_ignore_empty=True,
+        extra="forbid",
+        coerce_numbers_to_str=True,
+    )
+
+    bootstrap: str | None = None
+    kafka: dict[str, str | int | bool] = Field(default={}, repr=False)
+    snapshot_secret: SecretStr | None = None
+    partitions: int = Field(default=6, ge=1, le=1000)
+    replication: int = Field(default=-1, ge=-1)
+    create_topics: bool = True
+    futures_sources: Names = ["globex"]
+    grace_seconds: int = Field(default=30, ge=0, le=3600)
+    intraday_seconds: int = Field(default=5, ge=0)
+    clock_seconds: int = Field(default=5, ge=1, le=60)
+    commit_seconds: float = Field(default=1.0, gt=0, le=10)
+    session_seconds: float = Field(default=10.0, ge=1)
+    broker_wait_seconds: float = Field(default=30.0, gt=0)
+    conventions: dict[str, Any] = {}
+
+    @cached_property
+    def rulebook(self) -> Rulebook:
+        return Rulebook.build(self.conventions)
+
+    @property
+    def servers(self) -> str:
+        return self.bootstrap or "127.0.0.1:9092"
+
+    def secret(self, live: bool) -> str:
+        if self.snapshot_secret and self.snapshot_secret.get_secret_value():
+            return self.snapshot_secret.get_secret_value()
+        if live:
+            raise BadSettings("set RATEFIX_SNAPSHOT_SECRET: without it, traders could foresee the snapshots")
+        return DEFAULT_SECRET
+
+
+def load_settings(config: Path | None = None, assignments: Iterable[str] = (), **flags: object) -> Settings:
+    """`assignments` are `dotted.name=value`. A flag that is None was not given."""
+    try:
+        values = merged(_read_file(config), EnvSettingsSource(Settings)())
+    except SettingsError as error:
+        raise BadSettings(f"bad RATEFIX_* variable: {error}") from None
+    for assignment in assignments:
+        values = merged(values, _assigned(assignment))
+    values.update({name: value for name, value in flags.items() if value is not None})
+    where = ""
+    try:
+        settings = Settings(**values)
+        where = "conventions."
+        _ = settings.rulebook
+    except ValidationError as error:
+        # The values stay out of the message, as one could be a secret.
+        problems = (f"{where}{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors())
+        raise BadSettings("bad setting " + "; ".join(problems)) from None
+    except RatefixError as error:
+        raise BadSettings(str(error)) from None
+    return settings
+
+
+def _read_file(config: Path | None) -> Mapping[str, Any]:
+    try:
+        return tomllib.loads(config.read_text("utf-8-sig")) if config else {}
+    except (OSError, ValueError, RecursionError) as error:
+        raise BadSettings(f"{config}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def _assigned(assignment: str) -> dict[str, Any]:
+    name, equals, text = assignment.partition("=")
+    if not equals:
+        raise BadSettings(f"--set takes NAME=VALUE, not {quoted(assignment)}")
+    value: Any = text
+    if text.startswith(("[", "{")):
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError as error:
+            raise BadSettings(f"--set {name}: {error}") from None
+    # The names of Kafka's own settings have dots in them.
+    first, *rest = name.strip().split(".", 1 if name.startswith("kafka.") else -1)
+    for part in reversed(rest):
+        value = {part: value}
+    return {first: value}

@@ -1,0 +1,1 @@
+"""Benchmark fixings by their published methodologies. Pure: no broker, no clock, no files."""

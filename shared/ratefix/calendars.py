@@ -1,0 +1,88 @@
+"""Business-day calendars and date rules."""
+
+from calendar import monthrange
+from collections.abc import Callable, Iterable, Iterator
+from datetime import date, timedelta
+from functools import cache
+
+import holidays
+from dateutil.easter import easter
+
+ONE_DAY = timedelta(days=1)
+
+
+class Calendar:
+    """Weekdays, less the days that `closed_in` gives for each year."""
+
+    def __init__(self, closed_in: Callable[[int], frozenset[date]]) -> None:
+        self.closed_in = cache(closed_in)
+
+    def is_open(self, day: date) -> bool:
+        return day.weekday() < 5 and day not in self.closed_in(day.year)
+
+    def following(self, day: date) -> date:
+        while not self.is_open(day):
+            day += ONE_DAY
+        return day
+
+    def preceding(self, day: date) -> date:
+        while not self.is_open(day):
+            day -= ONE_DAY
+        return day
+
+    def modified_following(self, day: date) -> date:
+        later = self.following(day)
+        return later if later.month == day.month else self.preceding(day)
+
+    def after(self, day: date, count: int = 1) -> date:
+        for _ in range(count):
+            day = self.following(day + ONE_DAY)
+        return day
+
+    def before(self, day: date, count: int = 1) -> date:
+        for _ in range(count):
+            day = self.preceding(day - ONE_DAY)
+        return day
+
+    def days(self, start: date, end: date) -> Iterator[date]:
+        """The business days from `start` up to, and without, `end`."""
+        day = self.following(start)
+        while day < end:
+            yield day
+            day = self.after(day)
+
+    def amended(self, closed: Iterable[date] = (), opened: Iterable[date] = ()) -> "Calendar":
+        extra, removed = frozenset(closed), frozenset(opened)
+        return Calendar(lambda year: (self.closed_in(year) | extra) - removed)
+
+    def joined(self, other: "Calendar") -> "Calendar":
+        """Open where both are."""
+        return Calendar(lambda year: self.closed_in(year) | other.closed_in(year))
+
+
+def _market(code: str) -> Calendar:
+    return Calendar(lambda year: frozenset(holidays.financial_holidays(code, years=year)))
+
+
+SIFMA = _market("XSIF")
+LONDON = _market("XLON")
+TARGET = _market("XECB")
+TOKYO = _market("XJPX")
+# SIFMA opens for the morning of a Good Friday that has a payroll report. There is no SOFR even then.
+NO_GOOD_FRIDAY = Calendar(lambda year: frozenset({easter(year) - 2 * ONE_DAY}))
+SOFR = SIFMA.joined(NO_GOOD_FRIDAY)
+
+
+@cache
+def sifma_early_closes(year: int) -> frozenset[date]:
+    return frozenset(holidays.financial_holidays("XSIF", years=year, categories=("half_day",)))
+
+
+def add_months(day: date, months: int) -> date:
+    """The same day of a later month, or that month's last day where it is shorter."""
+    year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
+    return date(year, month + 1, min(day.day, monthrange(year, month + 1)[1]))
+
+
+def third_wednesday(year: int, month: int) -> date:
+    return date(year, month, 15 + (2 - date(year, month, 15).weekday()) % 7)

@@ -1,0 +1,61 @@
+"""SR1 and SR3 futures: reference periods, rolls and final settlement (Term SOFR §4 and §4.1)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+
+from ratefix.calendars import SIFMA, SOFR, Calendar, add_months, third_wednesday
+from ratefix.compounding import accruals, compounded_rate, simple_rate
+from ratefix.decimals import rounded
+
+MONTH_CODES = "FGHJKMNQUVXZ"
+
+
+@dataclass(frozen=True, order=True, slots=True)
+class Contract:
+    """`product` is "SR1" or "SR3". `year` and `month` are those in which the reference period starts."""
+
+    product: str
+    year: int
+    month: int
+
+    @property
+    def symbol(self) -> str:
+        return f"{self.product}{MONTH_CODES[self.month - 1]}{self.year % 10}"
+
+    @property
+    def compounds(self) -> bool:
+        return self.product == "SR3"
+
+    @property
+    def start(self) -> date:
+        return third_wednesday(self.year, self.month) if self.compounds else date(self.year, self.month, 1)
+
+    @property
+    def end(self) -> date:
+        """The first day after the reference period."""
+        return self.later(1).start
+
+    def later(self, count: int) -> "Contract":
+        month = add_months(date(self.year, self.month, 1), count * (3 if self.compounds else 1))
+        return Contract(self.product, month.year, month.month)
+
+    def last_trading_day(self, sifma: Calendar = SIFMA) -> date:
+        return sifma.before(self.end)
+
+    def final_settlement(self, sofr: Mapping[date, Decimal], calendar: Calendar = SOFR) -> Decimal:
+        """In index points: SR1 averages to a tenth of a basis point, SR3 compounds to a hundredth."""
+        periods = accruals(self.start, self.end, calendar)
+        if self.compounds:
+            return 100 - rounded(compounded_rate(periods, sofr), 4)
+        return 100 - rounded(simple_rate(periods, sofr), 3)
+
+
+def strip(day: date, sr1_count: int = 13, sr3_count: int = 5) -> tuple[Contract, ...]:
+    """The contracts sampled on `day`, SR1 then SR3, each from the one now in its reference period."""
+    month = Contract("SR1", day.year, day.month)
+    quarter = Contract("SR3", day.year, (day.month + 2) // 3 * 3)
+    if quarter.start > day:
+        quarter = quarter.later(-1)
+    return (*map(month.later, range(sr1_count)), *map(quarter.later, range(sr3_count)))

@@ -1,0 +1,89 @@
+"""The terms of every benchmark, as typed tables. docs/settings.md explains each field."""
+
+from datetime import date, time
+from decimal import Decimal
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from ratefix import fomc
+
+
+def _whole_minute(value: time) -> time:
+    if value.second or value.microsecond or value.tzinfo:
+        raise ValueError("must be a whole minute of local time, such as 05:00")
+    return value
+
+
+ClockTime = Annotated[time, AfterValidator(_whole_minute)]
+
+
+class Rules(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Amendment(Rules):
+    closed: tuple[date, ...] = ()
+    opened: tuple[date, ...] = ()
+
+
+class CalendarRules(Rules):
+    sifma: Amendment = Amendment()
+    sofr: Amendment = Amendment()
+    london: Amendment = Amendment()
+    target: Amendment = Amendment()
+    tokyo: Amendment = Amendment()
+
+
+class FomcRules(Rules):
+    announced: tuple[date, ...] = Field(default=fomc.ANNOUNCED, min_length=1)
+    added: tuple[date, ...] = ()
+    cancelled: dict[date, date] = fomc.CANCELLED
+
+
+class TermSofrRules(Rules):
+    """Times are Chicago's."""
+
+    window_start: ClockTime = time(7)
+    window_end: ClockTime = time(14)
+    early_window_end: ClockTime = time(12)
+    special_window_ends: dict[date, ClockTime] = {date(2025, 1, 9): time(11)}
+    interval_minutes: int = Field(default=30, ge=5, le=420)
+    snapshot_gap_minutes: int = Field(default=5, ge=0)
+    lowest_price: float = 70.0
+    highest_price: float = 105.0
+    widest_spread_bp: float = Field(default=1000.0, gt=0)
+
+    sr1_contracts: int = Field(default=13, ge=1, le=24)
+    sr3_contracts: int = Field(default=5, ge=1, le=7)
+    searched_sr1_contracts: int = Field(default=7, ge=0, le=8)
+    increment_points: Decimal = Field(default=Decimal("0.0001"), gt=0)
+    candidate_increments: int = Field(default=5, ge=0, le=10)
+    centre_on_raw_seed: bool = False
+    rank_weight_power: int = Field(default=1, ge=0, le=4)
+
+    contract_weight: float = Field(default=0.05, gt=0)
+    jump_penalty: float = Field(default=0.1, gt=0)
+    jump_window_months: int = Field(default=18, ge=1, le=60)
+    max_missing_contracts: int = Field(default=2, ge=0)
+    max_sofr_gap_days: int = Field(default=10, ge=1)
+    publication_time: ClockTime = time(5)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (
+            min(self.window_end, self.early_window_end, *self.special_window_ends.values())
+            <= self.window_start
+        ):
+            raise ValueError("every window must end after window_start")
+        if self.snapshot_gap_minutes >= self.interval_minutes:
+            raise ValueError("snapshot_gap_minutes must be less than interval_minutes")
+        if not 0 < self.lowest_price < self.highest_price <= 1000:
+            raise ValueError("prices must have 0 < lowest_price < highest_price <= 1000")
+        return self
+
+
+class Conventions(Rules):
+    calendars: CalendarRules = CalendarRules()
+    fomc: FomcRules = FomcRules()
+    term_sofr: TermSofrRules = TermSofrRules()

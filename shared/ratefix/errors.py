@@ -1,0 +1,38 @@
+"""The errors that ratefix raises on purpose."""
+
+from datetime import date
+
+
+class RatefixError(Exception):
+    """A failure whose message is fit to show to a user as it stands."""
+
+
+class BadRecord(RatefixError):
+    """An input record that must be refused. `reason` is one of a fixed set, so it can label a metric."""
+
+    def __init__(self, reason: str, message: str) -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
+class MissingInput(RatefixError):
+    """A calculation lacks an input, which the message names."""
+
+
+class MissingRate(MissingInput):
+    """A daily rate is not in the history."""
+
+    def __init__(self, name: str, day: date) -> None:
+        super().__init__(f"{name} for {day} is missing")
+        self.name = name
+        self.day = day
+
+
+class FitFailed(RatefixError):
+    """The curve fit had its inputs and reached no usable minimum."""
+
+
+def quoted(text: object, limit: int = 60) -> str:
+    """Outside text for a message: short, in quotes, with control characters escaped."""
+    shown = repr(text)
+    return shown if len(shown) <= limit else shown[: limit - 1] + "…"

@@ -1,0 +1,1 @@
+"""The records on every topic, and their JSON forms."""

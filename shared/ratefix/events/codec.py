@@ -1,0 +1,74 @@
+"""JSON in and out, with the limits that every input record must keep."""
+
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+import msgspec
+
+from ratefix.errors import BadRecord
+
+FORMAT = 1
+MAX_RECORD_BYTES = 64 * 1024
+MAX_NESTING = 32
+
+T = TypeVar("T")
+
+encode: Callable[[Any], bytes] = msgspec.json.Encoder().encode
+
+_OPENERS, _CLOSERS, _QUOTE, _BACKSLASH = b"[{", b"]}", ord('"'), ord("\\")
+
+
+class Reader(Generic[T]):
+    """Decodes records of one type, or says why not. A decimal may be a JSON number or a string."""
+
+    def __init__(self, record_type: Any, max_bytes: int = MAX_RECORD_BYTES) -> None:
+        self._decode: Callable[[bytes], T] = msgspec.json.Decoder(record_type, strict=False).decode
+        self._max_bytes = max_bytes
+
+    def read(self, raw: bytes | None) -> T:
+        if not raw:
+            raise BadRecord("not_json", "the record is empty")
+        # Shorter records cannot nest deeply enough to trouble the decoder, and nearly all are shorter.
+        if len(raw) > 512:
+            self._check_limits(raw)
+        try:
+            return self._decode(raw)
+        except msgspec.ValidationError as error:
+            raise _invalid(str(error)) from None
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+            hint = "; JSON has no NaN or Infinity" if b"NaN" in raw or b"Infinity" in raw else ""
+            cause = str(error).removeprefix("JSON is malformed: ")
+            raise BadRecord("not_json", f"not JSON: {cause}{hint}") from None
+
+    def _check_limits(self, raw: bytes) -> None:
+        if len(raw) > self._max_bytes:
+            raise BadRecord("too_large", f"the record is over {self._max_bytes // 1024} KiB")
+        check_nesting(raw)
+
+
+def check_nesting(raw: bytes) -> None:
+    if raw.count(b"[") + raw.count(b"{") <= MAX_NESTING:
+        return
+    depth, in_string, escaped = 0, False, False
+    for byte in raw:
+        if in_string:
+            in_string = escaped or byte != _QUOTE
+            escaped = not escaped and byte == _BACKSLASH
+        elif byte == _QUOTE:
+            in_string = True
+        elif byte in _CLOSERS:
+            depth -= 1
+        elif byte in _OPENERS and (depth := depth + 1) > MAX_NESTING:
+            raise BadRecord("too_deep", f"the record nests more than {MAX_NESTING} levels deep")
+
+
+def _invalid(complaint: str) -> BadRecord:
+    problem, _, path = complaint.partition(" - at `$.")
+    field, problem = path.rstrip("`"), problem[:160]
+    if problem.startswith("Object missing required field"):
+        return BadRecord("missing_field", "missing field" + problem.partition("field")[2])
+    if field == "type":
+        return BadRecord("unknown_type", f"this topic takes no record of that type: {problem}")
+    if not field:
+        return BadRecord("not_json", f"not a JSON object: {problem}")
+    return BadRecord("bad_value", f"bad `{field}`: {problem}")

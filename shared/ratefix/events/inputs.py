@@ -1,0 +1,93 @@
+"""What gateways send. Unknown fields are ignored."""
+
+import datetime
+from decimal import Decimal
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+Stamp = Annotated[str | int, Meta(description="RFC 3339 with an offset, or nanoseconds since the epoch")]
+Name = Annotated[str, Meta(min_length=1, max_length=128)]
+# The bounds also keep out NaN and infinity. Each instrument has narrower ones.
+Number = Annotated[float, Meta(ge=-1e6, le=1e6)]
+Sequence = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+
+# The source of the heartbeats that a replay supplies. It speaks for every gateway.
+REPLAY_SOURCE = "replay"
+
+
+class Trade(Struct, tag="trade", gc=False):
+    """A futures trade, in index points and lots. Its id is unique for the symbol and day."""
+
+    ts: Stamp
+    symbol: Name
+    id: Name | int
+    price: Number
+    size: Annotated[int, Meta(gt=0, le=10**9)]
+
+
+class Bust(Struct, tag="bust", gc=False):
+    """Cancels the trade with this symbol and id."""
+
+    ts: Stamp
+    symbol: Name
+    id: Name | int
+
+
+class Quote(Struct, tag="quote", gc=False, omit_defaults=True):
+    """Top of book. Outrights are in index points, strategies in basis points. `seq` orders equal stamps."""
+
+    ts: Stamp
+    symbol: Name
+    bid: Number | None
+    ask: Number | None
+    bid_size: Annotated[int, Meta(ge=0)] | None = None
+    ask_size: Annotated[int, Meta(ge=0)] | None = None
+    seq: Sequence = 0
+
+
+class Settlement(Struct, tag="settlement", omit_defaults=True):
+    """A contract's daily settlement price, in index points."""
+
+    date: datetime.date
+    symbol: Name
+    price: Number
+    received_at: Stamp | None = None
+
+
+class Rate(Struct, tag="rate", omit_defaults=True):
+    """SOFR in percent, or the official value of a benchmark. A later record for the same day revises it."""
+
+    name: Name
+    date: datetime.date
+    value: Decimal
+    received_at: Stamp | None = None
+
+
+class Heartbeat(Struct, tag="heartbeat"):
+    """A promise that `source` has sent this partition everything stamped before `ts`."""
+
+    ts: Stamp
+    source: Name
+
+
+class Clock(Struct, tag="clock"):
+    """Wall-clock time, from the clock service."""
+
+    ts: Stamp
+    format: int = 1
+
+
+class Span(Struct, frozen=True):
+    """A family's first and last publication days."""
+
+    first: datetime.date
+    last: datetime.date
+
+
+class Replay(Struct, tag="replay"):
+    """Opens a replay: the days for which each family has input, and the services that will be fed."""
+
+    spans: dict[Name, Span]
+    services: list[Name]
+    format: int = 1

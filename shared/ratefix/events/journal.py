@@ -1,0 +1,82 @@
+"""Journal entries: all that the fixing service knows. Instants are nanoseconds since the epoch."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from ratefix.events.inputs import Clock, Name, Replay
+from ratefix.instants import LATEST
+
+Count = Annotated[int, Meta(ge=0)]
+
+
+class Entry(Struct, kw_only=True):
+    """`origin` is a service and partition, `seq` counts its entries, and `at` is when this takes effect."""
+
+    format: Literal[1] = 1
+    origin: Annotated[str, Meta(pattern=r"^[a-z]+/[0-9]+$")] = "none/0"
+    seq: Count = 0
+    at: Annotated[int, Meta(ge=0, le=2 * LATEST)] = 0
+
+    @property
+    def service(self) -> str:
+        return self.origin.partition("/")[0]
+
+
+class Progress(Entry, tag="progress"):
+    """No later entry of this origin takes effect before `at`. `tally` counts its input by outcome."""
+
+    partitions: Annotated[int, Meta(ge=1, le=10_000)]
+    tally: dict[str, int]
+
+
+class Snapshot(Struct, frozen=True):
+    """The quote in force, in billionths of the instrument's own unit."""
+
+    ts: int
+    seq: int
+    bid: int | None
+    ask: int | None
+
+    def recency(self) -> tuple[int, int, bool, int, bool, int]:
+        """Later is greater. With equal stamps and numbers the prices decide, so arrival order cannot."""
+        return (self.ts, self.seq, self.bid is not None, self.bid or 0, self.ask is not None, self.ask or 0)
+
+
+class Sample(Struct, frozen=True, omit_defaults=True):
+    """One instrument in one interval. `notional` sums lots times billionths of a point."""
+
+    trades: Count = 0
+    volume: Count = 0
+    notional: Count = 0
+    quote: Snapshot | None = None
+
+
+class IntervalSummary(Entry, tag="interval"):
+    """A closed observation interval in one partition. A later summary of it replaces this one."""
+
+    day: date
+    interval: Count
+    samples: dict[Name, Sample]
+
+
+class SettlementEntry(Entry, tag="settlement"):
+    day: date
+    symbol: Name
+    price: Decimal
+
+
+class RateEntry(Entry, tag="rate"):
+    name: Name
+    day: date
+    value: Decimal
+
+
+class ReplayEntry(Entry, tag="replay"):
+    plan: Replay
+
+
+Input = IntervalSummary | SettlementEntry | RateEntry | ReplayEntry
+JournalRecord = Input | Progress | Clock

@@ -1,0 +1,91 @@
+"""What subscribers read. Instants are RFC 3339 in UTC, and exact decimals are strings."""
+
+import datetime
+from typing import Any, Literal
+
+from msgspec import Struct
+
+Status = Literal["calculated", "estimated", "prior_inputs", "shifted", "carried", "overridden"]
+Severity = Literal["info", "warning", "error"]
+
+
+class Fixing(Struct, gc=False):
+    """A published value. `settings` is the version of the conventions that made it."""
+
+    benchmark: str
+    date: datetime.date
+    value: str
+    revision: int
+    status: Status
+    published_at: str
+    detail: dict[str, Any]
+    settings: str
+    format: int = 1
+
+
+class Notice(Struct):
+    """Something that a person should know. `date` is the publication day that it concerns."""
+
+    code: str
+    severity: Severity
+    at: str
+    message: str
+    family: str | None = None
+    date: datetime.date | None = None
+    benchmarks: list[str] = []
+    detail: dict[str, Any] = {}
+    format: int = 1
+
+
+class Workings(Struct):
+    """How a family's fixings for one publication day were reached."""
+
+    family: str
+    date: datetime.date
+    at: str
+    workings: dict[str, Any]
+    format: int = 1
+
+
+class FuturesAggregate(Struct, tag="futures"):
+    """An instrument so far: the running interval, the day, and the latest quote. Never a snapshot."""
+
+    symbol: str
+    date: datetime.date
+    at: str
+    interval: int
+    trades: int
+    volume: int
+    vwap: str | None
+    day_volume: int
+    day_vwap: str | None
+    bid: str | None
+    ask: str | None
+    format: int = 1
+
+
+class Position(Struct, frozen=True, omit_defaults=True):
+    """Where a record came from: a topic, partition and offset, or a file and line."""
+
+    topic: str | None = None
+    partition: int | None = None
+    offset: int | None = None
+    file: str | None = None
+    line: int | None = None
+
+    def __str__(self) -> str:
+        if self.file is not None:
+            return f"{self.file}:{self.line}"
+        return f"{self.topic}[{self.partition}] offset {self.offset}"
+
+
+class Reject(Struct):
+    """A refused record. `raw` holds its bytes, or the first 512 KiB of them where `size` is greater."""
+
+    service: str
+    position: Position
+    reason: str
+    message: str
+    size: int
+    raw: bytes
+    format: int = 1

@@ -1,0 +1,17 @@
+"""Topic names."""
+
+TICKS = "ratefix.futures.ticks"
+RATES = "ratefix.rates"
+JOURNAL = "ratefix.journal"
+FIXINGS = "ratefix.fixings"
+NOTICES = "ratefix.notices"
+WORKINGS = "ratefix.workings"
+INTRADAY = "ratefix.intraday"
+REJECTS = "ratefix.rejects"
+
+# The topics in which time must pass, with the service that reads each.
+TIMED_INPUTS = {TICKS: "futures", RATES: "reference"}
+
+
+def state_topic(service: str) -> str:
+    return f"ratefix.state.{service}"

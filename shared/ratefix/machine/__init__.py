@@ -1,0 +1,1 @@
+"""What every state machine is made of: state, output, time and refusals."""

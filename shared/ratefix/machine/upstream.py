@@ -1,0 +1,106 @@
+"""The machines that write to the journal, and how time passes in their partitions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from msgspec import Struct
+
+from ratefix.errors import BadRecord
+from ratefix.events import topics
+from ratefix.events.inputs import REPLAY_SOURCE, Clock, Heartbeat
+from ratefix.events.journal import Entry, Progress
+from ratefix.instants import DAY, MINUTE, SECOND, floor_minute, format_instant, parse_instant
+from ratefix.machine.base import USED, Machine, ineligible
+from ratefix.machine.store import Store
+from ratefix.rulebook import Rulebook
+
+# Under a wall clock, a record from further ahead is refused, which bounds the days that are held open.
+MAX_LEAD = 7 * DAY
+# A gateway's clock may be this far ahead of ours and still close an interval.
+MAX_SKEW = MINUTE
+
+
+@dataclass(frozen=True, slots=True)
+class Placement:
+    """Which partition a machine serves, and what moves its time. With no `sources`, any heartbeat does."""
+
+    partition: int = 0
+    partitions: int = 1
+    sources: Sequence[str] = ()
+    grace: int = 30 * SECOND
+    intraday_every: int | None = 5 * SECOND
+
+
+class PartitionTime(Struct):
+    now: int = 0
+    clock: int = 0
+    heartbeats: dict[str, int] = {}
+    entries: int = 0
+
+
+class Upstream(Machine):
+    """Time moves only on heartbeats and clock records, and each new minute is reported to the journal."""
+
+    def __init__(self, store: Store, rulebook: Rulebook, placement: Placement) -> None:
+        super().__init__(store)
+        self.rulebook = rulebook
+        self.placement = placement
+        self.origin = f"{self.service}/{placement.partition}"
+        self.time = store.cell("time", PartitionTime)
+
+    @property
+    def arrival(self) -> int:
+        """The time at which a record that is read now has arrived."""
+        return max(self.time.now, self.time.clock)
+
+    def journal(self, entry: Entry, at: int) -> None:
+        self.time.entries += 1
+        entry.origin, entry.seq, entry.at = self.origin, self.time.entries, at
+        self.send(topics.JOURNAL, self.origin, entry)
+
+    def check_not_ahead(self, instant: int) -> None:
+        if self.time.clock and instant > self.time.clock + MAX_LEAD:
+            raise BadRecord("too_early", f"time {format_instant(instant)} is over a week ahead of the clock")
+
+    def keep_time(self, record: Heartbeat | Clock) -> str:
+        time, sources = self.time, self.placement.sources
+        instant = parse_instant(record.ts)
+        if isinstance(record, Clock):
+            self.report_corrections()
+            time.clock = max(time.clock, instant)
+        elif not sources or record.source in sources or record.source == REPLAY_SOURCE:
+            self.check_not_ahead(instant)
+            source = record.source if sources else REPLAY_SOURCE
+            time.heartbeats[source] = max(time.heartbeats.get(source, 0), instant)
+        else:
+            return ineligible("unexpected_source")
+        now = max(
+            min((time.heartbeats.get(source, 0) for source in sources), default=0),
+            time.heartbeats.get(REPLAY_SOURCE, 0),
+        )
+        if time.clock:
+            now = max(min(now, time.clock + MAX_SKEW), time.clock - self.placement.grace)
+        if now > time.now:
+            self._advance(now)
+        return USED
+
+    def _advance(self, now: int) -> None:
+        self.report_corrections()
+        before, self.time.now = self.time.now, now
+        self.close_periods()
+        every = self.placement.intraday_every
+        if every and now // every != before // every:
+            self.report_intraday()
+        if floor_minute(now) > before:
+            # The record that moves time is counted after this, so add it here.
+            tally = dict(sorted({**self.tally, USED: self.tally[USED] + 1}.items()))
+            self.journal(Progress(partitions=self.placement.partitions, tally=tally), floor_minute(now))
+
+    def report_corrections(self) -> None:
+        """Journals again, as of `arrival`, each closed period that a late record has changed."""
+
+    def close_periods(self) -> None:
+        """Journals each period that has ended, and forgets those that are past correction."""
+
+    def report_intraday(self) -> None:
+        """Sends the running aggregates that have changed."""

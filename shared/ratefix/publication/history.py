@@ -1,0 +1,36 @@
+"""The daily rates that calculations draw on."""
+
+from collections import defaultdict
+from datetime import date, time
+from decimal import Decimal
+
+from ratefix.instants import NEW_YORK, instant_at
+from ratefix.machine.store import Store
+from ratefix.rulebook import Rulebook
+
+SOFR = "SOFR"
+_SOFR_RELEASE = time(8)
+
+
+def sofr_release(day: date, rulebook: Rulebook) -> int:
+    """When the New York Fed publishes the SOFR of `day`."""
+    return instant_at(rulebook.sofr.after(day), _SOFR_RELEASE, NEW_YORK)
+
+
+class RateHistory:
+    """Values by name and day."""
+
+    def __init__(self, store: Store, table: str) -> None:
+        self._store, self._table = store, table
+        self._series: dict[str, dict[date, Decimal]] = defaultdict(dict)
+        for key, value in store.restored(table, Decimal):
+            name, _, day = key.rpartition("|")
+            self._series[name][date.fromisoformat(day)] = value
+
+    def __getitem__(self, name: str) -> dict[date, Decimal]:
+        """The live series, which only `set` may change."""
+        return self._series[name]
+
+    def set(self, name: str, day: date, value: Decimal) -> None:
+        self._series[name][day] = value
+        self._store.put(self._table, f"{name}|{day}", value)

@@ -1,0 +1,26 @@
+"""What a family of benchmarks is, and when it is published."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import date, time
+from zoneinfo import ZoneInfo
+
+from ratefix.calendars import Calendar
+from ratefix.conventions import Conventions
+from ratefix.instants import instant_at
+from ratefix.rulebook import Rulebook
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Schedule:
+    """`benchmarks` maps each id to a description. `needs` names the families that this one is made from."""
+
+    family: str
+    benchmarks: Mapping[str, str]
+    calendar: Callable[[Rulebook], Calendar]
+    zone: ZoneInfo
+    clock_time: Callable[[Conventions], time]
+    needs: tuple[str, ...] = ()
+
+    def publication(self, day: date, rulebook: Rulebook) -> int:
+        return instant_at(day, self.clock_time(rulebook.on(day)), self.zone)

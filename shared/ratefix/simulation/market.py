@@ -1,0 +1,46 @@
+"""Simulated days of every market, with the rate history that they need. Nothing here is real data."""
+
+from collections.abc import Iterator
+from datetime import date
+from random import Random
+
+from msgspec import Struct
+
+from ratefix.events.inputs import Rate
+from ratefix.publication.history import SOFR
+from ratefix.rulebook import Rulebook
+from ratefix.simulation.futures import FuturesDay
+from ratefix.simulation.path import HISTORY, RatePath
+from ratefix.term_sofr.window import window_on
+
+
+class Simulation:
+    """`days` SIFMA days from `start` on. `volatility_bp` is the typical daily move of the far contracts."""
+
+    def __init__(
+        self,
+        start: date,
+        days: int = 1,
+        events: int = 20_000,
+        seed: int = 1,
+        volatility_bp: float = 3.0,
+        rulebook: Rulebook | None = None,
+    ) -> None:
+        self._rulebook = rulebook = rulebook or Rulebook.build()
+        self._events, self._seed, self._volatility = events, seed, volatility_bp
+        self.sampling_days = [rulebook.sifma.following(start)]
+        while len(self.sampling_days) < days:
+            self.sampling_days.append(rulebook.sifma.after(self.sampling_days[-1]))
+        self.path = RatePath(self.sampling_days[0], days, Random(f"{seed} path"), rulebook)
+
+    def records(self) -> Iterator[Struct]:
+        """Can be read once, as the path moves on with the days."""
+        first, sofr_days = self.sampling_days[0], self._rulebook.sofr
+        for day in sofr_days.days(first - HISTORY, first):
+            yield Rate(SOFR, day, self.path.fix_sofr(day))
+        for day in self.sampling_days:
+            self.path.drift(day, self._volatility)
+            window, random = window_on(day, self._rulebook), Random(f"{self._seed} futures {day}")
+            yield from FuturesDay(window, self.path, random, self._volatility / 2).ticks(self._events)
+            if sofr_days.is_open(day):
+                yield Rate(SOFR, day, self.path.fix_sofr(day))

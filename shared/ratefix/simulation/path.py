@@ -1,0 +1,58 @@
+"""A simulated path of overnight rates that steps only after FOMC meetings, and the fair prices on it."""
+
+from bisect import bisect_left
+from datetime import date, timedelta
+from decimal import Decimal
+from random import Random
+
+from ratefix import fomc
+from ratefix.calendars import add_months
+from ratefix.compounding import YEAR_PERCENT, accruals
+from ratefix.contracts import Contract
+from ratefix.decimals import rounded
+from ratefix.rulebook import Rulebook
+
+# Long enough for a 180-day average on the first simulated day.
+HISTORY = timedelta(days=190)
+
+
+class RatePath:
+    """Rates are in percent. The moves still to come drift from day to day, as expectations do."""
+
+    def __init__(self, first_day: date, days: int, random: Random, rulebook: Rulebook) -> None:
+        self._random, self._calendar = random, rulebook.sofr
+        schedule = rulebook.on(first_day).fomc
+        horizon = add_months(first_day + timedelta(days=2 * days), 20)
+        found = fomc.meetings(first_day - 2 * HISTORY, horizon, (*schedule.announced, *schedule.added), {})
+        self.meetings = [meeting.day for meeting in found]
+        self.sofr: dict[date, Decimal] = {}
+        self.levels = [random.uniform(2.5, 5.0)]
+        trend = random.uniform(-0.15, 0.1)
+        for _ in self.meetings:
+            trend = 0.8 * trend + random.gauss(0.02 * (3.5 - self.levels[-1]), 0.04)
+            self.levels.append(self.levels[-1] + trend)
+
+    def rate(self, day: date) -> float:
+        return self.levels[bisect_left(self.meetings, day)]
+
+    def drift(self, today: date, daily_bp: float) -> None:
+        """Shifts the levels after `today`, the far ones most."""
+        shift = self._random.gauss(0, daily_bp / 100)
+        current = bisect_left(self.meetings, today)
+        for step in range(current + 1, len(self.levels)):
+            self.levels[step] += shift * min((step - current) / 6, 1)
+
+    def fix_sofr(self, day: date) -> Decimal:
+        """The day's published SOFR: its level to two places, give or take a basis point."""
+        self.sofr[day] = rounded(self.rate(day) + self._random.gauss(0, 0.006), 2)
+        return self.sofr[day]
+
+    def fair_price(self, contract: Contract) -> float:
+        """What the contract settles at if SOFR, from its last fixing on, follows the path."""
+        growth, interest = 1.0, 0.0
+        for _, day, days in accruals(contract.start, contract.end, self._calendar):
+            accrued = float(self.sofr.get(day, self.rate(day))) * days
+            growth *= 1 + accrued / YEAR_PERCENT
+            interest += accrued
+        total = (growth - 1) * YEAR_PERCENT if contract.compounds else interest
+        return 100 - total / (contract.end - contract.start).days

@@ -1,0 +1,171 @@
+"""One instrument's trades and quotes on one sampling day (Term SOFR §4.2)."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+from itertools import islice
+
+from ratefix.conventions import TermSofrRules
+from ratefix.decimals import to_nanos
+from ratefix.errors import BadRecord
+from ratefix.events.inputs import Quote
+from ratefix.events.journal import Sample, Snapshot
+from ratefix.machine.base import DUPLICATE, USED, ineligible
+from ratefix.symbols import Instrument
+from ratefix.term_sofr.window import Window
+
+OUTSIDE_WINDOW = ineligible("outside_window")
+STRATEGY_TRADE = ineligible("strategy_trade")
+
+# A day holds many trades, so each is one integer: stamp, price and size, which also orders them.
+_FIELD_BITS = 40
+_FIELD_MASK = (1 << _FIELD_BITS) - 1
+
+TradeRow = tuple[str, int, int, int]
+"""Id, stamp, price in billionths of a point, and lots."""
+
+
+class Book:
+    """Sums per interval, and the last quote before each snapshot moment. No result depends on arrival order.
+
+    `changed_from` is the earliest interval that has changed since its owner last reset it.
+    """
+
+    def __init__(self, instrument: Instrument, window: Window, moments: list[int], rules: TermSofrRules):
+        self.instrument = instrument
+        self._edges, self._start, self._end, self._moments = window.edges, window.start, window.end, moments
+        self._outright = instrument.is_outright
+        self._lowest = rules.lowest_price if self._outright else -rules.widest_spread_bp
+        self._highest = rules.highest_price if self._outright else rules.widest_spread_bp
+        self.changed_from = window.intervals
+
+        # Slot i has the last quote after moment i - 1 and up to moment i. One more runs to the close.
+        self._stamps = [0] * (window.intervals + 1)
+        self._quotes: list[Quote | None] = [None] * (window.intervals + 1)
+        self._saved_quotes = self._quotes.copy()
+
+        self._trades: dict[str, int] = {}
+        self._busted: set[str] = set()
+        self._saved_trades = 0
+        self._replaced: list[str] = []
+        self.counts = [0] * window.intervals
+        self.volumes = [0] * window.intervals
+        self.notionals = [0] * window.intervals
+
+    def add_quote(self, stamp: int, quote: Quote) -> str:
+        bid, ask = quote.bid, quote.ask
+        if bid is not None and (not self._lowest <= bid <= self._highest or quote.bid_size == 0):
+            raise self._bad_side("bid", bid, quote.bid_size)
+        if ask is not None and (not self._lowest <= ask <= self._highest or quote.ask_size == 0):
+            raise self._bad_side("ask", ask, quote.ask_size)
+        return self.record_quote(stamp, quote)
+
+    def record_quote(self, stamp: int, quote: Quote) -> str:
+        if stamp >= self._end:
+            return OUTSIDE_WINDOW
+        slot = bisect_left(self._moments, stamp)
+        held = self._stamps[slot]
+        if stamp > held or (stamp == held and self._wins_tie(quote, slot)):
+            self._stamps[slot] = stamp
+            self._quotes[slot] = quote
+            if slot < self.changed_from:
+                self.changed_from = slot
+        return USED
+
+    def add_trade(self, trade_id: str, stamp: int, price: float, size: int) -> str:
+        if not self._lowest <= price <= self._highest:
+            raise self._absurd("price", price)
+        if not self._outright:
+            return STRATEGY_TRADE
+        return self.record_trade(trade_id, stamp, to_nanos(price), size)
+
+    def record_trade(self, trade_id: str, stamp: int, price: int, size: int) -> str:
+        if not self._start <= stamp < self._end:
+            return OUTSIDE_WINDOW
+        packed = ((stamp - self._start) << _FIELD_BITS | price) << _FIELD_BITS | size
+        held = self._trades.get(trade_id)
+        if held is None:
+            self._trades[trade_id] = packed
+            self._count(stamp, price, size, 1)
+            return USED
+        # Where copies of an id disagree, the earliest stands, whichever came first.
+        if packed < held:
+            if trade_id not in self._busted:
+                self._count(*self._unpack(held), -1)
+                self._count(stamp, price, size, 1)
+            self._trades[trade_id] = packed
+            self._replaced.append(trade_id)
+        return DUPLICATE
+
+    def trade_stamp(self, trade_id: str) -> int | None:
+        packed = self._trades.get(trade_id)
+        return None if packed is None else self._unpack(packed)[0]
+
+    def set_busted(self, trade_id: str, busted: bool) -> None:
+        if busted != (trade_id in self._busted):
+            self._busted ^= {trade_id}
+            self._count(*self._unpack(self._trades[trade_id]), -1 if busted else 1)
+
+    def sample(self, interval: int) -> Sample:
+        return Sample(
+            self.counts[interval], self.volumes[interval], self.notionals[interval], self.in_force(interval)
+        )
+
+    def in_force(self, slot: int) -> Snapshot | None:
+        """The quote in force at an interval's snapshot moment, or the latest one for slot -1."""
+        for earlier in range(slot % len(self._quotes), -1, -1):
+            if (quote := self._quotes[earlier]) is not None:
+                return _snapshot(self._stamps[earlier], quote)
+        return None
+
+    def unsaved_trades(self) -> list[TradeRow]:
+        """The trades added or replaced since the last call."""
+        fresh = islice(reversed(self._trades), len(self._trades) - self._saved_trades)
+        rows = [(trade_id, *self._unpack(self._trades[trade_id])) for trade_id in (*fresh, *self._replaced)]
+        self._saved_trades, self._replaced = len(self._trades), []
+        return rows
+
+    def unsaved_quotes(self) -> Iterator[tuple[int, Quote]]:
+        """The slots that have changed since the last call."""
+        for slot, quote in enumerate(self._quotes):
+            if quote is not None and quote is not self._saved_quotes[slot]:
+                self._saved_quotes[slot] = quote
+                yield slot, quote
+
+    def mark_saved(self) -> None:
+        self._saved_trades, self._replaced = len(self._trades), []
+        self._saved_quotes = self._quotes.copy()
+
+    def _count(self, stamp: int, price: int, size: int, sign: int) -> None:
+        interval = bisect_right(self._edges, stamp) - 1
+        self.counts[interval] += sign
+        self.volumes[interval] += sign * size
+        self.notionals[interval] += sign * size * price
+        if interval < self.changed_from:
+            self.changed_from = interval
+
+    def _unpack(self, packed: int) -> tuple[int, int, int]:
+        stamp = self._start + (packed >> 2 * _FIELD_BITS)
+        return stamp, packed >> _FIELD_BITS & _FIELD_MASK, packed & _FIELD_MASK
+
+    def _wins_tie(self, quote: Quote, slot: int) -> bool:
+        held = self._quotes[slot]
+        if held is None or quote.seq != held.seq:
+            return held is None or quote.seq > held.seq
+        if quote.bid == held.bid and quote.ask == held.ask:
+            return False
+        return _snapshot(0, quote).recency() > _snapshot(0, held).recency()
+
+    def _bad_side(self, side: str, price: float, size: int | None) -> BadRecord:
+        if size == 0:
+            return BadRecord("bad_value", f"bad `{side}_size`: 0 beside a price; an empty side is null")
+        return self._absurd(side, price)
+
+    def _absurd(self, field: str, price: float) -> BadRecord:
+        unit = "index points" if self._outright else "basis points"
+        limits = f"{self._lowest:g} to {self._highest:g} {unit}"
+        return BadRecord("absurd_price", f"{field} {price:g} of {self.instrument.symbol} is outside {limits}")
+
+
+def _snapshot(stamp: int, quote: Quote) -> Snapshot:
+    bid, ask = (None if side is None else to_nanos(side) for side in (quote.bid, quote.ask))
+    return Snapshot(stamp, quote.seq, bid, ask)

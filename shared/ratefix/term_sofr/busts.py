@@ -1,0 +1,67 @@
+"""Matches busts to trades, whichever arrives first."""
+
+from collections.abc import Mapping
+from datetime import date
+
+from ratefix.instants import CHICAGO, local_day
+from ratefix.machine.base import DUPLICATE, USED
+from ratefix.machine.store import Store
+from ratefix.rulebook import Rulebook
+from ratefix.term_sofr.sampling import SamplingDay, expiry
+
+
+class Busts:
+    """An exchange may use an id again on a later day, so a bust cancels the last trade with its id that is
+    stamped at or before it. Failing that it cancels one stamped later on its own day, as clocks differ."""
+
+    def __init__(self, store: Store, days: Mapping[date, SamplingDay], rulebook: Rulebook) -> None:
+        self._stamps = store.table("busts", list[int])
+        self._days = days
+        self._rulebook = rulebook
+        self.ids = {key.partition("|")[2] for key in self._stamps}
+        for key in self._stamps:
+            self.apply(*key.split("|", 1))
+
+    def add(self, symbol: str, trade_id: str, stamp: int) -> str:
+        stamps = self._stamps.get(f"{symbol}|{trade_id}", [])
+        if stamp in stamps:
+            return DUPLICATE
+        self._stamps[f"{symbol}|{trade_id}"] = sorted([*stamps, stamp])
+        self.ids.add(trade_id)
+        self.apply(symbol, trade_id)
+        return USED
+
+    def apply(self, symbol: str, trade_id: str) -> None:
+        trades = self._trades(symbol, trade_id)
+        cancelled = {_target(stamp, trades) for stamp in self._stamps.get(f"{symbol}|{trade_id}", ())}
+        for day in trades:
+            self._days[day].books[symbol].set_busted(trade_id, day in cancelled)
+
+    def expire(self, now: int) -> int:
+        """Forgets the busts of days that are past correction, and counts those that never met a trade."""
+        unmatched = 0
+        for key, stamps in list(self._stamps.items()):
+            trades, kept = self._trades(*key.split("|", 1)), []
+            for stamp in stamps:
+                target = _target(stamp, trades)
+                if expiry(target or local_day(stamp, CHICAGO), self._rulebook) > now:
+                    kept.append(stamp)
+                elif target is None:
+                    unmatched += 1
+            if not kept:
+                del self._stamps[key]
+            elif kept != stamps:
+                self._stamps[key] = kept
+        self.ids = {key.partition("|")[2] for key in self._stamps}
+        return unmatched
+
+    def _trades(self, symbol: str, trade_id: str) -> dict[date, int]:
+        books = {day: sampled.books[symbol] for day, sampled in self._days.items() if symbol in sampled.books}
+        return {day: stamp for day, book in books.items() if (stamp := book.trade_stamp(trade_id))}
+
+
+def _target(bust_stamp: int, trades: Mapping[date, int]) -> date | None:
+    if earlier := [day for day, stamp in trades.items() if stamp <= bust_stamp]:
+        return max(earlier)
+    own_day = local_day(bust_stamp, CHICAGO)
+    return own_day if own_day in trades else None

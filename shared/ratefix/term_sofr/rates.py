@@ -1,0 +1,143 @@
+"""The four term rates from a day's contract prices (Term SOFR §2 and §5)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from math import sqrt
+
+import numpy as np
+
+from ratefix import fomc
+from ratefix.calendars import Calendar, add_months
+from ratefix.contracts import Contract, strip
+from ratefix.decimals import rounded
+from ratefix.errors import MissingInput, MissingRate
+from ratefix.rulebook import Rulebook
+from ratefix.term_sofr.curve import ImpliedRates, Period, Vector
+from ratefix.term_sofr.fit import fit_curve
+
+PLACES = 5
+TENOR_MONTHS = {"TERM-SOFR-1M": 1, "TERM-SOFR-3M": 3, "TERM-SOFR-6M": 6, "TERM-SOFR-12M": 12}
+
+
+@dataclass(frozen=True, slots=True)
+class TermRate:
+    """In percent, for the period from `start` up to `end`."""
+
+    value: Decimal
+    unrounded: float
+    start: date
+    end: date
+
+
+@dataclass(frozen=True, slots=True)
+class TermSofr:
+    """The rates by benchmark id, with the curve behind them. Rates and jumps are in percent."""
+
+    sampling_day: date
+    publication_day: date
+    rates: dict[str, TermRate]
+    overnight_rate: float
+    jumps: dict[fomc.Meeting, float]
+    fitted_prices: dict[Contract, float]
+    missing_contracts: tuple[Contract, ...]
+    substituted_sofr: dict[date, date]
+
+
+def term_periods(publication_day: date, sifma: Calendar) -> dict[str, Period]:
+    """§5.3: from two business days after publication, to a modified following end."""
+    start = sifma.after(publication_day, 2)
+    return {
+        benchmark: Period(start, sifma.modified_following(add_months(start, months)), True)
+        for benchmark, months in TENOR_MONTHS.items()
+    }
+
+
+class TermModel:
+    """All that a day's fit needs apart from the prices, so that it can be fitted again cheaply."""
+
+    def __init__(
+        self, sampling_day: date, priced: Sequence[Contract], sofr: Mapping[date, Decimal], rulebook: Rulebook
+    ) -> None:
+        conventions = rulebook.on(sampling_day)
+        rules, schedule = conventions.term_sofr, conventions.fomc
+        self.sampling_day, self.publication_day = sampling_day, rulebook.sifma.after(sampling_day)
+        self.terms = term_periods(self.publication_day, rulebook.sifma)
+        wanted = strip(sampling_day, rules.sr1_contracts, rules.sr3_contracts)
+        self.contracts = [contract for contract in wanted if contract in priced]
+        self.missing = tuple(contract for contract in wanted if contract not in priced)
+        self._check_cover(rules.max_missing_contracts)
+
+        horizon = add_months(sampling_day, rules.jump_window_months)
+        announced = (*schedule.announced, *schedule.added)
+        self.meetings = fomc.meetings(sampling_day, horizon, announced, schedule.cancelled)
+        self.weight = rules.contract_weight
+        # The methodology's λ is for jumps as decimals.
+        self.penalty = rules.jump_penalty / 100 / sqrt(max(len(self.meetings), 1))
+
+        first = min(contract.start for contract in self.contracts)
+        self.sofr, self.substituted = _known_sofr(first, sampling_day, sofr, rulebook)
+        steps = [meeting.day for meeting in self.meetings]
+        periods = [Period(contract.start, contract.end, contract.compounds) for contract in self.contracts]
+        self.futures = ImpliedRates(periods, sampling_day, steps, self.sofr, rulebook.sofr)
+        self.term_rates = ImpliedRates([*self.terms.values()], sampling_day, steps, self.sofr, rulebook.sofr)
+
+    def observed(self, prices: Mapping[Contract, Decimal]) -> Vector:
+        return np.array([float(100 - prices[contract]) for contract in self.contracts])
+
+    def curve(self, observed: Vector, start: Vector | None = None) -> Vector:
+        start = np.zeros(len(self.meetings) + 1) if start is None else start
+        return fit_curve(self.futures, observed, self.weight, self.penalty, start)
+
+    def fit(self, prices: Mapping[Contract, Decimal]) -> TermSofr:
+        theta = self.curve(self.observed(prices))
+        rates = zip(self.terms.items(), self.term_rates.rates(theta).tolist(), strict=True)
+        return TermSofr(
+            sampling_day=self.sampling_day,
+            publication_day=self.publication_day,
+            rates={name: TermRate(rounded(r, PLACES), r, term.start, term.end) for (name, term), r in rates},
+            overnight_rate=float(theta[0]),
+            jumps=dict(zip(self.meetings, theta[1:].tolist(), strict=True)),
+            fitted_prices=dict(zip(self.contracts, (100 - self.futures.rates(theta)).tolist(), strict=True)),
+            missing_contracts=self.missing,
+            substituted_sofr=self.substituted,
+        )
+
+    def _check_cover(self, allowed: int) -> None:
+        if not self.missing:
+            return
+        if not self.contracts:
+            raise MissingInput(f"there is no futures price for {self.sampling_day}")
+        lacking = f"no price on {self.sampling_day} for {', '.join(each.symbol for each in self.missing)}"
+        if len(self.missing) > allowed:
+            raise MissingInput(f"{lacking}; term_sofr.max_missing_contracts allows {allowed}")
+        covered_to = self.sampling_day
+        for contract in sorted(self.contracts, key=lambda each: each.start):
+            if contract.start <= covered_to:
+                covered_to = max(covered_to, contract.end)
+        if covered_to < max(term.end for term in self.terms.values()):
+            raise MissingInput(f"{lacking}, and no other contract covers {covered_to}")
+
+
+def _known_sofr(
+    first: date, sampling_day: date, sofr: Mapping[date, Decimal], rulebook: Rulebook
+) -> tuple[dict[date, Decimal], dict[date, date]]:
+    """The fixings that the front contracts have accrued. §7.3: the last one published stands in for a gap.
+
+    Also gives each such day with the day that stood in for it.
+    """
+    calendar, longest_gap = rulebook.sofr, rulebook.on(sampling_day).term_sofr.max_sofr_gap_days
+    # A fixing comes out on the next SOFR day, so on a Good Friday that of Thursday is still to come.
+    latest_published = calendar.before(calendar.preceding(sampling_day))
+    known, substituted = {}, {}
+    for day in calendar.days(calendar.preceding(first), sampling_day):
+        source, gap = day, 0
+        while source not in sofr or source > latest_published:
+            if gap == longest_gap:
+                raise MissingRate("SOFR", day)
+            source, gap = calendar.before(source), gap + 1
+        known[day] = sofr[source]
+        if source != day:
+            substituted[day] = source
+    return known, substituted

@@ -1,0 +1,107 @@
+"""One sampling day in one partition: its books, and their summaries."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from datetime import date
+
+from ratefix.calendars import ONE_DAY
+from ratefix.decimals import NANO, ratio_text
+from ratefix.events.journal import IntervalSummary, Sample
+from ratefix.events.outputs import FuturesAggregate
+from ratefix.instants import CHICAGO, MINUTE, format_instant, midnight
+from ratefix.machine.base import ineligible
+from ratefix.rulebook import Rulebook
+from ratefix.symbols import sampled_instrument
+from ratefix.term_sofr.book import Book
+from ratefix.term_sofr.window import snapshot_moments, window_on
+
+# Bounds the memory that made-up symbols can take.
+_MAX_SPELLINGS = 20_000
+_NOTHING = Sample()
+
+
+def expiry(day: date, rulebook: Rulebook) -> int:
+    """A day's ticks can be corrected until its publication day ends."""
+    return midnight(rulebook.sifma.after(day) + ONE_DAY, CHICAGO)
+
+
+class SamplingDay:
+    """Takes the ticks stamped from `first` up to `last`, which is one calendar day in Chicago."""
+
+    def __init__(self, day: date, rulebook: Rulebook, secret: str) -> None:
+        self.day = day
+        self.first, self.last = midnight(day, CHICAGO), midnight(day + ONE_DAY, CHICAGO)
+        self.expires = expiry(day, rulebook)
+        self.window = window_on(day, rulebook)
+        self.books: dict[str, Book] = {}
+        # Each symbol as it was spelled, to its book or to the outcome that says why it has none.
+        self.spellings: dict[str, Book | str] = {}
+        self._is_open = rulebook.sifma.is_open(day)
+        self._rules = rulebook.on(day).term_sofr
+        self._moments = snapshot_moments(self.window, secret, self._rules.snapshot_gap_minutes * MINUTE)
+        self._reported: dict[str, object] = {}
+
+    def book(self, symbol: str) -> Book | str:
+        found = self.spellings.get(symbol)
+        if found is None:
+            found = self._open_book(symbol)
+            if len(self.spellings) < _MAX_SPELLINGS:
+                self.spellings[symbol] = found
+        return found
+
+    def _open_book(self, symbol: str) -> Book | str:
+        if not self._is_open:
+            return ineligible("market_closed")
+        instrument = sampled_instrument(symbol, self.day, self.window.contracts)
+        if isinstance(instrument, str):
+            return ineligible(instrument)
+        if instrument.symbol not in self.books:
+            self.books[instrument.symbol] = Book(instrument, self.window, self._moments, self._rules)
+        return self.books[instrument.symbol]
+
+    def closed_by(self, now: int) -> int:
+        """How many intervals have ended."""
+        return max(bisect_right(self.window.edges, now) - 1, 0)
+
+    def take_earliest_change(self) -> int:
+        """The earliest interval that has changed since the last call, or the number of intervals."""
+        earliest = self.window.intervals
+        for book in self.books.values():
+            earliest, book.changed_from = min(earliest, book.changed_from), self.window.intervals
+        return earliest
+
+    def summary(self, interval: int) -> IntervalSummary:
+        samples = {symbol: self.books[symbol].sample(interval) for symbol in sorted(self.books)}
+        filled = {symbol: sample for symbol, sample in samples.items() if sample != _NOTHING}
+        return IntervalSummary(day=self.day, interval=interval, samples=filled)
+
+    def aggregates(self, now: int) -> Iterator[FuturesAggregate]:
+        """The instruments whose running figures have changed since they were last reported."""
+        interval = min(self.closed_by(now), self.window.intervals - 1)
+        at = format_instant(now)
+        for symbol, book in sorted(self.books.items()):
+            quote = book.in_force(-1)
+            bid, ask = (quote.bid, quote.ask) if quote else (None, None)
+            volume, notional = sum(book.volumes), sum(book.notionals)
+            figures = (interval, volume, notional, bid, ask)
+            if figures != self._reported.get(symbol):
+                self._reported[symbol] = figures
+                yield FuturesAggregate(
+                    symbol=symbol,
+                    date=self.day,
+                    at=at,
+                    interval=interval,
+                    trades=book.counts[interval],
+                    volume=book.volumes[interval],
+                    vwap=_price(book.notionals[interval], book.volumes[interval]),
+                    day_volume=volume,
+                    day_vwap=_price(notional, volume),
+                    bid=_price(bid, 1),
+                    ask=_price(ask, 1),
+                )
+
+
+def _price(nanos: int | None, volume: int) -> str | None:
+    if nanos is None or not volume:
+        return None
+    return ratio_text(nanos, volume * NANO, 9).rstrip("0").removesuffix(".")

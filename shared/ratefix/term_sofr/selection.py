@@ -1,0 +1,182 @@
+"""From interval samples to one aggregated price for each contract (Term SOFR §4.2, §4.4 and §4.5)."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+from ratefix.contracts import Contract
+from ratefix.conventions import TermSofrRules
+from ratefix.decimals import NANO
+from ratefix.events.journal import Sample, Snapshot
+from ratefix.symbols import Instrument, sampled_instrument
+from ratefix.term_sofr.search import Market, search
+from ratefix.term_sofr.window import Window
+
+Prices = dict[Contract, Fraction]
+Sides = tuple[Fraction | None, Fraction | None]
+_NO_QUOTE: Sides = (None, None)
+
+
+@dataclass(frozen=True, slots=True)
+class Seed:
+    price: Fraction
+    source: Literal["vwap", "midpoint", "previous"]
+
+
+@dataclass(frozen=True, slots=True)
+class IntervalPrices:
+    """An eligible interval's selected prices, and what they came from. All prices are in index points."""
+
+    volume: int
+    seeds: dict[Contract, Seed]
+    quotes: dict[Instrument, Sides]
+    selected: Prices
+
+
+def merge_samples(parts: Iterable[Mapping[str, Sample]]) -> dict[str, Sample]:
+    """Joins the summaries that several partitions made of one interval."""
+    merged: dict[str, Sample] = {}
+    for part in parts:
+        for symbol, sample in part.items():
+            held = merged.get(symbol, Sample())
+            merged[symbol] = Sample(
+                held.trades + sample.trades,
+                held.volume + sample.volume,
+                held.notional + sample.notional,
+                max(filter(None, (held.quote, sample.quote)), key=Snapshot.recency, default=None),
+            )
+    return dict(sorted(merged.items()))
+
+
+def select_interval(
+    samples: Mapping[str, Sample], previous: Prices, window: Window, rules: TermSofrRules
+) -> IntervalPrices | None:
+    """None where no contract traded, as the interval is then not eligible (§4.4)."""
+    traded = {each: samples[each.symbol] for each in window.contracts if each.symbol in samples}
+    volume = sum(sample.volume for sample in traded.values())
+    if not volume:
+        return None
+    vwaps = {each: Fraction(s.notional, s.volume * NANO) for each, s in traded.items() if s.volume}
+    selector = _Selector(vwaps, _executable_quotes(samples, window), previous, rules)
+    monthly = [contract for contract in window.contracts if not contract.compounds]
+    selector.search(monthly[: rules.searched_sr1_contracts])
+    for contract in monthly[rules.searched_sr1_contracts :]:
+        selector.bound(contract)
+    selector.search([contract for contract in window.contracts if contract.compounds])
+    return IntervalPrices(volume, selector.seeds, selector.quotes, selector.selected)
+
+
+def select_day(
+    intervals: Sequence[Mapping[str, Sample]], previous_day: Prices, window: Window, rules: TermSofrRules
+) -> list[IntervalPrices | None]:
+    previous, selections = dict(previous_day), []
+    for samples in intervals:
+        selections.append(selection := select_interval(samples, previous, window, rules))
+        if selection:
+            previous.update(selection.selected)
+    return selections
+
+
+def aggregate(selections: Iterable[IntervalPrices | None]) -> Prices:
+    """§4.5: each contract's selected prices, weighted by the volume of all contracts in their intervals."""
+    totals: Prices = {}
+    volumes: dict[Contract, int] = {}
+    for selection in filter(None, selections):
+        for contract, price in selection.selected.items():
+            totals[contract] = totals.get(contract, 0) + price * selection.volume
+            volumes[contract] = volumes.get(contract, 0) + selection.volume
+    return {contract: totals[contract] / volumes[contract] for contract in sorted(totals)}
+
+
+def _executable_quotes(samples: Mapping[str, Sample], window: Window) -> dict[Instrument, Sides]:
+    quotes = {}
+    for symbol, sample in samples.items():
+        instrument = sampled_instrument(symbol, window.sampling_day, window.contracts)
+        if sample.quote and isinstance(instrument, Instrument):
+            unit = NANO * instrument.units_per_point
+            bid, ask = (
+                None if s is None else Fraction(s, unit) for s in (sample.quote.bid, sample.quote.ask)
+            )
+            if (bid, ask) != _NO_QUOTE and not _crossed(bid, ask):
+                quotes[instrument] = (bid, ask)
+    return quotes
+
+
+def _crossed(bid: Fraction | None, ask: Fraction | None) -> bool:
+    return bid is not None and ask is not None and bid > ask
+
+
+def _clamp(price: Fraction, low: Fraction | None, high: Fraction | None) -> Fraction:
+    price = price if low is None else max(price, low)
+    return price if high is None else min(price, high)
+
+
+class _Selector:
+    def __init__(
+        self, vwaps: Prices, quotes: dict[Instrument, Sides], previous: Prices, rules: TermSofrRules
+    ):
+        self.quotes = quotes
+        self.seeds: dict[Contract, Seed] = {}
+        self.selected: Prices = {}
+        self._vwaps, self._previous, self._rules = vwaps, previous, rules
+        self._outright = {each.legs[0][0]: sides for each, sides in quotes.items() if each.is_outright}
+
+    def search(self, contracts: Sequence[Contract]) -> None:
+        """§4.2.1. No eligible strategy joins SR1 to SR3, so each product is searched alone."""
+        rules = self._rules
+        centres: Prices = {}
+        weights = []
+        for rank, contract in enumerate(contracts, 1):
+            if seed := self._seed(contract, centres):
+                sides = _NO_QUOTE if rules.centre_on_raw_seed else self._outright.get(contract, _NO_QUOTE)
+                centres[contract] = _clamp(seed.price, *sides)
+                weights.append(Fraction(1, rank**rules.rank_weight_power))
+        index = {contract: position for position, contract in enumerate(centres)}
+        markets = [
+            Market(tuple((index[contract], ratio) for contract, ratio in instrument.legs), *sides)
+            for instrument, sides in self.quotes.items()
+            if all(contract in index for contract, _ in instrument.legs)
+        ]
+        seeds = [self.seeds[contract].price for contract in centres]
+        increment = Fraction(rules.increment_points)
+        prices = search(
+            seeds, list(centres.values()), weights, markets, increment, rules.candidate_increments
+        )
+        self.selected.update(zip(centres, prices, strict=True))
+
+    def bound(self, contract: Contract) -> None:
+        """§4.2.2: the seed, within the bounds that quotes imply from the legs already selected."""
+        seed = self._seed(contract, self.selected)
+        if seed is None:
+            return
+        lows, highs = [], []
+        for instrument, sides in self.quotes.items():
+            others = dict(instrument.legs)
+            ratio = others.pop(contract, 0)
+            if ratio and others.keys() <= self.selected.keys():
+                rest = sum(self.selected[leg] * leg_ratio for leg, leg_ratio in others.items())
+                low, high = sides if ratio > 0 else reversed(sides)
+                lows += [] if low is None else [(low - rest) / ratio]
+                highs += [] if high is None else [(high - rest) / ratio]
+        bounds = (max(lows, default=None), min(highs, default=None))
+        if _crossed(*bounds):
+            bounds = self._outright.get(contract, _NO_QUOTE)
+        self.selected[contract] = _clamp(seed.price, *bounds)
+
+    def _seed(self, contract: Contract, current: Prices) -> Seed | None:
+        """§4.4. `current` has this interval's prices of the contracts before this one."""
+        bid, ask = self._outright.get(contract, _NO_QUOTE)
+        if contract in self._vwaps:
+            seed = Seed(self._vwaps[contract], "vwap")
+        elif bid is not None and ask is not None:
+            seed = Seed((bid + ask) / 2, "midpoint")
+        elif contract in self._previous:
+            preceding = contract.later(-1)
+            known = preceding in current and preceding in self._previous
+            change = current[preceding] - self._previous[preceding] if known else 0
+            seed = Seed(self._previous[contract] + change, "previous")
+        else:
+            return None
+        self.seeds[contract] = seed
+        return seed

@@ -1,0 +1,71 @@
+"""A day's Term SOFR calculation as plain data. Prices are in index points, and rates in percent."""
+
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from ratefix.contracts import Contract
+from ratefix.decimals import rounded_text, short_text
+from ratefix.instants import format_instant
+from ratefix.term_sofr.rates import TermSofr
+from ratefix.term_sofr.selection import IntervalPrices
+from ratefix.term_sofr.window import Window
+
+
+def describe(
+    window: Window,
+    selections: Sequence[IntervalPrices | None],
+    prices: Mapping[Contract, Decimal],
+    fit: TermSofr,
+) -> dict[str, Any]:
+    return {
+        "sampling_day": window.sampling_day,
+        "intervals": [_interval(window, index, selection) for index, selection in enumerate(selections)],
+        **describe_curve(prices, fit),
+    }
+
+
+def describe_curve(prices: Mapping[Contract, Decimal], fit: TermSofr) -> dict[str, Any]:
+    return {
+        "contracts": [
+            {
+                "symbol": contract.symbol,
+                "start": contract.start,
+                "end": contract.end,
+                "price": short_text(prices[contract]),
+                "fitted": rounded_text(fitted, 6),
+                "residual_bp": rounded_text((float(prices[contract]) - fitted) * 100, 4),
+            }
+            for contract, fitted in fit.fitted_prices.items()
+        ],
+        "overnight_rate": rounded_text(fit.overnight_rate, 5),
+        "meetings": [
+            {"date": meeting.day, "move_bp": rounded_text(jump * 100, 3), "estimated": meeting.estimated}
+            for meeting, jump in fit.jumps.items()
+        ],
+    }
+
+
+def _interval(window: Window, index: int, selection: IntervalPrices | None) -> dict[str, Any]:
+    bounds = {"start": format_instant(window.edges[index]), "end": format_instant(window.edges[index + 1])}
+    if selection is None:
+        return {**bounds, "volume": 0, "contracts": {}, "quotes": {}}
+    contracts = {
+        contract.symbol: {
+            "seed": short_text(seed.price),
+            "source": seed.source,
+            "selected": short_text(selection.selected[contract]),
+        }
+        for contract, seed in selection.seeds.items()
+    }
+    quotes = {
+        instrument.symbol: [_side(side, instrument.units_per_point) for side in sides]
+        for instrument, sides in selection.quotes.items()
+    }
+    return {**bounds, "volume": selection.volume, "contracts": contracts, "quotes": quotes}
+
+
+def _side(points: Fraction | None, units_per_point: int) -> str | None:
+    """In the instrument's own unit, as it was quoted."""
+    return None if points is None else short_text(points * units_per_point)

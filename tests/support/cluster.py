@@ -1,0 +1,76 @@
+"""Service processes on a real broker."""
+
+import json
+import os
+import subprocess
+from contextlib import suppress
+
+from confluent_kafka import KafkaException
+
+from ratefix.events import topics
+from ratefix_services.runtime import clients
+from ratefix_services.runtime.children import spawn, stop_all
+from ratefix_services.runtime.layout import ensure_topics
+from ratefix_services.runtime.subscriber import read_all
+from ratefix_services.runtime.supervisor import ratefix_command
+from ratefix_services.services import SERVICES
+from ratefix_services.settings import DEFAULT_SECRET, Settings
+from tests.support.pipeline import ratefix
+from tests.support.tools import eventually
+
+
+class Cluster:
+    """Starts with empty topics, and stops every process that it started."""
+
+    def __init__(self, broker, folder, partitions=3, **settings):
+        self.broker, self.folder = broker, folder
+        given = {"bootstrap": broker.bootstrap, "partitions": partitions, "session_seconds": 3, **settings}
+        given.setdefault("snapshot_secret", DEFAULT_SECRET)
+        self.settings = Settings(**given)
+        self.env = os.environ | {
+            f"RATEFIX_{name.upper()}": json.dumps(value) if isinstance(value, dict) else str(value)
+            for name, value in given.items()
+        }
+        self.processes = []
+        self._delete_topics()
+        ensure_topics(self.settings)
+
+    def _delete_topics(self):
+        admin, existing = clients.connect(self.settings)
+        if ours := [name for name in existing if name.startswith("ratefix")]:
+            for outcome in admin.delete_topics(ours).values():
+                outcome.result()
+            eventually(lambda: not set(ours) & set(clients.connect(self.settings)[1]))
+            for outcome in admin.delete_consumer_groups([f"ratefix-{name}" for name in SERVICES]).values():
+                with suppress(KafkaException):
+                    outcome.result()
+
+    def spawn(self, *arguments, command=None, env=None):
+        log = self.folder / f"{len(self.processes)}-{arguments[-1]}.log".replace("/", "_")
+        with log.open("wb") as stream:
+            command = command or ratefix_command(*arguments)
+            process = spawn(command, env=self.env | (env or {}), stdout=stream, stderr=subprocess.STDOUT)
+        process.log = log
+        self.processes.append(process)
+        return process
+
+    def serve(self, *names):
+        return {name: self.spawn("serve", name) for name in names or SERVICES}
+
+    def ratefix(self, *arguments):
+        return ratefix(*arguments, env=self.env)
+
+    def raw(self, topic=topics.FIXINGS):
+        return [message.value() for message in read_all(self.settings, topic)]
+
+    def records(self, topic=topics.FIXINGS):
+        return [json.loads(raw) for raw in self.raw(topic)]
+
+    def wait_for(self, count, topic=topics.FIXINGS, seconds=90):
+        eventually(lambda: len(self.raw(topic)) >= count, seconds, f"{count} records on {topic}")
+        return self.raw(topic)
+
+    def close(self):
+        stop_all(self.processes, 20)
+        for process in self.processes:
+            print(f"--- {process.log.name}\n{process.log.read_text()[-3000:]}")

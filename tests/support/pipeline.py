@@ -1,0 +1,160 @@
+"""Drives the state machines with no broker."""
+
+import json
+import subprocess
+from collections import defaultdict
+
+from ratefix.events import topics
+from ratefix.events.outputs import Position
+from ratefix.events.partitioning import partition_for
+from ratefix.machine.base import Tally, rejection
+from ratefix.machine.store import Store
+from ratefix_services.gateways.records import Block, route
+from ratefix_services.gateways.replay import Timeline
+from ratefix_services.runtime.embedded import Pipeline
+from ratefix_services.runtime.layout import TOPICS
+from ratefix_services.runtime.supervisor import ratefix_command
+from ratefix_services.services import SERVICES, Seat
+from ratefix_services.settings import Settings
+from tests.support.records import as_bytes
+
+
+def ratefix(*arguments, **options):
+    command = ratefix_command(*map(str, arguments))
+    return subprocess.run(command, capture_output=True, text=True, check=False, timeout=120, **options)
+
+
+class Output:
+    """What was written, by topic."""
+
+    def __init__(self):
+        self.raw = defaultdict(list)
+
+    def add(self, message):
+        self.raw[message.topic].append(message.value)
+
+    def records(self, topic):
+        return [json.loads(raw) for raw in self.raw[topic]]
+
+    def fixings(self, benchmark=None, day=None):
+        every = self.records(topics.FIXINGS)
+        return [f for f in every if benchmark in (None, f["benchmark"]) and day in (None, f["date"])]
+
+    def fixing(self, benchmark, day):
+        (only,) = self.fixings(benchmark, day)
+        return only
+
+    def notices(self, code=None):
+        return [notice for notice in self.records(topics.NOTICES) if code in (None, notice["code"])]
+
+    def rejects(self):
+        return self.records(topics.REJECTS)
+
+
+def timeline_of(records, settings, output):
+    timeline = Timeline(settings.rulebook, lambda *refusal: output.add(rejection("feed", *refusal)))
+    raws = [as_bytes(record) for record in records]
+    timeline.add([Block("test", range(1, len(raws) + 1), raws)])
+    return timeline
+
+
+def replay(records, only=None, **settings):
+    """What `ratefix run` does."""
+    settings, output = Settings(**settings), Output()
+    pipeline = Pipeline(settings, only)
+    for message in pipeline.run(timeline_of(records, settings, output).batches()):
+        output.add(message)
+    output.tally = pipeline.tally()
+    return output
+
+
+class Seated:
+    """A durable machine that can be restarted from what it has saved."""
+
+    def __init__(self, service, settings, partition=0, partitions=1):
+        self.service, self.settings, self.place = SERVICES[service], settings, (partition, partitions)
+        self.saved = {}
+        self.machine = self.service.build(Seat(settings, Store({}), *self.place))
+
+    def commit(self):
+        changes = self.machine.checkpoint()
+        self.saved = {key: value for key, value in (self.saved | changes).items() if value is not None}
+        return changes
+
+    def restart(self):
+        self.commit()
+        self.machine = self.service.build(Seat(self.settings, Store(self.saved), *self.place))
+
+    def consume(self, records):
+        self.machine.consume(
+            [as_bytes(record) for record in records], lambda index: Position("test", 0, index)
+        )
+        return self.machine.take_output()
+
+
+class System(Output):
+    """All services, with any number of partitions, driven one record at a time."""
+
+    def __init__(self, partitions=1, **settings):
+        super().__init__()
+        self.settings = Settings(**settings)
+        self.fixing_seat = Seated("fixing", self.settings)
+        self.seats = {}
+        partitioned = {topic.name for topic in TOPICS if topic.partitioned}
+        for topic, name in topics.TIMED_INPUTS.items():
+            count = partitions if topic in partitioned else 1
+            seats = [Seated(name, self.settings, partition, count) for partition in range(count)]
+            self.seats.update(dict.fromkeys(SERVICES[name].inputs, seats))
+        self.down = set()
+
+    def send(self, *records):
+        for raw in map(as_bytes, records):
+            topic, key = route(raw)
+            self.deliver(topic, [raw], to_all=key is None)
+        return self
+
+    def deliver(self, topic, raws, to_all):
+        seats = self.seats[topic]
+        for raw in raws:
+            one = to_all or len(seats) == 1 or seats[partition_for(route(raw)[1], len(seats))]
+            for seat in seats if one is True else [one]:
+                self.pump(seat.consume([raw]))
+
+    def pump(self, messages):
+        for message in messages:
+            self.add(message)
+            if message.topic == topics.JOURNAL:
+                self.pump(self.fixing_seat.consume([message.value]))
+
+    def tick(self, *clocks):
+        """What the clock service does."""
+        for record in clocks:
+            for topic, name in topics.TIMED_INPUTS.items():
+                if name not in self.down:
+                    self.deliver(topic, [as_bytes(record)], to_all=True)
+            self.raw[topics.JOURNAL].append(as_bytes(record))
+            self.pump(self.fixing_seat.consume([record]))
+        return self
+
+    def upstream_seats(self):
+        return [seat for topic in topics.TIMED_INPUTS for seat in self.seats[topic]]
+
+    def restart(self):
+        for seat in (self.fixing_seat, *self.upstream_seats()):
+            seat.restart()
+        return self
+
+    def replay(self, records, random=None, restart_chance=0.0):
+        for batch in timeline_of(records, self.settings, self).batches():
+            self.deliver(batch.topic, batch.records, batch.to_all_partitions)
+            if random and random.random() < restart_chance:
+                self.restart()
+        return self
+
+    @property
+    def tally(self):
+        total = Tally()
+        for seat in self.upstream_seats():
+            for outcome, count in seat.machine.tally.items():
+                total[outcome] += count
+        return total

@@ -1,0 +1,88 @@
+"""Input records for tests, as plain dictionaries."""
+
+import json
+from datetime import date, datetime, timedelta
+from functools import cache
+from zoneinfo import ZoneInfo
+
+from ratefix.calendars import SOFR
+from ratefix.contracts import strip
+from ratefix.events.codec import encode
+from ratefix.simulation.market import Simulation
+
+
+def stamp(text, zone):
+    """ "2024-09-17 07:00" on the clocks of `zone`, as RFC 3339."""
+    return datetime.fromisoformat(text).replace(tzinfo=ZoneInfo(zone)).isoformat()
+
+
+def chicago(text):
+    return stamp(text, "America/Chicago")
+
+
+def new_york(text):
+    return stamp(text, "America/New_York")
+
+
+def trade(when, symbol, price, size=10, id="t1", **more):
+    return {
+        "type": "trade",
+        "ts": chicago(when),
+        "symbol": symbol,
+        "id": id,
+        "price": price,
+        "size": size,
+    } | more
+
+
+def bust(when, symbol, id="t1"):
+    return {"type": "bust", "ts": chicago(when), "symbol": symbol, "id": id}
+
+
+def quote(when, symbol, bid, ask, **more):
+    return {"type": "quote", "ts": chicago(when), "symbol": symbol, "bid": bid, "ask": ask} | more
+
+
+def heartbeat(when, source="globex"):
+    return {"type": "heartbeat", "ts": chicago(when), "source": source}
+
+
+def clock(when):
+    return {"type": "clock", "ts": chicago(when)}
+
+
+def rate(day, value, name="SOFR", **more):
+    return {"type": "rate", "name": name, "date": str(day), "value": value} | more
+
+
+def flat_sofr(until, value="4.00", days=110):
+    """SOFR up to, and without, the day `until`."""
+    end = date.fromisoformat(until)
+    return [rate(day, value) for day in SOFR.days(end - timedelta(days=days), end)]
+
+
+def flat_trades(day, price=96.0, when="09:00", size=10, id="t"):
+    """One trade in each of the day's 18 contracts."""
+    return [
+        trade(f"{day} {when}", contract.symbol, price, size, f"{id}-{day}")
+        for contract in strip(date.fromisoformat(day))
+    ]
+
+
+def settlements(day, price=96.0):
+    contracts = strip(date.fromisoformat(day))
+    return [{"type": "settlement", "date": day, "symbol": each.symbol, "price": price} for each in contracts]
+
+
+def as_bytes(record):
+    return record if record is None or isinstance(record, bytes) else json.dumps(record).encode()
+
+
+@cache
+def simulated(day, days=1, events=3000, seed=1, **options):
+    return tuple(map(encode, Simulation(date.fromisoformat(day), days, events, seed, **options).records()))
+
+
+def write_lines(path, records):
+    path.write_bytes(b"".join(as_bytes(record) + b"\n" for record in records))
+    return path

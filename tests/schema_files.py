@@ -15,6 +15,8 @@ INPUTS = {
     "trade": inputs.Trade,
     "bust": inputs.Bust,
     "quote": inputs.Quote,
+    "repo": inputs.RepoTrade,
+    "repo-cancel": inputs.RepoCancel,
     "settlement": inputs.Settlement,
     "rate": inputs.Rate,
     "heartbeat": inputs.Heartbeat,
@@ -24,6 +26,7 @@ INPUTS = {
 WRITTEN = {
     "journal-progress": journal.Progress,
     "journal-interval": journal.IntervalSummary,
+    "journal-repo": journal.RepoSummary,
     "journal-settlement": journal.SettlementEntry,
     "journal-rate": journal.RateEntry,
     "journal-replay": journal.ReplayEntry,
@@ -31,6 +34,8 @@ WRITTEN = {
     "notice": outputs.Notice,
     "workings": outputs.Workings,
     "futures-aggregate": outputs.FuturesAggregate,
+    "repo-aggregate": outputs.RepoAggregate,
+    "repo-part": outputs.RepoPart,
     "reject": outputs.Reject,
     "state": Stored,
 }

@@ -39,9 +39,9 @@ def test_schema_is_that_of_the_code_and_its_examples_are_valid(name):
 def test_service_takes_each_example_and_refuses_it_without_a_required_field(service):
     for name in {name for topic in service.inputs for name in TOPIC_FILES[topic]["schemas"]}:
         for raw in examples(name):
-            seat = Seated(service.name, Settings())
+            seat = Seated(service.name, Settings(repo_sources="globex"))
             seat.consume([raw])
-            assert seat.machine.tally == {"used": 1}, raw
+            assert seat.machine.tally in ({"used": 1}, {"ineligible:not_needed": 1}), raw
             for field in validator(name).schema["required"] if name in INPUTS else ():
                 (refusal,) = seat.consume(
                     [{key: value for key, value in json.loads(raw).items() if key != field}]

@@ -10,7 +10,9 @@ from ratefix.machine.store import Store
 from ratefix.machine.upstream import Placement
 from ratefix_services.fixing.machine import FixingMachine
 from ratefix_services.futures.machine import FuturesMachine
+from ratefix_services.indicative.machine import IndicativeMachine
 from ratefix_services.reference.machine import ReferenceMachine
+from ratefix_services.repo.machine import RepoMachine
 from ratefix_services.settings import Settings
 
 
@@ -44,6 +46,14 @@ def _futures(seat: Seat) -> Machine:
     return FuturesMachine(seat.store, settings.rulebook, placement, settings.secret(live=False))
 
 
+def _repo(seat: Seat) -> Machine:
+    return RepoMachine(seat.store, seat.settings.rulebook, seat.placement(seat.settings.repo_sources))
+
+
+def _indicative(seat: Seat) -> Machine:
+    return IndicativeMachine(seat.store, seat.settings.rulebook)
+
+
 def _reference(seat: Seat) -> Machine:
     return ReferenceMachine(seat.store, seat.settings.rulebook, seat.placement())
 
@@ -56,7 +66,9 @@ SERVICES = {
     service.name: service
     for service in (
         Service("futures", (topics.TICKS,), _futures, batch=5000),
+        Service("repo", (topics.REPO_TRADES,), _repo, batch=2000),
         Service("reference", (topics.RATES,), _reference, batch=1000),
         Service("fixing", (topics.JOURNAL,), _fixing, batch=200),
+        Service("indicative", (topics.INTRADAY,), _indicative, batch=5000),
     )
 }

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict, SettingsError
 
 from ratefix.errors import RatefixError, quoted
+from ratefix.repo.markets import VENUES
 from ratefix.rulebook import Rulebook, merged
 
 # Public, so that anyone can repeat a run. That is why a live service does not take it.
@@ -45,6 +46,7 @@ class Settings(BaseSettings):
     replication: int = Field(default=-1, ge=-1)
     create_topics: bool = True
     futures_sources: Names = ["globex"]
+    repo_sources: Names = list(VENUES)
     grace_seconds: int = Field(default=30, ge=0, le=3600)
     intraday_seconds: int = Field(default=5, ge=0)
     clock_seconds: int = Field(default=5, ge=1, le=60)

@@ -7,11 +7,13 @@ from ratefix.errors import RatefixError, quoted
 from ratefix.publication.family import Family
 from ratefix.publication.office import Office
 from ratefix.publication.schedule import Schedule
+from ratefix.repo import family as repo
 from ratefix.term_sofr import family as term_sofr
 
 # In the order of publication at one instant, so a family comes after those that it needs.
 _FAMILIES: dict[Schedule, Callable[[Schedule, Office], Family]] = {
     term_sofr.SCHEDULE: term_sofr.TermSofrFamily,
+    **dict.fromkeys(repo.SCHEDULES.values(), repo.RepoFamily),
 }
 
 SCHEDULES = {schedule.family: schedule for schedule in _FAMILIES}

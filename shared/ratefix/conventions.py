@@ -2,7 +2,8 @@
 
 from datetime import date, time
 from decimal import Decimal
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
@@ -13,6 +14,13 @@ def _whole_minute(value: time) -> time:
     if value.second or value.microsecond or value.tzinfo:
         raise ValueError("must be a whole minute of local time, such as 05:00")
     return value
+
+
+def _known_zone(name: str) -> str:
+    try:
+        return ZoneInfo(name).key
+    except (KeyError, OSError):
+        raise ValueError("must be a time zone, such as Europe/Rome") from None
 
 
 ClockTime = Annotated[time, AfterValidator(_whole_minute)]
@@ -83,7 +91,49 @@ class TermSofrRules(Rules):
         return self
 
 
+class VenueHours(Rules):
+    """`opens` and `closes` are in the time of the venue's market: London's or Tokyo's."""
+
+    opens: ClockTime = time(6, 45)
+    closes: ClockTime = time(17, 15)
+    overnight_deadline: ClockTime = time(11)
+    deadline_zone: Annotated[str, AfterValidator(_known_zone)] = "Europe/London"
+
+
+class RepoRules(Rules):
+    btec_eu: VenueHours = VenueHours()
+    mts: VenueHours = VenueHours()
+    btec_uk: VenueHours = VenueHours()
+    jbond: VenueHours = VenueHours(opens=time(7, 30), closes=time(18), deadline_zone="Asia/Tokyo")
+    eur_publication_time: ClockTime = time(16, 15)
+    gbp_publication_time: ClockTime = time(16, 15)
+    jpy_publication_time: ClockTime = time(18, 30)
+    correction_days: int = Field(default=2, ge=0, le=5)
+
+    filtered_share: Decimal = Field(default=Decimal("0.25"), ge=0, lt=1)
+    filter_by: Literal["count", "volume"] = "count"
+
+    volume_history_days: int = Field(default=20, ge=1, le=250)
+    volume_least_history_days: int = Field(default=5, ge=1)
+    volume_lowest_ratio: Decimal = Field(default=Decimal("0.5"), ge=0)
+    volume_highest_ratio: Decimal = Field(default=Decimal(2), ge=1)
+
+    def hours(self, venue: str) -> VenueHours:
+        hours: VenueHours = getattr(self, venue.lower().replace("-", "_"))
+        return hours
+
+    def publication_time(self, currency: str) -> time:
+        published: time = getattr(self, f"{currency.lower()}_publication_time")
+        return published
+
+
+class ControlRules(Rules):
+    escalate_after_days: int = Field(default=3, ge=0)
+
+
 class Conventions(Rules):
     calendars: CalendarRules = CalendarRules()
     fomc: FomcRules = FomcRules()
     term_sofr: TermSofrRules = TermSofrRules()
+    repo: RepoRules = RepoRules()
+    control: ControlRules = ControlRules()

@@ -38,6 +38,7 @@ def test_services_publish_what_run_prints(start_cluster, three_days, partitions)
     cluster.serve()
     assert cluster.ratefix("feed", path, "--replay").returncode == 0
     assert cluster.wait_for(len(expected)) == expected
+    assert sum(raw.startswith(b'{"benchmark":"RFR-') for raw in expected) == 3 * 13
     tailed = cluster.ratefix("tail", "--json", "--no-follow")
     assert tailed.stdout.encode().splitlines() == expected
 
@@ -48,12 +49,12 @@ def test_services_killed_in_mid_day_change_nothing(start_cluster, three_days):
     services = cluster.serve()
     feeder = Feeder(cluster.settings, print)
     # 10:10 in Chicago on the second and the third day, in the middle of an interval.
-    kills = {1726672200 * 10**9: ["futures"], 1726758600 * 10**9: ["fixing", "reference"]}
+    kills = {1726672200 * 10**9: ["futures", "repo"], 1726758600 * 10**9: ["fixing", "reference"]}
     for batch in timeline_of(path.read_bytes().splitlines(), cluster.settings, Output()).batches():
         for time in [time for time in kills if time < batch.time]:
             feeder.producer.flush()
             reached = f'"at":{time}'.encode()
-            eventually(lambda: sum(reached in raw for raw in cluster.raw(topics.JOURNAL)) >= 7)  # noqa: B023
+            eventually(lambda: sum(reached in raw for raw in cluster.raw(topics.JOURNAL)) >= 13)  # noqa: B023
             for name in kills.pop(time):
                 services[name].kill()
                 services |= cluster.serve(name)

@@ -218,7 +218,7 @@ def test_every_record_however_mangled_is_counted_once(edits, noise):
 
 
 def test_arrival_order_and_restarts_change_no_summary():
-    ticks = [raw for raw in simulated(DAY) if json.loads(raw)["type"] in ("trade", "quote", "bust")]
+    ticks = [raw for raw in simulated(DAY) if "symbol" in json.loads(raw)]
     expected = Sampler().send(*ticks, CLOSE).summaries()
     shuffled, sampler = Random(1).sample(ticks, len(ticks)), Sampler()
     for start in range(0, len(shuffled), 300):

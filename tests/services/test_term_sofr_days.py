@@ -133,7 +133,7 @@ def test_order_partitions_and_restarts_change_no_byte(three_days, partitions):
     assert system.raw[topics.FIXINGS] == expected.raw[topics.FIXINGS]
 
 
-@pytest.mark.parametrize("ahead", ["futures", "reference"])
+@pytest.mark.parametrize("ahead", ["futures", "repo", "reference"])
 def test_it_does_not_matter_which_service_ran_ahead(three_days, ahead):
     _, expected = three_days
     journal = sorted(expected.raw[topics.JOURNAL], key=lambda raw: ahead not in json.loads(raw)["origin"])

@@ -60,7 +60,7 @@ def timeline_of(records, settings, output):
 
 def replay(records, only=None, **settings):
     """What `ratefix run` does."""
-    settings, output = Settings(**settings), Output()
+    settings, output = Settings(intraday_seconds=0, **settings), Output()
     pipeline = Pipeline(settings, only)
     for message in pipeline.run(timeline_of(records, settings, output).batches()):
         output.add(message)
@@ -99,6 +99,7 @@ class System(Output):
         super().__init__()
         self.settings = Settings(**settings)
         self.fixing_seat = Seated("fixing", self.settings)
+        self.indicative_seat = Seated("indicative", self.settings)
         self.seats = {}
         partitioned = {topic.name for topic in TOPICS if topic.partitioned}
         for topic, name in topics.TIMED_INPUTS.items():
@@ -125,6 +126,8 @@ class System(Output):
             self.add(message)
             if message.topic == topics.JOURNAL:
                 self.pump(self.fixing_seat.consume([message.value]))
+            if message.topic in self.indicative_seat.service.inputs:
+                self.pump(self.indicative_seat.consume([message.value]))
 
     def tick(self, *clocks):
         """What the clock service does."""
@@ -140,7 +143,7 @@ class System(Output):
         return [seat for topic in topics.TIMED_INPUTS for seat in self.seats[topic]]
 
     def restart(self):
-        for seat in (self.fixing_seat, *self.upstream_seats()):
+        for seat in (self.fixing_seat, self.indicative_seat, *self.upstream_seats()):
             seat.restart()
         return self
 

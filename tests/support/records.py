@@ -3,12 +3,15 @@
 import json
 from datetime import date, datetime, timedelta
 from functools import cache
+from itertools import count
 from zoneinfo import ZoneInfo
 
 from ratefix.calendars import SOFR
 from ratefix.contracts import strip
 from ratefix.events.codec import encode
 from ratefix.simulation.market import Simulation
+
+_ids = count()
 
 
 def stamp(text, zone):
@@ -41,6 +44,23 @@ def bust(when, symbol, id="t1"):
 
 def quote(when, symbol, bid, ask, **more):
     return {"type": "quote", "ts": chicago(when), "symbol": symbol, "bid": bid, "ask": ask} | more
+
+
+def repo(made, start, end, rate, nominal=1_000_000, id=None, zone="Europe/London", **more):
+    """A German general collateral trade on BrokerTec, unless `more` says otherwise."""
+    terms = {"venue": "BTEC-EU", "country": "DE", "currency": "EUR", "collateral": "general"}
+    flags = {"cleared": True, "fixed_rate": True, "on_book": True}
+    if more.get("collateral") == "special":
+        terms |= {"isin": "XX0000000001", "security": "bond"}
+    identity = {"type": "repo", "ts": stamp(made, zone), "id": id or f"r{next(_ids)}"}
+    return identity | terms | flags | {"start": start, "end": end, "rate": rate, "nominal": nominal} | more
+
+
+def venue_heartbeats(day, *venues):
+    return [
+        {"type": "heartbeat", "ts": f"{day}T09:00:00Z", "source": each}
+        for each in venues or ("BTEC-EU", "MTS")
+    ]
 
 
 def heartbeat(when, source="globex"):

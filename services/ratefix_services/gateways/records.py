@@ -10,6 +10,7 @@ from ratefix.events import topics
 from ratefix.events.codec import Reader
 from ratefix.events.inputs import Stamp
 from ratefix.events.outputs import Position
+from ratefix.repo.markets import VENUES
 from ratefix.symbols import short_symbol
 
 Refuse = Callable[[Position, bytes, BadRecord], None]
@@ -31,6 +32,8 @@ class Address(Struct, gc=False):
     symbol: object = ""
     name: object = ""
     source: object = ""
+    venue: object = ""
+    id: object = ""
 
 
 class Timing(Struct, gc=False):
@@ -57,7 +60,9 @@ def route(raw: bytes) -> tuple[str, str | None]:
     """A record's topic and key. A heartbeat has no key, as it goes to every partition."""
     address = read_address(raw)
     if address.type == "heartbeat":
-        return topics.TICKS, None
+        return topics.REPO_TRADES if str(address.source) in VENUES else topics.TICKS, None
+    if address.type in ("repo", "repo_cancel"):
+        return topics.REPO_TRADES, f"{address.venue}|{address.id}"
     if address.type not in _TOPIC_OF:
         raise BadRecord("unknown_type", f"unknown type {quoted(address.type)}")
     return _TOPIC_OF[address.type], short_symbol(str(address.symbol or address.name))

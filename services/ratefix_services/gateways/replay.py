@@ -95,6 +95,8 @@ class Timeline:
         stamp = parse_instant(timing.ts)
         if timing.type in _PRICES:
             self._spans.add_tick(stamp)
+        elif topic == topics.REPO_TRADES:
+            self._spans.add_repo(raw, stamp)
         return Slot(floor_minute(received or stamp), topic, key is None)
 
     def plan(self) -> Replay:

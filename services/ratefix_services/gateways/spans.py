@@ -5,19 +5,25 @@ from datetime import date
 
 from ratefix.errors import BadRecord
 from ratefix.events.codec import Reader
-from ratefix.events.inputs import Rate, Settlement, Span
+from ratefix.events.inputs import Heartbeat, Rate, RepoTrade, Settlement, Span
 from ratefix.instants import CHICAGO, checked_day, local_day
+from ratefix.repo import family as repo
+from ratefix.repo.eligibility import Eligibility
+from ratefix.repo.markets import VENUES
 from ratefix.rulebook import Rulebook
 from ratefix.term_sofr import family as term_sofr
 from ratefix.term_sofr.window import Window, window_on
 
 _read_supplied = Reader[Rate | Settlement](Rate | Settlement).read
+_read_repo = Reader[RepoTrade | Heartbeat](RepoTrade | Heartbeat).read
 
 
 class Spans:
     def __init__(self, rulebook: Rulebook) -> None:
         self._rulebook = rulebook
         self._found: dict[str, Span] = {}
+        self._eligibility = Eligibility(rulebook)
+        self._last_heard: dict[str, date] = {}
         self._windows: dict[date, Window] = {}
 
     def add_tick(self, instant: int) -> None:
@@ -35,7 +41,24 @@ class Spans:
             if isinstance(record, Settlement):
                 self._add_sampling_day(checked_day(record.date))
 
+    def add_repo(self, raw: bytes, stamp: int) -> None:
+        with suppress(BadRecord):
+            record = _read_repo(raw)
+            if isinstance(record, Heartbeat):
+                session = self._eligibility.session(record.source, stamp)
+                family = repo.SCHEDULES[session.market.currency].family
+                if session.terms:
+                    self._last_heard[family] = max(self._last_heard.get(family, date.min), session.trade_date)
+            elif record.venue in VENUES:
+                session = self._eligibility.session(record.venue, stamp)
+                if day := session.benchmark_day(record):
+                    self._include(repo.SCHEDULES[session.market.currency].family, day)
+
     def result(self) -> dict[str, Span]:
+        # A venue is heard from on the days of trading before its first benchmark day, so that starts no span.
+        for family, day in self._last_heard.items():
+            if family not in self._found or day > self._found[family].last:
+                self._include(family, day)
         return dict(sorted(self._found.items()))
 
     def _add_sampling_day(self, day: date) -> None:

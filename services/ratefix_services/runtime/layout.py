@@ -39,6 +39,7 @@ class Topic:
 
 TOPICS = (
     Topic(topics.TICKS, 35, partitioned=True),
+    Topic(topics.REPO_TRADES, 35, partitioned=True),
     Topic(topics.RATES, 35),
     Topic(topics.JOURNAL, None),
     Topic(topics.FIXINGS, None),
@@ -91,4 +92,4 @@ def _check(counts: dict[str, int], existing: dict[str, int]) -> None:
             raise RatefixError(f"{name} has {existing[name]} partitions and must have {count}")
 
 
-_IN_ONE_ORDER = (topics.RATES, topics.JOURNAL)
+_IN_ONE_ORDER = (topics.RATES, topics.JOURNAL, topics.INTRADAY)

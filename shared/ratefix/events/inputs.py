@@ -46,6 +46,34 @@ class Quote(Struct, tag="quote", gc=False, omit_defaults=True):
     seq: Sequence = 0
 
 
+class RepoTrade(Struct, tag="repo", gc=False, omit_defaults=True):
+    """A repo trade, with its rate in percent. The same venue and id with a later stamp amends it."""
+
+    ts: Stamp
+    venue: Name
+    id: Name | int
+    country: Name
+    currency: Name
+    collateral: Name
+    start: datetime.date
+    end: datetime.date
+    rate: Number
+    nominal: Annotated[float, Meta(ge=0.01, le=1e13)]
+    cleared: bool
+    fixed_rate: bool
+    on_book: bool
+    isin: Name | None = None
+    security: Name | None = None
+
+
+class RepoCancel(Struct, tag="repo_cancel", gc=False):
+    """Cancels every version of the trade with this venue and id."""
+
+    ts: Stamp
+    venue: Name
+    id: Name | int
+
+
 class Settlement(Struct, tag="settlement", omit_defaults=True):
     """A contract's daily settlement price, in index points."""
 

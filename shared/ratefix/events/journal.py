@@ -62,6 +62,31 @@ class IntervalSummary(Entry, tag="interval"):
     samples: dict[Name, Sample]
 
 
+class Sums(Struct, frozen=True, array_like=True, gc=False):
+    """Repo trades. `volume` is in hundredths, and `weighted` sums that times billionths of a percent."""
+
+    trades: int = 0
+    volume: int = 0
+    weighted: int = 0
+
+
+class Ladder(Struct):
+    """One country's eligible repo trades. `specials` is keyed by rate, in billionths of a percent."""
+
+    general: Sums = Sums()
+    specials: dict[int, Sums] = {}
+    isins: dict[str, Sums] = {}
+
+
+class RepoSummary(Entry, tag="repo"):
+    """A market's closed day in one partition, with the venues heard from. A later summary replaces it."""
+
+    currency: Name
+    day: date
+    venues: list[Name]
+    ladders: dict[Name, Ladder]
+
+
 class SettlementEntry(Entry, tag="settlement"):
     day: date
     symbol: Name
@@ -78,5 +103,5 @@ class ReplayEntry(Entry, tag="replay"):
     plan: Replay
 
 
-Input = IntervalSummary | SettlementEntry | RateEntry | ReplayEntry
+Input = IntervalSummary | RepoSummary | SettlementEntry | RateEntry | ReplayEntry
 JournalRecord = Input | Progress | Clock

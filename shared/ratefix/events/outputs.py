@@ -5,6 +5,8 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
+from ratefix.events.journal import Ladder
+
 Status = Literal["calculated", "estimated", "prior_inputs", "shifted", "carried", "overridden"]
 Severity = Literal["info", "warning", "error"]
 
@@ -61,6 +63,31 @@ class FuturesAggregate(Struct, tag="futures"):
     day_vwap: str | None
     bid: str | None
     ask: str | None
+    format: int = 1
+
+
+class RepoAggregate(Struct, tag="repo_rate"):
+    """A repo rate from all trades so far, with the specials filter applied. It is not a benchmark."""
+
+    benchmark: str
+    date: datetime.date
+    at: str
+    rate: str | None
+    index_volume: int
+    initial_volume: int
+    analytics: dict[str, Any]
+    is_benchmark: bool = False
+    format: int = 1
+
+
+class RepoPart(Struct, tag="repo_part"):
+    """One partition's share of a country's trades so far. The indicative service joins the shares."""
+
+    country: str
+    date: datetime.date
+    at: str
+    partition: int
+    ladder: Ladder
     format: int = 1
 
 

@@ -1,6 +1,7 @@
 """Topic names."""
 
 TICKS = "ratefix.futures.ticks"
+REPO_TRADES = "ratefix.repo.trades"
 RATES = "ratefix.rates"
 JOURNAL = "ratefix.journal"
 FIXINGS = "ratefix.fixings"
@@ -10,7 +11,7 @@ INTRADAY = "ratefix.intraday"
 REJECTS = "ratefix.rejects"
 
 # The topics in which time must pass, with the service that reads each.
-TIMED_INPUTS = {TICKS: "futures", RATES: "reference"}
+TIMED_INPUTS = {TICKS: "futures", REPO_TRADES: "repo", RATES: "reference"}
 
 
 def state_topic(service: str) -> str:

@@ -10,6 +10,7 @@ from ratefix.events.journal import Input
 from ratefix.events.outputs import Fixing, Workings
 from ratefix.instants import local_day
 from ratefix.publication.family import Family
+from ratefix.publication.office import Remark
 
 
 class Cursor(Struct):
@@ -55,7 +56,10 @@ class Cycle:
         determination = self.family.determine(day)
         for remark in determination.remarks:
             office.notify(remark, self.name, day)
+        limit, escalated = office.rulebook.on(day).control.escalate_after_days, []
         for draft in determination.drafts:
+            if office.ledger.enter(draft.benchmark, draft.day, draft.value, draft.status).streak > limit:
+                escalated.append(draft.benchmark)
             fixing = Fixing(
                 draft.benchmark,
                 draft.day,
@@ -67,7 +71,11 @@ class Cycle:
                 determination.version,
             )
             office.send(topics.FIXINGS, f"{draft.benchmark}|{draft.day}", fixing)
+        if escalated:
+            message = f"{', '.join(escalated)} for {day}: more than {limit} days running without fresh input"
+            office.notify(Remark("escalation", "warning", message, escalated), self.name, day)
         if determination.workings:
+            determination.workings["checks"] = determination.checks
             workings = Workings(self.name, day, office.stamp(), determination.workings)
             office.send(topics.WORKINGS, f"{self.name}|{day}", workings)
         if determination.keep:

@@ -24,12 +24,22 @@ class Draft(Struct, gc=False):
     detail: dict[str, Any]
 
 
+class Check(Struct):
+    """A pre-publication check of one benchmark, with the figures that decided it."""
+
+    benchmark: str
+    name: str
+    passed: bool
+    figures: dict[str, Any]
+
+
 @dataclass(slots=True)
 class Determination:
     """A family's results for one day. `keep` saves what later days need, once these are published."""
 
     version: str
     drafts: list[Draft] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)
     remarks: list[Remark] = field(default_factory=list)
     workings: dict[str, Any] | None = None
     keep: Callable[[], None] | None = None

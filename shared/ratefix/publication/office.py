@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
@@ -15,6 +16,7 @@ from ratefix.instants import MINUTE, format_instant
 from ratefix.machine.base import Message
 from ratefix.machine.store import Store
 from ratefix.publication.history import RateHistory
+from ratefix.publication.ledger import Ledger
 from ratefix.rulebook import Rulebook
 
 _format_stamp = lru_cache(maxsize=4)(format_instant)
@@ -45,10 +47,19 @@ class Office:
         self.outbox = outbox
         self.time = store.cell("time", EventTime)
         self.supplied = RateHistory(store, "supplied")
+        self.ledger = Ledger(store)
 
     @property
     def live(self) -> bool:
         return self.time.clock > 0
+
+    def last_value(self, benchmark: str, before: date) -> tuple[date, Decimal] | None:
+        """The latest value before a day: our own, unless a later one has been supplied."""
+        supplied, own = self.supplied[benchmark], self.ledger.before(benchmark, before)
+        latest = max((day for day in supplied if day < before), default=None)
+        if own and (latest is None or own.day >= latest):
+            return own.day, Decimal(own.value)
+        return None if latest is None else (latest, supplied[latest])
 
     def stamp(self) -> str:
         """The time to print on a record: its scheduled time, unless the wall clock is well past that."""

@@ -1,17 +1,22 @@
 """Simulated days of every market, with the rate history that they need. Nothing here is real data."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import date
 from random import Random
 
 from msgspec import Struct
 
+from ratefix.calendars import ONE_DAY
 from ratefix.events.inputs import Rate
 from ratefix.publication.history import SOFR
 from ratefix.rulebook import Rulebook
 from ratefix.simulation.futures import FuturesDay
 from ratefix.simulation.path import HISTORY, RatePath
+from ratefix.simulation.repo import RepoDesk
 from ratefix.term_sofr.window import window_on
+
+MARKETS = ("futures", "repo")
+_REPO_SHARE = 0.05
 
 
 class Simulation:
@@ -25,9 +30,13 @@ class Simulation:
         seed: int = 1,
         volatility_bp: float = 3.0,
         rulebook: Rulebook | None = None,
+        markets: Collection[str] = MARKETS,
     ) -> None:
         self._rulebook = rulebook = rulebook or Rulebook.build()
-        self._events, self._seed, self._volatility = events, seed, volatility_bp
+        self._seed, self._volatility, self._markets = seed, volatility_bp, markets
+        repo_share = ("repo" in markets) * (_REPO_SHARE if "futures" in markets else 1)
+        self._trades = round(events * repo_share)
+        self._ticks = events - self._trades
         self.sampling_days = [rulebook.sifma.following(start)]
         while len(self.sampling_days) < days:
             self.sampling_days.append(rulebook.sifma.after(self.sampling_days[-1]))
@@ -35,12 +44,20 @@ class Simulation:
 
     def records(self) -> Iterator[Struct]:
         """Can be read once, as the path moves on with the days."""
+        if "futures" in self._markets:
+            yield from self._dollar_records()
+        if "repo" in self._markets:
+            desk, first = RepoDesk(self._seed, self._rulebook), self.sampling_days[0]
+            for offset in range((self.sampling_days[-1] - first).days + 1):
+                yield from desk.records(first + offset * ONE_DAY, self._trades)
+
+    def _dollar_records(self) -> Iterator[Struct]:
         first, sofr_days = self.sampling_days[0], self._rulebook.sofr
         for day in sofr_days.days(first - HISTORY, first):
             yield Rate(SOFR, day, self.path.fix_sofr(day))
         for day in self.sampling_days:
             self.path.drift(day, self._volatility)
             window, random = window_on(day, self._rulebook), Random(f"{self._seed} futures {day}")
-            yield from FuturesDay(window, self.path, random, self._volatility / 2).ticks(self._events)
+            yield from FuturesDay(window, self.path, random, self._volatility / 2).ticks(self._ticks)
             if sofr_days.is_open(day):
                 yield Rate(SOFR, day, self.path.fix_sofr(day))

@@ -60,9 +60,9 @@ class ImpliedRates:
     def rates(self, theta: Vector) -> Vector:
         levels = np.cumsum(theta)
         simple = (self._known + self._step_days @ levels) / self._days
-        return np.where(
-            self._compounds, np.expm1(self._log_growth(levels)) * YEAR_PERCENT / self._days, simple
-        )
+        compounded = np.expm1(self._log_growth(levels)) * YEAR_PERCENT / self._days
+        rates: Vector = np.where(self._compounds, compounded, simple)
+        return rates
 
     def jacobian(self, theta: Vector) -> Vector:
         """The derivative of each rate by each element of `theta`."""

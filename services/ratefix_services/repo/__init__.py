@@ -1,0 +1,1 @@
+"""The repo service: trades in, day summaries out."""

@@ -1,0 +1,213 @@
+"""Judges and sums one partition of repo trades."""
+
+from datetime import date
+
+from msgspec import Struct
+
+from ratefix.errors import BadRecord
+from ratefix.events import topics
+from ratefix.events.codec import Reader, encode
+from ratefix.events.inputs import Clock, Heartbeat, RepoCancel, RepoTrade
+from ratefix.events.journal import Ladder, RepoSummary
+from ratefix.events.outputs import RepoPart
+from ratefix.instants import DAY, format_instant, parse_instant
+from ratefix.machine.base import DUPLICATE, USED, ineligible
+from ratefix.machine.store import Store
+from ratefix.machine.upstream import Placement, Upstream
+from ratefix.repo.eligibility import Eligibility
+from ratefix.repo.ladder import add_trade, pooled
+from ratefix.repo.markets import MARKETS, VENUES
+from ratefix.repo.running import running_rates
+from ratefix.rulebook import Rulebook
+
+Record = RepoTrade | RepoCancel | Heartbeat | Clock
+_read = Reader[Record](Record).read
+
+RATE_LIMITS = (-25, 30)
+
+
+class Booking(Struct, array_like=True):
+    """All that is known of one venue and id. `stamps` are those of its versions, in order."""
+
+    stamps: list[int] = []
+    latest: RepoTrade | None = None
+    cancelled_at: int | None = None
+
+
+class DayState(Struct):
+    """One market's benchmark day. It is `stale` where the journal lacks its latest summary."""
+
+    currency: str
+    day: date
+    closes: int
+    expires: int
+    venues: list[str] = []
+    stale: bool = True
+
+
+class Sweep(Struct):
+    """The UTC day, counted from the epoch, on which old bookings were last dropped."""
+
+    day: int = 0
+
+
+class RepoMachine(Upstream):
+    """The latest version of a trade gives its terms, and the earliest gives the time at which it was made."""
+
+    service = "repo"
+
+    def __init__(self, store: Store, rulebook: Rulebook, placement: Placement) -> None:
+        super().__init__(store, rulebook, placement)
+        self._rules = Eligibility(rulebook)
+        self._bookings = store.table("bookings", Booking)
+        self._days = store.cell("days", dict[str, DayState])
+        self._sweep = store.cell("sweep", Sweep)
+        self._ladders: dict[str, dict[str, Ladder]] = {key: {} for key in self._days}
+        for booking in self._bookings.values():
+            if (counted := self._counted(booking)) and (key := _key(*counted)) in self._days:
+                add_trade(self._ladders[key].setdefault(counted[0].country, Ladder()), counted[0])
+        self._unreported = {key: set(ladders) for key, ladders in self._ladders.items()}
+
+    def handle(self, raw: bytes | None) -> str:
+        record = _read(raw)
+        if isinstance(record, Clock):
+            return self.keep_time(record)
+        stamp = parse_instant(record.ts)
+        self.check_not_ahead(stamp)
+        if isinstance(record, Heartbeat):
+            if record.source in VENUES and (session := self._rules.session(record.source, stamp)).terms:
+                self._heard_from(record.source, session.trade_date)
+            return self.keep_time(record)
+        if isinstance(record, RepoTrade):
+            _validate(record)
+        if record.venue not in VENUES:
+            return ineligible("other_venue")
+        key = f"{record.venue}|{record.id}"
+        held = self._bookings.rows.get(key) or Booking()
+        if isinstance(record, RepoTrade):
+            return self._trade(key, held, record, stamp)
+        if held.cancelled_at is not None:
+            return DUPLICATE
+        self._rebook(key, held, Booking(held.stamps, held.latest, stamp))
+        return USED
+
+    def _trade(self, key: str, held: Booking, trade: RepoTrade, stamp: int) -> str:
+        # Spelled one way, so that two copies compare equal. Of two that differ, a fixed one stands.
+        trade.ts, trade.id = stamp, str(trade.id)
+        latest = held.latest
+        if (
+            latest is None
+            or stamp > held.stamps[-1]
+            or (stamp == latest.ts and encode(trade) < encode(latest))
+        ):
+            latest = trade
+        booking = Booking(sorted({*held.stamps, stamp}), latest, held.cancelled_at)
+        verdict = self._rules.judge(trade, booking.stamps[0])
+        if booking != held:
+            self._rebook(key, held, booking)
+        if day := self._rules.session(trade.venue, stamp).benchmark_day(trade):
+            self._heard_from(trade.venue, day)
+        if stamp in held.stamps:
+            return DUPLICATE
+        return ineligible(verdict) if isinstance(verdict, str) else USED
+
+    def _counted(self, booking: Booking) -> tuple[RepoTrade, date] | None:
+        if booking.latest is None or booking.cancelled_at is not None:
+            return None
+        verdict = self._rules.judge(booking.latest, booking.stamps[0])
+        return None if isinstance(verdict, str) else (booking.latest, verdict)
+
+    def _rebook(self, key: str, held: Booking, booking: Booking) -> None:
+        moves = [
+            (*each, sign) for each, sign in ((self._counted(held), -1), (self._counted(booking), 1)) if each
+        ]
+        for trade, day, _ in moves:
+            if not self._open_day(trade.venue, day):
+                raise BadRecord(
+                    "too_late", f"the {trade.currency} rates for {day} can no longer be corrected"
+                )
+        for trade, day, sign in moves:
+            day_key = _key(trade, day)
+            add_trade(self._ladders[day_key].setdefault(trade.country, Ladder()), trade, sign)
+            self._days[day_key].stale = True
+            self._unreported.setdefault(day_key, set()).add(trade.country)
+        self._bookings[key] = booking
+
+    def _heard_from(self, venue: str, day: date) -> None:
+        if (state := self._open_day(venue, day)) and venue not in state.venues:
+            state.venues, state.stale = sorted([*state.venues, venue]), True
+
+    def _open_day(self, venue: str, day: date) -> DayState | None:
+        """None where the day is past correction."""
+        market = VENUES[venue]
+        key = f"{market.currency}|{day}"
+        if key not in self._days and (expires := self._rules.expiry(market, day)) > self.time.now:
+            self._days[key] = DayState(market.currency, day, self._rules.close(market, day), expires)
+            self._ladders[key] = {}
+        return self._days.get(key)
+
+    def report_corrections(self) -> None:
+        for key, state in sorted(self._days.items()):
+            if state.stale and state.closes <= self.time.now:
+                self._summarise(key, self.arrival)
+
+    def close_periods(self) -> None:
+        now = self.time.now
+        for key, state in sorted(self._days.items()):
+            if state.stale and state.closes <= now:
+                self._summarise(key, state.closes - 1)
+            if state.expires <= now:
+                del self._days[key], self._ladders[key]
+                self._unreported.pop(key, None)
+        if now // DAY > self._sweep.day:
+            self._sweep.day = now // DAY
+            self._drop_old_bookings()
+
+    def report_intraday(self) -> None:
+        at, placement = format_instant(self.time.now), self.placement
+        for key, changed in sorted(self._unreported.items()):
+            state, ladders = self._days[key], self._ladders[key]
+            if placement.partitions == 1:
+                rules = self.rulebook.on(state.day).repo
+                for rate in running_rates(MARKETS[state.currency], state.day, at, ladders, changed, rules):
+                    self.send(topics.INTRADAY, rate.benchmark, rate)
+                continue
+            for country in sorted(changed):
+                part = RepoPart(country, state.day, at, placement.partition, ladders[country])
+                self.send(topics.INTRADAY, country, part)
+        self._unreported = {}
+
+    def _summarise(self, key: str, at: int) -> None:
+        state = self._days[key]
+        ladders = {country: pooled([ladder]) for country, ladder in sorted(self._ladders[key].items())}
+        self.journal(
+            RepoSummary(currency=state.currency, day=state.day, venues=state.venues, ladders=ladders), at
+        )
+        state.stale = False
+
+    def _drop_old_bookings(self) -> None:
+        """A booking outlives the last day that a trade made at its latest stamp could count for."""
+        expiries: dict[tuple[str, date], int] = {}
+        for key, booking in list(self._bookings.items()):
+            venue = key.partition("|")[0]
+            session = self._rules.session(venue, max(booking.cancelled_at or 0, *booking.stamps, 0))
+            if (venue, session.trade_date) not in expiries:
+                spot = session.market.calendar(self.rulebook).after(session.trade_date, 2)
+                expiries[venue, session.trade_date] = self._rules.expiry(session.market, spot)
+            if expiries[venue, session.trade_date] <= self.time.now:
+                del self._bookings[key]
+                if booking.latest is None:
+                    self.tally[USED] -= 1
+                    self.tally[ineligible("cancel_without_trade")] += 1
+
+
+def _key(trade: RepoTrade, day: date) -> str:
+    return f"{VENUES[trade.venue].currency}|{day}"
+
+
+def _validate(trade: RepoTrade) -> None:
+    lowest, highest = RATE_LIMITS
+    if not lowest <= trade.rate <= highest:
+        raise BadRecord("absurd_price", f"rate {trade.rate:g} is outside {lowest} to {highest} percent")
+    if trade.collateral == "special" and not (trade.isin and trade.security):
+        raise BadRecord("missing_field", "special collateral needs `isin` and `security`")

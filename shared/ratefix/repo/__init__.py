@@ -1,0 +1,1 @@
+"""RepoFunds Rates: eligibility, the specials filter and the 13 benchmarks."""

@@ -1,0 +1,103 @@
+"""Which trades count, and for which day (RepoFunds §3)."""
+
+from dataclasses import dataclass
+from datetime import date
+from zoneinfo import ZoneInfo
+
+from ratefix.calendars import ONE_DAY
+from ratefix.events.inputs import RepoTrade
+from ratefix.instants import instant_at, local_day, midnight
+from ratefix.repo.markets import MARKET_OF_COUNTRY, VENUES, RepoMarket, venues_of
+from ratefix.rulebook import Rulebook
+
+SOVEREIGN_SECURITIES = ("bill", "bond", "frn", "linker")
+_MAX_SESSIONS = 1000
+
+
+@dataclass(frozen=True, slots=True)
+class Session:
+    """One venue on one trade date. `terms` maps the overnight, tom-next and spot-next starts to ends."""
+
+    market: RepoMarket
+    trade_date: date
+    opens: int
+    closes: int
+    overnight_deadline: int
+    terms: dict[date, date]
+
+    def benchmark_day(self, trade: RepoTrade) -> date | None:
+        if trade.start not in self.terms:
+            return None
+        return self.trade_date if self.market.by_trade_date else trade.start
+
+
+class Eligibility:
+    def __init__(self, rulebook: Rulebook) -> None:
+        self._rulebook = rulebook
+        self._sessions: dict[tuple[str, date], Session] = {}
+
+    def session(self, venue: str, instant: int) -> Session:
+        return self._session_on(venue, local_day(instant, VENUES[venue].zone))
+
+    def close(self, market: RepoMarket, day: date) -> int:
+        """When the last trade for a benchmark day can have been made."""
+        sessions = [self._session_on(venue, day) for venue in venues_of(market)]
+        deadlines = [session.overnight_deadline for session in sessions]
+        return max(deadlines + [session.closes for session in sessions if market.by_trade_date])
+
+    def expiry(self, market: RepoMarket, day: date) -> int:
+        """When a benchmark day can no longer be corrected."""
+        last = market.calendar(self._rulebook).after(day, self._rulebook.on(day).repo.correction_days)
+        return midnight(last + ONE_DAY, market.zone)
+
+    def judge(self, trade: RepoTrade, executed: int) -> date | str:
+        """The day that the trade counts for, or the first rule that it fails."""
+        if trade.venue not in VENUES:
+            return "other_venue"
+        session = self.session(trade.venue, executed)
+        if reason := _failed_term(trade, session.market):
+            return reason
+        if not session.terms:
+            return "market_closed"
+        day = session.benchmark_day(trade)
+        if day is None:
+            return "other_start_date"
+        if trade.end != session.terms[trade.start]:
+            return "not_one_day"
+        overnight = trade.start == session.trade_date
+        if executed < session.opens or (executed >= session.closes and not overnight):
+            return "outside_hours"
+        return "after_overnight_deadline" if overnight and executed >= session.overnight_deadline else day
+
+    def _session_on(self, venue: str, day: date) -> Session:
+        if (venue, day) not in self._sessions:
+            if len(self._sessions) >= _MAX_SESSIONS:
+                self._sessions.clear()
+            market, hours = VENUES[venue], self._rulebook.on(day).repo.hours(venue)
+            calendar = market.calendar(self._rulebook)
+            starts = [calendar.after(day, lag) for lag in range(3)] if calendar.is_open(day) else []
+            self._sessions[venue, day] = Session(
+                market=market,
+                trade_date=day,
+                opens=instant_at(day, hours.opens, market.zone),
+                closes=instant_at(day, hours.closes, market.zone),
+                overnight_deadline=instant_at(day, hours.overnight_deadline, ZoneInfo(hours.deadline_zone)),
+                terms={start: calendar.after(start) for start in starts},
+            )
+        return self._sessions[venue, day]
+
+
+def _failed_term(trade: RepoTrade, market: RepoMarket) -> str | None:
+    if trade.country not in market.countries:
+        return "wrong_venue" if trade.country in MARKET_OF_COUNTRY else "other_country"
+    if not trade.on_book:
+        return "off_book"
+    if not trade.cleared:
+        return "not_cleared"
+    if not trade.fixed_rate:
+        return "floating_rate"
+    if trade.collateral not in market.collateral:
+        return "other_collateral"
+    if trade.security is not None and trade.security not in SOVEREIGN_SECURITIES:
+        return "not_sovereign"
+    return "foreign_currency" if trade.currency != market.currency else None

@@ -1,0 +1,137 @@
+"""One repo market in the publication life cycle (RepoFunds §7 and §8.1)."""
+
+from collections.abc import Iterable
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from statistics import median
+from typing import Any
+
+from ratefix.conventions import RepoRules
+from ratefix.decimals import rounded_text, short_text
+from ratefix.events.journal import Input, Ladder, RepoSummary
+from ratefix.publication.family import Check, Determination, Draft, Family
+from ratefix.publication.office import Office, Remark
+from ratefix.publication.schedule import Schedule
+from ratefix.repo.ladder import PLACES, RepoRate, analytics, filtered_rate, pooled, whole_units
+from ratefix.repo.markets import MARKETS, RepoMarket, venues_of
+from ratefix.repo.running import benchmark_ladder
+
+
+def _schedule(market: RepoMarket) -> Schedule:
+    names = {
+        benchmark: market.name if benchmark == market.benchmark else market.countries[countries[0]]
+        for benchmark, countries in market.benchmarks.items()
+    }
+    return Schedule(
+        family=f"repo-{market.currency.lower()}",
+        benchmarks={each: f"RepoFunds Rate {name}, {market.day_count}" for each, name in names.items()},
+        calendar=market.calendar,
+        zone=market.zone,
+        clock_time=lambda conventions: conventions.repo.publication_time(market.currency),
+    )
+
+
+SCHEDULES = {currency: _schedule(market) for currency, market in MARKETS.items()}
+
+
+class RepoFamily(Family):
+    def __init__(self, schedule: Schedule, office: Office) -> None:
+        super().__init__(schedule, office)
+        self._market = next(MARKETS[currency] for currency, each in SCHEDULES.items() if each is schedule)
+        self._summaries = office.store.table(f"{schedule.family}/summaries", RepoSummary)
+        # By day, the initial volume of each benchmark that had trades.
+        self._volumes = office.store.table(f"{schedule.family}/volumes", dict[str, int])
+
+    def absorb(self, entry: Input) -> Iterable[date]:
+        if not isinstance(entry, RepoSummary) or entry.currency != self._market.currency:
+            return ()
+        self._summaries[f"{entry.day}|{entry.origin}"] = entry
+        return (entry.day,)
+
+    def forget(self, before: date) -> None:
+        for key in [key for key in self._summaries if key < str(before)]:
+            del self._summaries[key]
+        earlier = sorted(key for key in self._volumes if key < str(before))
+        for key in earlier[: -self.office.rulebook.on(before).repo.volume_history_days]:
+            del self._volumes[key]
+
+    def determine(self, day: date) -> Determination:
+        market, edition = self._market, self.office.rulebook.edition(day)
+        rules = edition.rules.repo
+        summaries = [summary for summary in self._summaries.values() if summary.day == day]
+        absent = [venue for venue in venues_of(market) if not any(venue in each.venues for each in summaries)]
+        ladders = {
+            country: pooled(each.ladders.get(country, Ladder()) for each in summaries)
+            for country in market.countries
+        }
+        cause = f"no data from {' or '.join(absent)}" if absent else "no eligible trade"
+        determination = Determination(edition.version)
+        workings: dict[str, Any] = {}
+        volumes, valueless = {}, []
+        for benchmark, countries in market.benchmarks.items():
+            ladder = benchmark_ladder(ladders, countries)
+            workings[benchmark] = {"analytics": analytics(ladder, rules)}
+            if (rate := filtered_rate(ladder, rules)) and not absent:
+                volumes[benchmark] = whole_units(rate.initial_volume)
+                check = self._volume_check(benchmark, day, volumes[benchmark], rules)
+                determination.checks.append(check)
+                determination.drafts.append(
+                    Draft(benchmark, day, rate.value, "calculated", self._detail(rate))
+                )
+                workings[benchmark] |= _filter_workings(rate)
+            elif last := self.office.last_value(benchmark, day):
+                determination.drafts.append(self._carried(benchmark, day, last, cause))
+            else:
+                valueless.append(benchmark)
+        if carried := [draft.benchmark for draft in determination.drafts if draft.status == "carried"]:
+            message = f"{', '.join(carried)} for {day}: {cause}, so the last value is carried"
+            determination.remarks.append(Remark("carried", "warning", message, carried))
+        if valueless:
+            message = f"{', '.join(valueless)} for {day}: {cause} and no earlier value, so none is published"
+            determination.remarks.append(Remark("no_value", "warning", message, valueless))
+        determination.workings = {"absent_venues": absent, "benchmarks": workings}
+        determination.keep = lambda: self._volumes.update({str(day): volumes})
+        return determination
+
+    def _detail(self, rate: RepoRate | None) -> dict[str, Any]:
+        return {
+            "index_volume": whole_units(rate.index_volume) if rate else 0,
+            "initial_volume": whole_units(rate.initial_volume) if rate else 0,
+            "currency": self._market.currency,
+            "day_count": self._market.day_count,
+        }
+
+    def _carried(self, benchmark: str, day: date, last: tuple[date, Decimal], cause: str) -> Draft:
+        detail = self._detail(None) | {"carried_from": last[0], "cause": cause}
+        return Draft(benchmark, day, rounded_text(last[1], PLACES), "carried", detail)
+
+    def _volume_check(self, benchmark: str, day: date, volume: int, rules: RepoRules) -> Check:
+        """§7.2: the initial volume against the median of recent days. With too few of those, it passes."""
+        recent = sorted(key for key in self._volumes if key < str(day))[-rules.volume_history_days :]
+        history = [
+            Fraction(self._volumes[key][benchmark]) for key in recent if benchmark in self._volumes[key]
+        ]
+        figures: dict[str, Any] = {"initial_volume": volume, "history_days": len(history)}
+        if len(history) < rules.volume_least_history_days:
+            return Check(benchmark, "volume", True, figures)
+        usual = median(history)
+        lowest, highest = (
+            usual * Fraction(rules.volume_lowest_ratio),
+            usual * Fraction(rules.volume_highest_ratio),
+        )
+        figures |= {
+            "median": whole_units(usual),
+            "lowest": whole_units(lowest),
+            "highest": whole_units(highest),
+        }
+        return Check(benchmark, "volume", lowest <= volume <= highest, figures)
+
+
+def _filter_workings(rate: RepoRate) -> dict[str, Any]:
+    return {
+        "unrounded": short_text(rate.rate),
+        "trades": rate.trades,
+        "filtered_trades": short_text(rate.filtered_trades),
+        "cut_rate": None if rate.cut_rate is None else short_text(rate.cut_rate),
+    }

@@ -1,0 +1,136 @@
+"""Trade counts and volumes by rate, and the benchmark that they give (RepoFunds §4 and §6).
+
+A ladder takes and gives up trades in any order, and ladders add up, so partitions can each keep their own.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from math import floor
+from typing import Any, TypeVar
+
+from ratefix.conventions import RepoRules
+from ratefix.decimals import NANO, rounded_text, short_text, to_nanos
+from ratefix.events.inputs import RepoTrade
+from ratefix.events.journal import Ladder, Sums
+
+PLACES = 3
+# Volumes are summed in hundredths of the currency.
+CENTS = 100
+
+K = TypeVar("K")
+_EMPTY = Sums()
+
+
+@dataclass(frozen=True, slots=True)
+class RepoRate:
+    """`rate` is in percent, unrounded. `cut_rate` is the highest rate from which the filter took volume."""
+
+    rate: Fraction
+    index_volume: Fraction
+    initial_volume: Fraction
+    trades: int
+    filtered_trades: Fraction
+    cut_rate: Fraction | None
+
+    @property
+    def value(self) -> str:
+        return rounded_text(self.rate, PLACES)
+
+
+def _plus(a: Sums, b: Sums) -> Sums:
+    return Sums(a.trades + b.trades, a.volume + b.volume, a.weighted + b.weighted)
+
+
+def _add_at(table: dict[K, Sums], key: K, sums: Sums) -> None:
+    table[key] = total = _plus(table.get(key, _EMPTY), sums)
+    if not total.trades:
+        del table[key]
+
+
+def add_trade(ladder: Ladder, trade: RepoTrade, sign: int = 1) -> None:
+    """A `sign` of -1 takes the trade out again. DBV counts as general collateral."""
+    rate, volume = to_nanos(trade.rate), sign * round(trade.nominal * CENTS)
+    sums = Sums(sign, volume, rate * volume)
+    if trade.collateral == "special":
+        _add_at(ladder.specials, rate, sums)
+    else:
+        ladder.general = _plus(ladder.general, sums)
+    if trade.isin:
+        _add_at(ladder.isins, trade.isin, sums)
+
+
+def pooled(ladders: Iterable[Ladder]) -> Ladder:
+    pool = Ladder()
+    for ladder in ladders:
+        pool.general = _plus(pool.general, ladder.general)
+        for rate, sums in ladder.specials.items():
+            _add_at(pool.specials, rate, sums)
+        for isin, sums in ladder.isins.items():
+            _add_at(pool.isins, isin, sums)
+    return Ladder(pool.general, dict(sorted(pool.specials.items())), dict(sorted(pool.isins.items())))
+
+
+def all_specials(ladder: Ladder) -> Sums:
+    rungs = ladder.specials.values()
+    return Sums(sum(s.trades for s in rungs), sum(s.volume for s in rungs), sum(s.weighted for s in rungs))
+
+
+def removed_shares(ladder: Ladder, rules: RepoRules) -> dict[int, Fraction]:
+    """§4: the share that the filter takes of each rate's specials, from the lowest rate up.
+
+    Where the cut falls among trades at one rate, each loses the same share, so their order cannot matter.
+    """
+    by_count, total = rules.filter_by == "count", all_specials(ladder)
+    share = Fraction(rules.filtered_share)
+    left = Fraction(floor(share * total.trades)) if by_count else share * total.volume
+    shares = {}
+    for rate, sums in sorted(ladder.specials.items()):
+        if not left:
+            break
+        size = sums.trades if by_count else sums.volume
+        shares[rate] = min(left / size, Fraction(1))
+        left -= shares[rate] * size
+    return shares
+
+
+def filtered_rate(ladder: Ladder, rules: RepoRules) -> RepoRate | None:
+    """§6: the volume-weighted average of general collateral and the specials left. None with no trade."""
+    total = _plus(ladder.general, all_specials(ladder))
+    if total.volume <= 0:
+        return None
+    shares = removed_shares(ladder, rules)
+    trades, volume, weighted = Fraction(0), Fraction(total.volume), Fraction(total.weighted)
+    for rate, share in shares.items():
+        rung = ladder.specials[rate]
+        trades += share * rung.trades
+        volume -= share * rung.volume
+        weighted -= share * rung.weighted
+    cut_rate = Fraction(max(shares), NANO) if shares else None
+    initial_volume = Fraction(total.volume, CENTS)
+    return RepoRate(weighted / volume / NANO, volume / CENTS, initial_volume, total.trades, trades, cut_rate)
+
+
+def whole_units(volume: Fraction) -> int:
+    return int(rounded_text(volume, 0))
+
+
+def _average(sums: Sums) -> dict[str, Any]:
+    rate = rounded_text(Fraction(sums.weighted, sums.volume * NANO), PLACES) if sums.volume > 0 else None
+    return {"rate": rate, "trades": sums.trades, "volume": whole_units(Fraction(sums.volume, CENTS))}
+
+
+def analytics(ladder: Ladder, rules: RepoRules) -> dict[str, Any]:
+    """The unfiltered averages of §2, which are not benchmarks, and the specials with the cut."""
+    shares = removed_shares(ladder, rules)
+    return {
+        "is_benchmark": False,
+        "general": _average(ladder.general),
+        "special": _average(all_specials(ladder)),
+        "isins": {isin: _average(sums) for isin, sums in sorted(ladder.isins.items())},
+        "specials": [
+            _average(sums)
+            | {"rate": short_text(Fraction(rate, NANO)), "removed": short_text(shares.get(rate, 0))}
+            for rate, sums in sorted(ladder.specials.items())
+        ],
+    }

@@ -1,0 +1,79 @@
+"""The three repo markets, and the 13 benchmarks (RepoFunds §2)."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+from ratefix.calendars import Calendar
+from ratefix.rulebook import Rulebook
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class RepoMarket:
+    """`countries` maps ISO codes to names. Where there are several, each has a benchmark of its own."""
+
+    currency: str
+    name: str
+    countries: Mapping[str, str]
+    calendar: Callable[[Rulebook], Calendar]
+    zone: ZoneInfo
+    day_count: str
+    collateral: tuple[str, ...] = ("general", "special", "dbv")
+    by_trade_date: bool = False
+
+    @property
+    def benchmark(self) -> str:
+        """The id of the rate over all its countries."""
+        return f"RFR-{self.currency}"
+
+    @property
+    def benchmarks(self) -> dict[str, tuple[str, ...]]:
+        """Each id, with the countries whose trades it pools."""
+        own = {f"RFR-{code}": (code,) for code in self.countries} if len(self.countries) > 1 else {}
+        return {self.benchmark: tuple(self.countries), **own}
+
+
+_EURO_COUNTRIES = {
+    "AT": "Austria",
+    "BE": "Belgium",
+    "DE": "Germany",
+    "ES": "Spain",
+    "FI": "Finland",
+    "FR": "France",
+    "IE": "Ireland",
+    "IT": "Italy",
+    "NL": "Netherlands",
+    "PT": "Portugal",
+}
+_LONDON = ZoneInfo("Europe/London")
+
+MARKETS = {
+    market.currency: market
+    for market in (
+        RepoMarket("EUR", "Euro", _EURO_COUNTRIES, lambda rules: rules.target, _LONDON, "ACT/360"),
+        RepoMarket(
+            "GBP", "Sterling", {"GB": "United Kingdom"}, lambda rules: rules.london, _LONDON, "ACT/ACT"
+        ),
+        RepoMarket(
+            "JPY",
+            "JBOND",
+            {"JP": "Japan"},
+            lambda rules: rules.tokyo,
+            ZoneInfo("Asia/Tokyo"),
+            "ACT/365",
+            collateral=("general", "special"),
+            by_trade_date=True,
+        ),
+    )
+}
+MARKET_OF_COUNTRY = {country: market for market in MARKETS.values() for country in market.countries}
+VENUES = {
+    "BTEC-EU": MARKETS["EUR"],
+    "MTS": MARKETS["EUR"],
+    "BTEC-UK": MARKETS["GBP"],
+    "JBOND": MARKETS["JPY"],
+}
+
+
+def venues_of(market: RepoMarket) -> list[str]:
+    return [venue for venue, its_market in VENUES.items() if its_market is market]

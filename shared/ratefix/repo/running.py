@@ -1,0 +1,40 @@
+"""Running repo rates, of one partition or of a whole market."""
+
+from collections.abc import Collection, Iterator, Mapping
+from datetime import date
+
+from ratefix.conventions import RepoRules
+from ratefix.events.journal import Ladder
+from ratefix.events.outputs import RepoAggregate
+from ratefix.repo.ladder import analytics, filtered_rate, pooled, whole_units
+from ratefix.repo.markets import RepoMarket
+
+
+def running_rates(
+    market: RepoMarket,
+    day: date,
+    at: str,
+    ladders: Mapping[str, Ladder],
+    changed: Collection[str],
+    rules: RepoRules,
+) -> Iterator[RepoAggregate]:
+    """One for each benchmark that has a country among `changed`."""
+    for benchmark, countries in market.benchmarks.items():
+        if any(country in changed for country in countries):
+            ladder = benchmark_ladder(ladders, countries)
+            rate = filtered_rate(ladder, rules)
+            yield RepoAggregate(
+                benchmark=benchmark,
+                date=day,
+                at=at,
+                rate=rate.value if rate else None,
+                index_volume=whole_units(rate.index_volume) if rate else 0,
+                initial_volume=whole_units(rate.initial_volume) if rate else 0,
+                analytics=analytics(ladder, rules),
+            )
+
+
+def benchmark_ladder(ladders: Mapping[str, Ladder], countries: Collection[str]) -> Ladder:
+    """Each ISIN is shown once, with its own country."""
+    ladder = pooled(ladders[country] for country in countries if country in ladders)
+    return ladder if len(countries) == 1 else Ladder(ladder.general, ladder.specials)

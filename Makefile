@@ -4,7 +4,8 @@ BIN := .venv/bin
 .PHONY: demo test lint schemas clean
 
 demo: .venv/runtime
-	$(BIN)/ratefix simulate --date 2024-09-16 --days 3 | $(BIN)/ratefix run - --from 2024-09-17
+	$(BIN)/ratefix simulate --date 2024-09-16 --days 3 | $(BIN)/ratefix run - --from 2024-09-18 --to 2024-09-18 \
+		--only 'TERM-*' --only 'RFR-*' --only 'SOFR-*' --only 'TSFI0[13]' --only 'USDCF?FCTSA3M='
 
 test: lint
 	$(BIN)/pytest $(PYTEST_ARGS)

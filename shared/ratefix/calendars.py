@@ -16,6 +16,8 @@ class Calendar:
 
     def __init__(self, closed_in: Callable[[int], frozenset[date]]) -> None:
         self.closed_in = cache(closed_in)
+        self._next = cache(lambda day: self.following(day + ONE_DAY))
+        self._previous = cache(lambda day: self.preceding(day - ONE_DAY))
 
     def is_open(self, day: date) -> bool:
         return day.weekday() < 5 and day not in self.closed_in(day.year)
@@ -36,12 +38,12 @@ class Calendar:
 
     def after(self, day: date, count: int = 1) -> date:
         for _ in range(count):
-            day = self.following(day + ONE_DAY)
+            day = self._next(day)
         return day
 
     def before(self, day: date, count: int = 1) -> date:
         for _ in range(count):
-            day = self.preceding(day - ONE_DAY)
+            day = self._previous(day)
         return day
 
     def days(self, start: date, end: date) -> Iterator[date]:

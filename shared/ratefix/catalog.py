@@ -4,6 +4,8 @@ from collections.abc import Callable, Collection, Iterable
 from fnmatch import fnmatchcase
 
 from ratefix.errors import RatefixError, quoted
+from ratefix.fallbacks import advance, arrears
+from ratefix.indices import averages, returns
 from ratefix.publication.family import Family
 from ratefix.publication.office import Office
 from ratefix.publication.schedule import Schedule
@@ -14,6 +16,11 @@ from ratefix.term_sofr import family as term_sofr
 _FAMILIES: dict[Schedule, Callable[[Schedule, Office], Family]] = {
     term_sofr.SCHEDULE: term_sofr.TermSofrFamily,
     **dict.fromkeys(repo.SCHEDULES.values(), repo.RepoFamily),
+    averages.SCHEDULE: averages.AveragesFamily,
+    returns.SCHEDULE: returns.ReturnIndexFamily,
+    arrears.SCHEDULE: arrears.ArrearsFamily,
+    advance.AVERAGE_SCHEDULE: advance.AdvanceFamily,
+    advance.TERM_SCHEDULE: advance.AdvanceFamily,
 }
 
 SCHEDULES = {schedule.family: schedule for schedule in _FAMILIES}
@@ -26,7 +33,7 @@ def matching(patterns: Iterable[str]) -> set[str]:
     for pattern in patterns:
         matches = {benchmark for benchmark in SCHEDULE_OF if fnmatchcase(benchmark, pattern.upper())}
         if not matches:
-            raise RatefixError(f"no benchmark matches {quoted(pattern)}")
+            raise RatefixError(f"no benchmark matches {quoted(pattern)}: `ratefix benchmarks` lists them")
         found |= matches
     return found
 

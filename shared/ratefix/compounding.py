@@ -1,6 +1,7 @@
 """Overnight rates accrued over a period, in exact arithmetic. Rates are in percent, Actual/360."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -30,6 +31,50 @@ def accruals(start: date, end: date, calendar: Calendar) -> list[Accrual]:
         periods.append(Accrual(start, fixing_day, (min(following, end) - start).days))
         start = fixing_day = following
     return periods
+
+
+@dataclass(frozen=True, slots=True)
+class Method:
+    """How a rate in arrears observes SOFR (Cash Fallbacks §6.1.2). Lookback and lockout count SOFR days."""
+
+    compounded: bool = True
+    lookback: int = 0
+    observation_shift: bool = False
+    lockout: int = 0
+
+    def __str__(self) -> str:
+        words = ["compounded" if self.compounded else "simple"]
+        if self.lookback:
+            words.append(
+                f"{self.lookback}-day {'observation shift' if self.observation_shift else 'lookback'}"
+            )
+        if self.lockout:
+            words.append(f"{self.lockout}-day lockout")
+        return ", ".join(words)
+
+
+PLAIN = Method()
+
+
+def observations(start: date, end: date, method: Method, calendar: Calendar) -> list[Accrual]:
+    """An observation shift moves the rates and their weights. A lookback without one moves only the rates."""
+    if method.observation_shift:
+        periods = accruals(
+            calendar.before(start, method.lookback), calendar.before(end, method.lookback), calendar
+        )
+    else:
+        plain = accruals(start, end, calendar)
+        periods = [
+            each._replace(fixing_day=calendar.before(each.fixing_day, method.lookback)) for each in plain
+        ]
+    if not method.lockout or not periods:
+        return periods
+    locked = calendar.before(periods[-1].fixing_day, method.lockout)
+    return [each._replace(fixing_day=min(each.fixing_day, locked)) for each in periods]
+
+
+def period_rate(periods: Iterable[Accrual], sofr: Mapping[date, Decimal], method: Method) -> Fraction:
+    return compounded_rate(periods, sofr) if method.compounded else simple_rate(periods, sofr)
 
 
 def observed(periods: Iterable[Accrual], sofr: Mapping[date, Decimal]) -> list[tuple[Fraction, int]]:

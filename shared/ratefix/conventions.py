@@ -127,6 +127,32 @@ class RepoRules(Rules):
         return published
 
 
+def _percents(table: str) -> dict[str, Decimal]:
+    return {tenor: Decimal(spread) for tenor, spread in map(str.split, table.split(","))}
+
+
+Tenor = Annotated[str, Field(pattern="^(ON|1W|1M|2M|3M|6M|12M)$")]
+Spreads = dict[Tenor, Annotated[Decimal, Field(ge=-5, le=5, decimal_places=10)]]
+
+
+class DerivedRules(Rules):
+    """Times are New York's, and spreads are in percent."""
+
+    averages_time: ClockTime = time(8)
+    indices_time: ClockTime = time(8, 5)
+    fallbacks_time: ClockTime = time(8, 20)
+    prefer_supplied: bool = False
+
+    spreads: Spreads = _percents(
+        "ON 0.00644, 1W 0.03839, 1M 0.11448, 2M 0.18456, 3M 0.26161, 6M 0.42826, 12M 0.71513"
+    )
+    initial_average_spreads: Spreads = _percents("1M 0.108228, 3M 0.553283, 6M 0.943578")
+    initial_term_spreads: Spreads = _percents("1M 0.078469, 3M 0.295020, 6M 0.373017, 12M 0.642249")
+    transition_from: date = date(2023, 6, 30)
+    transition_days: int = Field(default=366, ge=1)
+    early_consumer_start: date = date(2023, 1, 3)
+
+
 class ControlRules(Rules):
     escalate_after_days: int = Field(default=3, ge=0)
 
@@ -136,4 +162,5 @@ class Conventions(Rules):
     fomc: FomcRules = FomcRules()
     term_sofr: TermSofrRules = TermSofrRules()
     repo: RepoRules = RepoRules()
+    derived: DerivedRules = DerivedRules()
     control: ControlRules = ControlRules()

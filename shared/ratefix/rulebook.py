@@ -33,6 +33,7 @@ class Rulebook:
         self.sifma = _amended(calendars.SIFMA, amendments.sifma)
         self.sofr = _amended(self.sifma.joined(calendars.NO_GOOD_FRIDAY), amendments.sofr)
         self.london = _amended(calendars.LONDON, amendments.london)
+        self.london_and_sifma = self.london.joined(self.sifma)
         self.target = _amended(calendars.TARGET, amendments.target)
         self.tokyo = _amended(calendars.TOKYO, amendments.tokyo)
 

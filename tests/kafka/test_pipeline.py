@@ -66,7 +66,11 @@ def test_services_killed_in_mid_day_change_nothing(start_cluster, three_days):
 
 @pytest.mark.parametrize("day", ["2022-06-01", "2024-09-17", "2026-04-14"])
 def test_real_settlements_give_the_same_fixings_through_kafka(start_cluster, reference, tmp_path, day):
-    files = reference / "term-sofr" / f"{day}.jsonl", reference / "sofr.csv"
+    # Eight years of derived rates would only slow this down, so SOFR is cut to the months around the day.
+    rows = (reference / "sofr.csv").read_text().splitlines()
+    middle = next(number for number, row in enumerate(rows) if row.startswith(day))
+    (tmp_path / "sofr.csv").write_text("\n".join([rows[0], *rows[middle - 80 : middle + 5]]))
+    files = reference / "term-sofr" / f"{day}.jsonl", tmp_path / "sofr.csv"
     expected = ratefix("run", *files, "--json", "--only", "TERM-SOFR-*").stdout
     cluster = start_cluster()
     cluster.serve("reference", "fixing")

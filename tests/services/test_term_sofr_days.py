@@ -33,7 +33,7 @@ DAY, NEXT = "2024-09-17", "2024-09-18"
     ],
 )
 def test_ticks_of_a_still_market_give_the_rates_of_its_path(sampled, published_at, start):
-    simulation = Simulation(date.fromisoformat(sampled), events=12_000, volatility_bp=0)
+    simulation = Simulation(date.fromisoformat(sampled), events=12_000, volatility_bp=0, markets=["futures"])
     output = replay(list(map(encode, simulation.records())), TERM)
     assert [fixing["benchmark"] for fixing in output.fixings()] == list(TENOR_MONTHS)
     assert not output.rejects()

@@ -100,6 +100,7 @@ def as_bytes(record):
 
 @cache
 def simulated(day, days=1, events=3000, seed=1, **options):
+    options.setdefault("history", timedelta(days=100))
     return tuple(map(encode, Simulation(date.fromisoformat(day), days, events, seed, **options).records()))
 
 

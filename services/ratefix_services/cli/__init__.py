@@ -13,6 +13,7 @@ from ratefix.errors import RatefixError
 _MODULES = {
     "run": "run",
     "simulate": "simulate",
+    "benchmarks": "benchmarks",
     "kafka": "cluster",
     "topics": "cluster",
     "serve": "cluster",

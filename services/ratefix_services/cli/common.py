@@ -11,6 +11,7 @@ import click
 from ratefix.catalog import matching
 from ratefix.errors import RatefixError
 from ratefix.instants import checked_day
+from ratefix_services.cli.progress import clear_bar
 from ratefix_services.settings import load_settings
 
 Command = Callable[..., Any]
@@ -22,6 +23,7 @@ def printable(text: str) -> str:
 
 
 def say(message: str) -> None:
+    clear_bar()
     click.echo(printable(message), err=True)
 
 

@@ -9,6 +9,7 @@ import msgspec
 
 from ratefix.events.outputs import Fixing, Notice, Reject
 from ratefix_services.cli.common import printable
+from ratefix_services.cli.progress import clear_bar
 
 read_fixing = msgspec.json.Decoder(Fixing).decode
 read_notice = msgspec.json.Decoder(Notice).decode
@@ -43,12 +44,19 @@ class Selection:
         return self.has_day(notice.date)
 
 
+def _write_now(line: bytes) -> int:
+    clear_bar()
+    written = sys.stdout.buffer.write(line)
+    sys.stdout.buffer.flush()
+    return written
+
+
 class FixingPrinter:
     """Writes fixing records to standard output, as they are or as rows under one header."""
 
     def __init__(self, as_json: bool) -> None:
         self._as_json = as_json
-        self._write = sys.stdout.buffer.write
+        self._write = _write_now if sys.stdout.isatty() else sys.stdout.buffer.write
         self.count = 0
 
     def print(self, raw: bytes) -> None:

@@ -8,10 +8,12 @@ import click
 from ratefix.catalog import families_for
 from ratefix.errors import BadRecord
 from ratefix.events import topics
-from ratefix.events.outputs import Position
+from ratefix.events.outputs import Notice, Position
 from ratefix.machine.base import DUPLICATE, Message, Tally, rejection
+from ratefix.publication.shortfalls import TOO_SHORT
 from ratefix_services.cli import common, display
 from ratefix_services.cli.common import say
+from ratefix_services.cli.progress import tracked
 from ratefix_services.gateways.files import read_files
 from ratefix_services.gateways.replay import Timeline
 from ratefix_services.runtime.embedded import Pipeline
@@ -26,6 +28,8 @@ class Report:
         self.fixings = display.FixingPrinter(as_json)
         self.rejected = 0
         self.errors = 0
+        self._said: set[str] = set()
+        self._too_short: dict[str, None] = {}
 
     def refuse(self, position: Position, raw: bytes, error: BadRecord) -> None:
         self.show(rejection("run", position, raw, error))
@@ -40,13 +44,26 @@ class Report:
         elif message.topic == topics.NOTICES:
             notice = display.read_notice(message.value)
             if self._selection.has_notice(notice):
-                self.errors += notice.severity == "error"
-                sys.stdout.flush()
-                say(display.notice_line(notice))
+                self._notice(notice)
+
+    def _notice(self, notice: Notice) -> None:
+        self.errors += notice.severity == "error"
+        if notice.code == TOO_SHORT:
+            wanted = self._selection.benchmarks
+            self._too_short.update(
+                dict.fromkeys(b for b in notice.benchmarks if wanted is None or b in wanted)
+            )
+        elif notice.message not in self._said:
+            self._said.add(notice.message)
+            sys.stdout.flush()
+            say(display.notice_line(notice))
 
     def finish(self, tally: Tally) -> int:
         """Sums up, and gives the exit status."""
         sys.stdout.flush()
+        if short := list(self._too_short):
+            named = ", ".join(short[:3]) + (f" and {len(short) - 3} more" if len(short) > 3 else "")
+            say(f"info: left out on the days for which the history is too short: {named}")
         left_out = [
             (key.partition(":")[2], n) for key, n in sorted(tally.items()) if key.startswith("inelig")
         ]
@@ -83,8 +100,11 @@ def run(
         raise click.UsageError("--from is after --to")
     report = Report(display.Selection(only, first, last), as_json)
     timeline = Timeline(settings.rulebook, report.refuse, families_for(only))
-    timeline.add(read_files(files, report.refuse))
+    timeline.add(tracked(read_files(files, report.refuse), "reading", None, lambda _: timeline.records))
     pipeline = Pipeline(settings.model_copy(update={"intraday_seconds": 0}), only)
-    for message in pipeline.run(timeline.batches()):
+    batches = tracked(
+        timeline.batches(), "calculating", len(timeline.heartbeat_times()), lambda batch: batch.step
+    )
+    for message in pipeline.run(batches):
         report.show(message)
     sys.exit(report.finish(pipeline.tally()))

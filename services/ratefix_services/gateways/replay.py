@@ -19,19 +19,21 @@ from ratefix_services.gateways.spool import Bucket, Slot, Spool
 
 _LINE_BITS = 40
 _FLUSH_RECORDS = 50_000
+_FLOW_ON = 3 * MINUTE
 _PRICES = ("quote", "trade")
 # Supplied values go first. The reference service dates each, so none takes effect early.
 _UP_FRONT = Slot(0, topics.RATES)
 
 
 class Batch(NamedTuple):
-    """Records for one topic. `time` is how far the replay has come, or 0 before its first heartbeat."""
+    """Records for one topic. `time` is how far the replay has come, and `step` counts its heartbeats."""
 
     topic: str
     records: list[bytes]
     locate: Locate
     to_all_partitions: bool
     time: int
+    step: int
 
 
 def _made_here(index: int) -> Position:
@@ -108,8 +110,8 @@ class Timeline:
         """Each minute that has input, each day with a publication, and the minute of the last result."""
         minutes = {slot.minute for slot in self._spool.slots()} - {0}
         if last_input := max(*minutes, floor_minute(self._last_arrival), 0):
-            # A correction is acted on in the minute after it.
-            minutes.add(last_input + MINUTE)
+            # A correction is acted on in the minute after it, and each step that it flows on takes another.
+            minutes.add(last_input + _FLOW_ON)
         for name, span in self.plan().spans.items():
             first, last = (
                 SCHEDULES[name].publication(day, self._rulebook) for day in (span.first, span.last)
@@ -120,16 +122,18 @@ class Timeline:
     def batches(self) -> Iterator[Batch]:
         """Can be read once."""
         plan, slots = self.plan(), self._spool.slots()[::-1]
-        yield Batch(topics.RATES, [encode(plan)], _made_here, False, 0)
-        for time in (0, *self.heartbeat_times()):
+        yield Batch(topics.RATES, [encode(plan)], _made_here, False, 0, 0)
+        for step, time in enumerate((0, *self.heartbeat_times())):
             if time:
                 heartbeat = [encode(Heartbeat(format_instant(time), REPLAY_SOURCE))]
-                yield from (Batch(topic, heartbeat, _made_here, True, time) for topic in topics.TIMED_INPUTS)
+                yield from (
+                    Batch(topic, heartbeat, _made_here, True, time, step) for topic in topics.TIMED_INPUTS
+                )
             while slots and slots[-1].minute == time:
                 slot = slots.pop()
                 for bucket in self._spool.read(slot):
                     locate = partial(self._position, bucket)
-                    yield Batch(slot.topic, bucket.records, locate, slot.to_all_partitions, time)
+                    yield Batch(slot.topic, bucket.records, locate, slot.to_all_partitions, time, step)
         self._spool.close()
 
     def _position(self, bucket: Bucket, index: int) -> Position:

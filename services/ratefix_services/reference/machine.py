@@ -19,6 +19,7 @@ Supplied = Rate | Settlement | Replay | Heartbeat | Clock
 _read = Reader[Supplied](Supplied).read
 
 RATE_LIMITS = (Decimal(-5), Decimal(30))
+LEVEL_LIMITS = (Decimal("0.5"), Decimal(10_000))
 # Further digits are the noise of a binary float.
 _FINEST = Decimal("1e-10")
 
@@ -44,11 +45,12 @@ class ReferenceMachine(Upstream):
         day, schedule = checked_day(rate.date), SCHEDULE_OF.get(rate.name)
         if schedule is None and rate.name != SOFR:
             raise BadRecord("unknown_rate", f"{quoted(rate.name)} is neither SOFR nor a benchmark id")
-        lowest, highest = RATE_LIMITS
+        lowest, highest = LEVEL_LIMITS if schedule and rate.name in schedule.levels else RATE_LIMITS
         if not rate.value.is_finite() or not lowest <= rate.value <= highest:
             shown = quoted(str(rate.value))
             raise BadRecord("absurd_price", f"{rate.name} of {shown} is outside {lowest} to {highest}")
-        if not (schedule.calendar(self.rulebook) if schedule else self.rulebook.sofr).is_open(day):
+        calendar = (schedule.dated_by or schedule.calendar)(self.rulebook) if schedule else self.rulebook.sofr
+        if not calendar.is_open(day):
             return ineligible("market_closed")
         value = rate.value.quantize(_FINEST)
         if value == rate.value and len(str(rate.value)) <= len(str(value)):

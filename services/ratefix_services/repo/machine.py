@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from ratefix.errors import BadRecord
 from ratefix.events import topics
-from ratefix.events.codec import Reader, encode
+from ratefix.events.codec import Reader
 from ratefix.events.inputs import Clock, Heartbeat, RepoCancel, RepoTrade
 from ratefix.events.journal import Ladder, RepoSummary
 from ratefix.events.outputs import RepoPart
@@ -14,6 +14,7 @@ from ratefix.instants import DAY, format_instant, parse_instant
 from ratefix.machine.base import DUPLICATE, USED, ineligible
 from ratefix.machine.store import Store
 from ratefix.machine.upstream import Placement, Upstream
+from ratefix.repo.booking import Booking, validate
 from ratefix.repo.eligibility import Eligibility
 from ratefix.repo.ladder import add_trade, pooled
 from ratefix.repo.markets import MARKETS, VENUES
@@ -22,16 +23,6 @@ from ratefix.rulebook import Rulebook
 
 Record = RepoTrade | RepoCancel | Heartbeat | Clock
 _read = Reader[Record](Record).read
-
-RATE_LIMITS = (-25, 30)
-
-
-class Booking(Struct, array_like=True):
-    """All that is known of one venue and id. `stamps` are those of its versions, in order."""
-
-    stamps: list[int] = []
-    latest: RepoTrade | None = None
-    cancelled_at: int | None = None
 
 
 class DayState(Struct):
@@ -52,7 +43,7 @@ class Sweep(Struct):
 
 
 class RepoMachine(Upstream):
-    """The latest version of a trade gives its terms, and the earliest gives the time at which it was made."""
+    """The bookings are its state. The ladders are built from them again on restore."""
 
     service = "repo"
 
@@ -64,7 +55,7 @@ class RepoMachine(Upstream):
         self._sweep = store.cell("sweep", Sweep)
         self._ladders: dict[str, dict[str, Ladder]] = {key: {} for key in self._days}
         for booking in self._bookings.values():
-            if (counted := self._counted(booking)) and (key := _key(*counted)) in self._days:
+            if (counted := booking.counted(self._rules)) and (key := _key(*counted)) in self._days:
                 add_trade(self._ladders[key].setdefault(counted[0].country, Ladder()), counted[0])
         self._unreported = {key: set(ladders) for key, ladders in self._ladders.items()}
 
@@ -79,7 +70,7 @@ class RepoMachine(Upstream):
                 self._heard_from(record.source, session.trade_date)
             return self.keep_time(record)
         if isinstance(record, RepoTrade):
-            _validate(record)
+            validate(record)
         if record.venue not in VENUES:
             return ineligible("other_venue")
         key = f"{record.venue}|{record.id}"
@@ -88,20 +79,11 @@ class RepoMachine(Upstream):
             return self._trade(key, held, record, stamp)
         if held.cancelled_at is not None:
             return DUPLICATE
-        self._rebook(key, held, Booking(held.stamps, held.latest, stamp))
+        self._rebook(key, held, held.cancelled(stamp))
         return USED
 
     def _trade(self, key: str, held: Booking, trade: RepoTrade, stamp: int) -> str:
-        # Spelled one way, so that two copies compare equal. Of two that differ, a fixed one stands.
-        trade.ts, trade.id = stamp, str(trade.id)
-        latest = held.latest
-        if (
-            latest is None
-            or stamp > held.stamps[-1]
-            or (stamp == latest.ts and encode(trade) < encode(latest))
-        ):
-            latest = trade
-        booking = Booking(sorted({*held.stamps, stamp}), latest, held.cancelled_at)
+        booking = held.with_version(trade, stamp)
         verdict = self._rules.judge(trade, booking.stamps[0])
         if booking != held:
             self._rebook(key, held, booking)
@@ -111,15 +93,11 @@ class RepoMachine(Upstream):
             return DUPLICATE
         return ineligible(verdict) if isinstance(verdict, str) else USED
 
-    def _counted(self, booking: Booking) -> tuple[RepoTrade, date] | None:
-        if booking.latest is None or booking.cancelled_at is not None:
-            return None
-        verdict = self._rules.judge(booking.latest, booking.stamps[0])
-        return None if isinstance(verdict, str) else (booking.latest, verdict)
-
     def _rebook(self, key: str, held: Booking, booking: Booking) -> None:
         moves = [
-            (*each, sign) for each, sign in ((self._counted(held), -1), (self._counted(booking), 1)) if each
+            (*each, sign)
+            for each, sign in ((held.counted(self._rules), -1), (booking.counted(self._rules), 1))
+            if each
         ]
         for trade, day, _ in moves:
             if not self._open_day(trade.venue, day):
@@ -203,11 +181,3 @@ class RepoMachine(Upstream):
 
 def _key(trade: RepoTrade, day: date) -> str:
     return f"{VENUES[trade.venue].currency}|{day}"
-
-
-def _validate(trade: RepoTrade) -> None:
-    lowest, highest = RATE_LIMITS
-    if not lowest <= trade.rate <= highest:
-        raise BadRecord("absurd_price", f"rate {trade.rate:g} is outside {lowest} to {highest} percent")
-    if trade.collateral == "special" and not (trade.isin and trade.security):
-        raise BadRecord("missing_field", "special collateral needs `isin` and `security`")

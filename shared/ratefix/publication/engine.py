@@ -1,6 +1,7 @@
 """Applies journal entries and scheduled steps in one order of event time."""
 
 from collections.abc import Collection
+from datetime import date
 
 from msgspec import Struct
 
@@ -23,10 +24,9 @@ _CATCH_UP = MINUTE
 
 
 class Pace(Struct):
-    """The services that a replay waits for, and the time before which no step is taken."""
+    """The services that a replay waits for, and the end of the wait after an outage."""
 
     services: list[str] = []
-    not_before: int = 0
     catching_up_until: int = 0
 
 
@@ -39,7 +39,7 @@ class Engine:
     def __init__(
         self, store: Store, rulebook: Rulebook, outbox: list[Message], only: Collection[str] | None = None
     ) -> None:
-        self.office = Office(store, rulebook, outbox)
+        self.office = Office(store, rulebook, outbox, only, self._revise)
         self.inbox = Inbox(store)
         self.cycles = [Cycle(family) for family in build_families(self.office, only)]
         self._pace = store.cell("pace", Pace)
@@ -70,8 +70,6 @@ class Engine:
             self.office.notify(Remark("replay_ignored", "warning", message))
             return
         self._pace.services = sorted({*plan.services, "reference"})
-        # Input from before the time that an earlier replay reached takes effect in the minute after it.
-        self._pace.not_before = self.office.time.now + MINUTE
         for cycle in self.cycles:
             cycle.replay(plan.spans.get(cycle.name))
 
@@ -106,16 +104,15 @@ class Engine:
             due = cycle.due()
             if due is not None and (earliest[1] is None or due < earliest[0]):
                 earliest = (due, cycle)
-        return max(earliest[0], self._pace.not_before), earliest[1]
+        return earliest
 
     def _apply(self, entry: Input) -> None:
         if isinstance(entry, RateEntry):
-            before = self.office.supplied[entry.name].get(entry.day)
-            if before == entry.value:
-                return
-            if before is not None:
-                message = f"{entry.name} for {entry.day} was revised from {before} to {entry.value}"
-                self.office.notify(Remark("input_revised", "warning", message), day=entry.day)
-            self.office.supplied.set(entry.name, entry.day, entry.value)
+            self.office.set_supplied(entry.name, entry.day, entry.value)
+        else:
+            for cycle in self.cycles:
+                cycle.absorb(entry)
+
+    def _revise(self, name: str, day: date, supplied: bool) -> None:
         for cycle in self.cycles:
-            cycle.absorb(entry)
+            cycle.revise(name, day, supplied)

@@ -1,10 +1,10 @@
-"""What the life cycle asks of a family of benchmarks. Every `day` here is a publication day."""
+"""What the life cycle asks of a family of benchmarks. A `day` is a publication day unless it is a draft's."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import Any, ClassVar
 
 from msgspec import Struct
 
@@ -12,16 +12,21 @@ from ratefix.events.journal import Input
 from ratefix.events.outputs import Status
 from ratefix.publication.office import Office, Remark
 from ratefix.publication.schedule import Schedule
+from ratefix.publication.shortfalls import Shortfalls
 
 
 class Draft(Struct, gc=False):
-    """A value that has been calculated and not yet published. `day` is the fixing's own date."""
+    """A value that has been calculated and not yet published.
+
+    `day` is the fixing's own date. `slack` is how far an official value may differ in the last place.
+    """
 
     benchmark: str
     day: date
     value: str
     status: Status
     detail: dict[str, Any]
+    slack: int = 0
 
 
 class Check(Struct):
@@ -45,19 +50,41 @@ class Determination:
     keep: Callable[[], None] | None = None
 
 
-class Family(ABC):
+class Family:
+    # Whether a rate is enough to start its publication, as opposed to market data of its own.
+    derived: ClassVar[bool] = False
+
     def __init__(self, schedule: Schedule, office: Office) -> None:
         self.schedule = schedule
         self.office = office
 
-    @abstractmethod
-    def absorb(self, entry: Input) -> Iterable[date]:
-        """Takes a journal entry, if it concerns this family, and names the days that it can change."""
+    def absorb(self, entry: Input) -> date | None:
+        """Takes a journal entry, if it concerns this family, and gives the first day that it can change."""
+        return None
 
-    @abstractmethod
+    def revise(self, name: str, day: date) -> date | None:
+        """Hears that a rate is new or changed, and gives the first day that this can change."""
+        return None
+
     def determine(self, day: date) -> Determination:
         """Calculates from the inputs so far, and changes no state."""
+        raise NotImplementedError
 
-    @abstractmethod
     def forget(self, before: date) -> None:
         """Drops the inputs that only earlier days needed."""
+
+
+class DerivedFamily(Family, ABC):
+    """Made from rates alone. Each value goes out once its own inputs are known."""
+
+    derived = True
+
+    def determine(self, day: date) -> Determination:
+        determination = Determination(self.office.rulebook.edition(day).version)
+        shortfalls = Shortfalls(self.office, day)
+        self.derive(day, determination, shortfalls)
+        determination.remarks += shortfalls.remarks()
+        return determination
+
+    @abstractmethod
+    def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None: ...

@@ -23,14 +23,19 @@ class RateHistory:
     def __init__(self, store: Store, table: str) -> None:
         self._store, self._table = store, table
         self._series: dict[str, dict[date, Decimal]] = defaultdict(dict)
+        self.first: dict[str, date] = {}
         for key, value in store.restored(table, Decimal):
             name, _, day = key.rpartition("|")
-            self._series[name][date.fromisoformat(day)] = value
+            self._hold(name, date.fromisoformat(day), value)
 
     def __getitem__(self, name: str) -> dict[date, Decimal]:
         """The live series, which only `set` may change."""
         return self._series[name]
 
     def set(self, name: str, day: date, value: Decimal) -> None:
-        self._series[name][day] = value
+        self._hold(name, day, value)
         self._store.put(self._table, f"{name}|{day}", value)
+
+    def _hold(self, name: str, day: date, value: Decimal) -> None:
+        self._series[name][day] = value
+        self.first[name] = min(self.first.get(name, day), day)

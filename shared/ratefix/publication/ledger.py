@@ -1,4 +1,4 @@
-"""What has been published lately, and the one place that publishes."""
+"""What one family has published lately."""
 
 from datetime import date
 
@@ -8,8 +8,6 @@ from ratefix.events.outputs import Status
 from ratefix.machine.store import Store
 
 FALLBACK_STATUSES = ("prior_inputs", "shifted", "carried")
-# Of each benchmark, this many fixings are remembered.
-REMEMBERED = 12
 
 
 class Published(Struct, array_like=True, gc=False):
@@ -22,23 +20,51 @@ class Published(Struct, array_like=True, gc=False):
     streak: int
 
 
-class Account(Struct):
-    recent: list[Published] = []
+class Page(Struct):
+    """One publication day: its fixings by `benchmark|date`, and the notices that it has raised."""
+
+    fixings: dict[str, Published] = {}
+    said: list[str] = []
+
+
+class Account(Struct, array_like=True, gc=False):
+    """A benchmark's fixing of the latest date."""
+
+    latest: Published
 
 
 class Ledger:
-    def __init__(self, store: Store) -> None:
-        self._accounts = store.table("ledger", Account)
+    def __init__(self, store: Store, family: str) -> None:
+        self.pages = store.table(f"{family}/pages", Page)
+        self.accounts = store.table(f"{family}/accounts", Account)
+        self._by_key = {key: entry for page in self.pages.values() for key, entry in page.fixings.items()}
+
+    def page(self, day: date) -> Page:
+        """To be changed in place."""
+        page = self.pages[str(day)] = self.pages.get(str(day)) or Page()
+        return page
+
+    def find(self, key: str) -> Published | None:
+        return self._by_key.get(key)
 
     def before(self, benchmark: str, day: date) -> Published | None:
-        account = self._accounts.get(benchmark)
-        return next((each for each in reversed(account.recent) if each.day < day), None) if account else None
+        """The last fixing before `day`, of a benchmark that is dated by its publication day."""
+        account = self.accounts.get(benchmark)
+        if account is None or account.latest.day < day:
+            return account.latest if account else None
+        earlier = (
+            self.find(f"{benchmark}|{each}") for each in sorted(self.pages, reverse=True) if each < str(day)
+        )
+        return next(filter(None, earlier), None)
 
-    def enter(self, benchmark: str, day: date, value: str, status: Status) -> Published:
-        account = self._accounts.get(benchmark) or Account()
-        streak = 0
-        if status in FALLBACK_STATUSES:
-            streak = 1 + (last.streak if (last := self.before(benchmark, day)) else 0)
-        account.recent = [*account.recent[1 - REMEMBERED :], Published(day, value, status, 0, streak)]
-        self._accounts[benchmark] = account
-        return account.recent[-1]
+    def enter(self, page: Page, benchmark: str, key: str, entry: Published) -> None:
+        page.fixings[key] = self._by_key[key] = entry
+        account = self.accounts.rows.get(benchmark)
+        self.accounts[benchmark] = Account(
+            account.latest if account and account.latest.day > entry.day else entry
+        )
+
+    def forget(self, before: date) -> None:
+        for day in [day for day in self.pages if day < str(before)]:
+            for key in self.pages.pop(day).fixings:
+                self._by_key.pop(key, None)

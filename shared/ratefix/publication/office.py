@@ -1,6 +1,6 @@
 """What all families share: the time, the rulebook, the rate histories and the way out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -15,9 +15,10 @@ from ratefix.events.outputs import Notice, Severity
 from ratefix.instants import MINUTE, format_instant
 from ratefix.machine.base import Message
 from ratefix.machine.store import Store
-from ratefix.publication.history import RateHistory
+from ratefix.publication.history import SOFR, RateHistory
 from ratefix.publication.ledger import Ledger
 from ratefix.rulebook import Rulebook
+from ratefix.series import SofrSeries
 
 _format_stamp = lru_cache(maxsize=4)(format_instant)
 
@@ -41,21 +42,67 @@ class Remark:
 
 
 class Office:
-    def __init__(self, store: Store, rulebook: Rulebook, outbox: list[Message]) -> None:
+    """With `only`, just those benchmarks are wanted. `on_rate` hears of each new or changed rate."""
+
+    def __init__(
+        self,
+        store: Store,
+        rulebook: Rulebook,
+        outbox: list[Message],
+        only: Collection[str] | None,
+        on_rate: Callable[[str, date, bool], None],
+    ) -> None:
         self.store = store
         self.rulebook = rulebook
         self.outbox = outbox
         self.time = store.cell("time", EventTime)
         self.supplied = RateHistory(store, "supplied")
-        self.ledger = Ledger(store)
+        self.own = RateHistory(store, "own")
+        self.series = SofrSeries(self.supplied[SOFR], rulebook.sofr)
+        self._only, self._on_rate = only, on_rate
+        self._ledgers: dict[str, Ledger] = {}
 
     @property
     def live(self) -> bool:
         return self.time.clock > 0
 
-    def last_value(self, benchmark: str, before: date) -> tuple[date, Decimal] | None:
+    def wants(self, benchmark: str) -> bool:
+        return self._only is None or benchmark in self._only
+
+    def ledger(self, family: str) -> Ledger:
+        if family not in self._ledgers:
+            self._ledgers[family] = Ledger(self.store, family)
+        return self._ledgers[family]
+
+    def set_supplied(self, name: str, day: date, value: Decimal) -> None:
+        before = self.supplied[name].get(day)
+        if before == value:
+            return
+        if before is not None:
+            message = f"{name} for {day} was revised from {before} to {value}"
+            self.notify(Remark("input_revised", "warning", message), day=day)
+        self.supplied.set(name, day, value)
+        if name == SOFR:
+            self.series.changed(day)
+        self._on_rate(name, day, True)
+
+    def set_own(self, name: str, day: date, value: Decimal) -> None:
+        self.own.set(name, day, value)
+        self._on_rate(name, day, False)
+
+    def input_rate(self, name: str, day: date) -> Decimal | None:
+        """What derived rates are made from: our own value, or a supplied one for a day that has none."""
+        own, supplied = self.own[name].get(day), self.supplied[name].get(day)
+        if own is None or (supplied is not None and self.rulebook.on(day).derived.prefer_supplied):
+            return supplied
+        return own
+
+    def history_from(self, name: str) -> date | None:
+        return min(filter(None, (self.own.first.get(name), self.supplied.first.get(name))), default=None)
+
+    def last_value(self, family: str, benchmark: str, before: date) -> tuple[date, Decimal] | None:
         """The latest value before a day: our own, unless a later one has been supplied."""
-        supplied, own = self.supplied[benchmark], self.ledger.before(benchmark, before)
+        supplied, own = self.supplied[benchmark], self.ledger(family).before(benchmark, before)
         latest = max((day for day in supplied if day < before), default=None)
         if own and (latest is None or own.day >= latest):
             return own.day, Decimal(own.value)

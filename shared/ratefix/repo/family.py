@@ -1,6 +1,5 @@
 """One repo market in the publication life cycle (RepoFunds §7 and §8.1)."""
 
-from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -43,11 +42,11 @@ class RepoFamily(Family):
         # By day, the initial volume of each benchmark that had trades.
         self._volumes = office.store.table(f"{schedule.family}/volumes", dict[str, int])
 
-    def absorb(self, entry: Input) -> Iterable[date]:
+    def absorb(self, entry: Input) -> date | None:
         if not isinstance(entry, RepoSummary) or entry.currency != self._market.currency:
-            return ()
+            return None
         self._summaries[f"{entry.day}|{entry.origin}"] = entry
-        return (entry.day,)
+        return entry.day
 
     def forget(self, before: date) -> None:
         for key in [key for key in self._summaries if key < str(before)]:
@@ -77,10 +76,10 @@ class RepoFamily(Family):
                 check = self._volume_check(benchmark, day, volumes[benchmark], rules)
                 determination.checks.append(check)
                 determination.drafts.append(
-                    Draft(benchmark, day, rate.value, "calculated", self._detail(rate))
+                    Draft(benchmark, day, str(rate.value), "calculated", self._detail(rate))
                 )
                 workings[benchmark] |= _filter_workings(rate)
-            elif last := self.office.last_value(benchmark, day):
+            elif last := self.office.last_value(self.schedule.family, benchmark, day):
                 determination.drafts.append(self._carried(benchmark, day, last, cause))
             else:
                 valueless.append(benchmark)

@@ -5,12 +5,13 @@ A ladder takes and gives up trades in any order, and ladders add up, so partitio
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from math import floor
 from typing import Any, TypeVar
 
 from ratefix.conventions import RepoRules
-from ratefix.decimals import NANO, rounded_text, short_text, to_nanos
+from ratefix.decimals import NANO, rounded, rounded_text, short_text, to_nanos
 from ratefix.events.inputs import RepoTrade
 from ratefix.events.journal import Ladder, Sums
 
@@ -34,8 +35,8 @@ class RepoRate:
     cut_rate: Fraction | None
 
     @property
-    def value(self) -> str:
-        return rounded_text(self.rate, PLACES)
+    def value(self) -> Decimal:
+        return rounded(self.rate, PLACES)
 
 
 def _plus(a: Sums, b: Sums) -> Sums:

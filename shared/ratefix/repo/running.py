@@ -27,7 +27,7 @@ def running_rates(
                 benchmark=benchmark,
                 date=day,
                 at=at,
-                rate=rate.value if rate else None,
+                rate=str(rate.value) if rate else None,
                 index_volume=whole_units(rate.index_volume) if rate else 0,
                 initial_volume=whole_units(rate.initial_volume) if rate else 0,
                 analytics=analytics(ladder, rules),

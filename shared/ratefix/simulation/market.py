@@ -1,13 +1,16 @@
 """Simulated days of every market, with the rate history that they need. Nothing here is real data."""
 
 from collections.abc import Collection, Iterator
-from datetime import date
+from datetime import date, timedelta
+from decimal import Decimal
 from random import Random
 
 from msgspec import Struct
 
 from ratefix.calendars import ONE_DAY
 from ratefix.events.inputs import Rate
+from ratefix.indices.averages import INDEX
+from ratefix.indices.returns import SPREADS_BP, TICKERS
 from ratefix.publication.history import SOFR
 from ratefix.rulebook import Rulebook
 from ratefix.simulation.futures import FuturesDay
@@ -31,9 +34,11 @@ class Simulation:
         volatility_bp: float = 3.0,
         rulebook: Rulebook | None = None,
         markets: Collection[str] = MARKETS,
+        history: timedelta = HISTORY,
     ) -> None:
         self._rulebook = rulebook = rulebook or Rulebook.build()
         self._seed, self._volatility, self._markets = seed, volatility_bp, markets
+        self._history = history
         repo_share = ("repo" in markets) * (_REPO_SHARE if "futures" in markets else 1)
         self._trades = round(events * repo_share)
         self._ticks = events - self._trades
@@ -53,11 +58,16 @@ class Simulation:
 
     def _dollar_records(self) -> Iterator[Struct]:
         first, sofr_days = self.sampling_days[0], self._rulebook.sofr
-        for day in sofr_days.days(first - HISTORY, first):
-            yield Rate(SOFR, day, self.path.fix_sofr(day))
+        history = list(sofr_days.days(first - self._history, first))
+        yield Rate(INDEX, history[1], Decimal("1.10000000"))
+        for tickers in TICKERS.values():
+            for ticker, spread_bp in zip(tickers, SPREADS_BP, strict=True):
+                yield Rate(ticker, self._rulebook.sifma.after(first), 110 + Decimal(spread_bp) / 40)
+        for day in history:
+            yield Rate(SOFR, day, self.path.fix_sofr(day, self._volatility / 5))
         for day in self.sampling_days:
             self.path.drift(day, self._volatility)
             window, random = window_on(day, self._rulebook), Random(f"{self._seed} futures {day}")
             yield from FuturesDay(window, self.path, random, self._volatility / 2).ticks(self._ticks)
             if sofr_days.is_open(day):
-                yield Rate(SOFR, day, self.path.fix_sofr(day))
+                yield Rate(SOFR, day, self.path.fix_sofr(day, self._volatility / 5))

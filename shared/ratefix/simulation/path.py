@@ -12,8 +12,8 @@ from ratefix.contracts import Contract
 from ratefix.decimals import rounded
 from ratefix.rulebook import Rulebook
 
-# Long enough for a 180-day average on the first simulated day.
-HISTORY = timedelta(days=190)
+# Long enough for a 12-month rate in arrears with a 10-day lookback on the first simulated day.
+HISTORY = timedelta(days=400)
 
 
 class RatePath:
@@ -23,7 +23,7 @@ class RatePath:
         self._random, self._calendar = random, rulebook.sofr
         schedule = rulebook.on(first_day).fomc
         horizon = add_months(first_day + timedelta(days=2 * days), 20)
-        found = fomc.meetings(first_day - 2 * HISTORY, horizon, (*schedule.announced, *schedule.added), {})
+        found = fomc.meetings(first_day - HISTORY, horizon, (*schedule.announced, *schedule.added), {})
         self.meetings = [meeting.day for meeting in found]
         self.sofr: dict[date, Decimal] = {}
         self.levels = [random.uniform(2.5, 5.0)]
@@ -42,9 +42,9 @@ class RatePath:
         for step in range(current + 1, len(self.levels)):
             self.levels[step] += shift * min((step - current) / 6, 1)
 
-    def fix_sofr(self, day: date) -> Decimal:
+    def fix_sofr(self, day: date, noise_bp: float = 0.6) -> Decimal:
         """The day's published SOFR: its level to two places, give or take a basis point."""
-        self.sofr[day] = rounded(self.rate(day) + self._random.gauss(0, 0.006), 2)
+        self.sofr[day] = rounded(self.rate(day) + self._random.gauss(0, noise_bp / 100), 2)
         return self.sofr[day]
 
     def fair_price(self, contract: Contract) -> float:

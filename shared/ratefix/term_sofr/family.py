@@ -29,6 +29,7 @@ SCHEDULE = Schedule(
     calendar=lambda rulebook: rulebook.sifma,
     zone=CHICAGO,
     clock_time=lambda conventions: conventions.term_sofr.publication_time,
+    feeds_others=True,
 )
 
 
@@ -41,19 +42,23 @@ class TermSofrFamily(Family):
         self._settlements = office.store.table("term/settlements", dict[str, Decimal])
         self._prices = office.store.table("term/prices", dict[str, Decimal])
 
-    def absorb(self, entry: Input) -> Iterable[date]:
+    def absorb(self, entry: Input) -> date | None:
         if isinstance(entry, IntervalSummary):
             self._intervals[f"{entry.day}|{entry.interval}|{entry.origin}"] = entry.samples
         elif isinstance(entry, SettlementEntry):
             held = self._settlements.get(str(entry.day), {})
             self._settlements[str(entry.day)] = {**held, entry.symbol: entry.price}
         else:
-            return ()
-        return (self.office.rulebook.sifma.after(entry.day),)
+            return None
+        return self.office.rulebook.sifma.after(entry.day)
+
+    def revise(self, name: str, day: date) -> date | None:
+        rulebook = self.office.rulebook
+        return rulebook.sifma.after(rulebook.sofr.after(day)) if name == SOFR else None
 
     def forget(self, before: date) -> None:
         oldest = str(self.office.rulebook.sifma.before(before))
-        latest_prices = max(self._prices, default=None)
+        latest_prices = max((key for key in self._prices if key < oldest), default=None)
         for table in (self._intervals, self._settlements, self._prices):
             for key in [key for key in table if key < oldest and key != latest_prices]:
                 del table[key]

@@ -1,0 +1,1 @@
+"""The USD IBOR cash fallbacks."""

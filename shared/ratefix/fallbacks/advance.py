@@ -1,0 +1,96 @@
+"""The fallbacks on a SOFR average or on Term SOFR (Cash Fallbacks §6.2 to §6.6)."""
+
+from datetime import date, timedelta
+from decimal import Decimal
+from fractions import Fraction
+
+from ratefix.conventions import DerivedRules
+from ratefix.decimals import rounded_text, short_text
+from ratefix.errors import MissingRate
+from ratefix.fallbacks.terms import ON_AVERAGES, ON_TERM_SOFR, PLACES, InAdvance
+from ratefix.indices.averages import AVERAGE_DAYS
+from ratefix.instants import NEW_YORK
+from ratefix.publication.family import DerivedFamily, Determination, Draft
+from ratefix.publication.history import SOFR
+from ratefix.publication.office import Office
+from ratefix.publication.schedule import Schedule
+from ratefix.publication.shortfalls import Shortfalls
+
+AVERAGE_SCHEDULE = Schedule(
+    family="fallbacks-average",
+    benchmarks={rate.ric: rate.description for rate in ON_AVERAGES},
+    calendar=lambda rulebook: rulebook.sofr,
+    zone=NEW_YORK,
+    clock_time=lambda conventions: conventions.derived.fallbacks_time,
+    needs=("sofr-averages",),
+)
+TERM_SCHEDULE = Schedule(
+    family="fallbacks-term",
+    benchmarks={rate.ric: rate.description for rate in ON_TERM_SOFR},
+    calendar=lambda rulebook: rulebook.sifma,
+    zone=NEW_YORK,
+    clock_time=lambda conventions: conventions.derived.fallbacks_time,
+    needs=("term-sofr",),
+)
+
+
+def spread_on(day: date, rate: InAdvance, rules: DerivedRules) -> Fraction | None:
+    """In percent. Equations 8 and 12 move a consumer spread to the fixed one. None before the rate began."""
+    final = Fraction(rules.spreads[rate.tenor])
+    if not rate.consumer:
+        return final
+    initial = (rules.initial_term_spreads if rate in ON_TERM_SOFR else rules.initial_average_spreads).get(
+        rate.tenor
+    )
+    if initial is None:
+        return final if day >= rules.early_consumer_start else None
+    if day <= rules.transition_from:
+        return None
+    elapsed = min(Fraction((day - rules.transition_from).days, rules.transition_days), Fraction(1))
+    return Fraction(initial) + (final - Fraction(initial)) * elapsed
+
+
+def value_of(rate: InAdvance, source: Decimal, spread: Fraction) -> Fraction:
+    if rate.part == "spread adjustment":
+        return spread
+    if rate.part == "Adjusted SOFR":
+        return Fraction(source)
+    all_in = Fraction(source) + spread
+    return max(all_in, Fraction(0)) if rate.part == "floored all in" else all_in
+
+
+class AdvanceFamily(DerivedFamily):
+    def __init__(self, schedule: Schedule, office: Office) -> None:
+        super().__init__(schedule, office)
+        self._rates = ON_TERM_SOFR if schedule is TERM_SCHEDULE else ON_AVERAGES
+        self._sources = {rate.source for rate in self._rates}
+
+    def revise(self, name: str, day: date) -> date | None:
+        return day if name in self._sources else None
+
+    def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
+        office = self.office
+        rules = office.rulebook.on(day).derived
+        for rate in self._rates:
+            spread = spread_on(day, rate, rules)
+            if spread is None:
+                continue
+            source = office.input_rate(rate.source, day)
+            if source is None:
+                name, missing_day = self._root_cause(rate.source, day)
+                shortfalls.missing(name, missing_day, [rate.ric], office.history_from(name))
+                continue
+            detail = {"source": rate.source, "source_value": source, "spread": short_text(spread)}
+            value = rounded_text(value_of(rate, source, spread), PLACES)
+            determination.drafts.append(Draft(rate.ric, day, value, "calculated", detail))
+
+    def _root_cause(self, source: str, day: date) -> tuple[str, date]:
+        """An average that is missing for want of a SOFR is reported as that SOFR."""
+        series = self.office.series
+        if source in AVERAGE_DAYS:
+            try:
+                series.rate(day - timedelta(days=AVERAGE_DAYS[source]), day)
+            except MissingRate as error:
+                if series.first and error.day > series.first:
+                    return SOFR, error.day
+        return source, day

@@ -1,0 +1,122 @@
+"""The institutional fallbacks in arrears (Cash Fallbacks §6.1)."""
+
+from collections import defaultdict
+from datetime import date, timedelta
+from decimal import Decimal
+from functools import lru_cache
+
+from ratefix.calendars import add_months
+from ratefix.decimals import ratio_text
+from ratefix.errors import MissingRate
+from ratefix.fallbacks.terms import (
+    ARREARS_DESCRIPTIONS,
+    IN_ARREARS,
+    OVERNIGHT_ADJUSTED,
+    OVERNIGHT_ALL_IN,
+    PLACES,
+    InArrears,
+)
+from ratefix.instants import NEW_YORK
+from ratefix.publication.family import DerivedFamily, Determination, Draft
+from ratefix.publication.history import SOFR
+from ratefix.publication.office import Office
+from ratefix.publication.schedule import Schedule
+from ratefix.publication.shortfalls import Shortfalls
+from ratefix.rulebook import Rulebook
+from ratefix.series import Ratio
+
+SCHEDULE = Schedule(
+    family="fallbacks-arrears",
+    benchmarks=ARREARS_DESCRIPTIONS,
+    calendar=lambda rulebook: rulebook.sofr,
+    zone=NEW_YORK,
+    clock_time=lambda conventions: conventions.derived.fallbacks_time,
+    dated_by=lambda rulebook: rulebook.london,
+)
+
+_WEEK = timedelta(days=7)
+# More than holidays can move the dates of a period.
+_SLIP = timedelta(days=20)
+
+Period = tuple[date, date, date]
+"""The setting date, the start and the end."""
+
+
+def accrual_period(setting_day: date, tenor: str, rulebook: Rulebook) -> tuple[date, date]:
+    """§6.1.2.3: from two London days after the setting, on days that are open in London and New York."""
+    both = rulebook.london_and_sifma
+    start = both.following(rulebook.london.after(setting_day, 2))
+    if tenor == "1W":
+        return start, both.following(start + _WEEK)
+    return start, both.modified_following(add_months(start, int(tenor[:-1])))
+
+
+@lru_cache(maxsize=64)
+def _periods_ending(month: date, tenor: str, rulebook: Rulebook) -> dict[date, list[Period]]:
+    """The periods that end around a month, by the day on which the SOFR of their last day comes out."""
+    first = month - _WEEK if tenor == "1W" else add_months(month, -int(tenor[:-1]))
+    periods = defaultdict(list)
+    for setting_day in rulebook.london.days(first - _SLIP, add_months(first, 1) + _SLIP):
+        start, end = accrual_period(setting_day, tenor, rulebook)
+        periods[rulebook.sofr.following(end)].append((setting_day, start, end))
+    return dict(periods)
+
+
+class ArrearsFamily(DerivedFamily):
+    """A rate goes out on the day that its last SOFR does, which a lookback or lockout brings forward."""
+
+    def __init__(self, schedule: Schedule, office: Office) -> None:
+        super().__init__(schedule, office)
+        self._rates: dict[tuple[str, int], list[InArrears]] = defaultdict(list)
+        for rate in IN_ARREARS:
+            if office.wants(rate.all_in) or office.wants(rate.adjusted):
+                self._rates[rate.tenor, rate.method.lookback + rate.method.lockout].append(rate)
+
+    def revise(self, name: str, day: date) -> date | None:
+        return self.office.rulebook.sofr.after(day) if name == SOFR else None
+
+    def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
+        rulebook, series = self.office.rulebook, self.office.series
+        spreads = rulebook.on(day).derived.spreads
+        self._overnight(day, determination, shortfalls)
+        for (tenor, days_early), rates in self._rates.items():
+            ends = rulebook.sofr.after(day, days_early)
+            spread = spreads[tenor]
+            for setting_day, start, end in _periods_ending(ends.replace(day=1), tenor, rulebook).get(
+                ends, ()
+            ):
+                dates = {"start": start, "end": end}
+                for rate in rates:
+                    try:
+                        adjusted = series.rate(start, end, rate.method)
+                    except MissingRate as error:
+                        shortfalls.missing(SOFR, error.day, (rate.all_in, rate.adjusted), series.first)
+                    else:
+                        rics = rate.all_in, rate.adjusted
+                        determination.drafts += _drafts(rics, setting_day, adjusted, spread, dates)
+
+    def _overnight(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
+        """§6.1.1. A London day with no SOFR takes the last one before it."""
+        rulebook, rics = self.office.rulebook, (OVERNIGHT_ALL_IN, OVERNIGHT_ADJUSTED)
+        fixing_day, spread = rulebook.sofr.before(day), rulebook.on(day).derived.spreads["ON"]
+        sofr = self.office.supplied[SOFR].get(fixing_day)
+        for setting_day in rulebook.london.days(fixing_day, day):
+            if sofr is None:
+                shortfalls.missing(SOFR, fixing_day, rics, self.office.series.first)
+            else:
+                dates = {"sofr_date": fixing_day}
+                determination.drafts += _drafts(rics, setting_day, sofr.as_integer_ratio(), spread, dates)
+
+
+def _drafts(
+    rics: tuple[str, str], setting_day: date, adjusted: Ratio, spread: Decimal, dates: dict[str, date]
+) -> tuple[Draft, Draft]:
+    """Equation 3. Each value is rounded once, from the unrounded Adjusted SOFR."""
+    (numerator, denominator), (spread_parts, spread_whole) = adjusted, spread.as_integer_ratio()
+    all_in = ratio_text(
+        numerator * spread_whole + spread_parts * denominator, denominator * spread_whole, PLACES
+    )
+    return (
+        Draft(rics[0], setting_day, all_in, "calculated", {**dates, "spread": spread}),
+        Draft(rics[1], setting_day, ratio_text(numerator, denominator, PLACES), "calculated", dates),
+    )

@@ -1,0 +1,1 @@
+"""The SOFR averages, the SOFR Index and the Term SOFR return indices."""

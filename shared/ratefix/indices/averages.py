@@ -1,0 +1,81 @@
+"""The New York Fed's 30, 90 and 180-day SOFR averages and its SOFR Index."""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+from decimal import Decimal
+from typing import Any
+
+from ratefix.decimals import ratio_text
+from ratefix.errors import MissingRate
+from ratefix.instants import NEW_YORK
+from ratefix.publication.family import DerivedFamily, Determination, Draft
+from ratefix.publication.history import SOFR
+from ratefix.publication.schedule import Schedule
+from ratefix.publication.shortfalls import Shortfalls
+
+AVERAGE_DAYS = {"SOFR-AVG-30D": 30, "SOFR-AVG-90D": 90, "SOFR-AVG-180D": 180}
+INDEX = "SOFR-INDEX"
+INDEX_BASE = (date(2018, 4, 2), Decimal(1))
+AVERAGE_PLACES, INDEX_PLACES = 5, 8
+
+SCHEDULE = Schedule(
+    family="sofr-averages",
+    benchmarks={
+        **{name: f"SOFR compounded over the last {days} days" for name, days in AVERAGE_DAYS.items()},
+        INDEX: f"SOFR compounded since {INDEX_BASE[0]}, as an index",
+    },
+    calendar=lambda rulebook: rulebook.sofr,
+    zone=NEW_YORK,
+    clock_time=lambda conventions: conventions.derived.averages_time,
+    levels=frozenset({INDEX}),
+    feeds_others=True,
+)
+
+
+def anchor(
+    base: tuple[date, Decimal], supplied: Mapping[date, Decimal], unbroken_since: date, day: date
+) -> tuple[date, Decimal] | None:
+    """Where a chain starts: at its base if history reaches that, else at the first supplied level."""
+    if unbroken_since <= base[0] <= day:
+        return base
+    start = min((each for each in supplied if unbroken_since <= each <= day), default=None)
+    return None if start is None else (start, supplied[start])
+
+
+def level_draft(
+    name: str, day: date, start: tuple[date, Decimal], growth: tuple[int, int], places: int, is_base: bool
+) -> Draft:
+    numerator, denominator = start[1].as_integer_ratio()
+    value = ratio_text(numerator * growth[0], denominator * growth[1], places)
+    detail: dict[str, Any] = {"base_date": start[0], "base_level": start[1]}
+    # A supplied level is rounded, so a chain from it can be one out in the last place.
+    return Draft(name, day, value, "calculated", detail, slack=0 if is_base else 1)
+
+
+class AveragesFamily(DerivedFamily):
+    def revise(self, name: str, day: date) -> date | None:
+        if name == SOFR:
+            return self.office.rulebook.sofr.after(day)
+        return day if name == INDEX else None
+
+    def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
+        series = self.office.series
+        for name, days in AVERAGE_DAYS.items():
+            start = day - timedelta(days=days)
+            try:
+                value = ratio_text(*series.rate(start, day), AVERAGE_PLACES)
+            except MissingRate as error:
+                shortfalls.missing(SOFR, error.day, [name], series.first)
+            else:
+                determination.drafts.append(
+                    Draft(name, day, value, "calculated", {"start": start, "end": day})
+                )
+        since, levels = series.unbroken_since(day), self.office.supplied[INDEX]
+        if start_level := anchor(INDEX_BASE, levels, since, day):
+            growth = series.growth(start_level[0], day)
+            is_base = start_level is INDEX_BASE
+            determination.drafts.append(level_draft(INDEX, day, start_level, growth, INDEX_PLACES, is_base))
+        elif series.first and anchor(INDEX_BASE, levels, series.first, day):
+            shortfalls.missing(SOFR, self.office.rulebook.sofr.before(since), [INDEX], series.first)
+        else:
+            shortfalls.too_short([INDEX])

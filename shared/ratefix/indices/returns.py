@@ -1,0 +1,99 @@
+"""The 92 Term SOFR Daily Return Indices (Return Indices §3 and Appendix III)."""
+
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from ratefix.indices.averages import anchor, level_draft
+from ratefix.instants import NEW_YORK
+from ratefix.publication.family import DerivedFamily, Determination
+from ratefix.publication.office import Office
+from ratefix.publication.schedule import Schedule
+from ratefix.publication.shortfalls import Shortfalls
+from ratefix.series import ONE, RATE_PARTS, grown, in_parts
+from ratefix.term_sofr.rates import TENOR_MONTHS
+
+BASE = (date(2021, 9, 21), Decimal(100))
+PLACES = 6
+SPREADS_BP = (0, 5, 8, 10, 15, 18, 20, 25, 50, 75, *range(100, 401, 25))
+
+
+def ticker(months: int, spread_bp: int) -> str:
+    if spread_bp >= 100:
+        return f"TSF{spread_bp // 10}I{months:02}"
+    return f"TSFI{months:02}{spread_bp:02}" if spread_bp else f"TSFI{months:02}"
+
+
+# Each Term SOFR id, with its tickers in the order of SPREADS_BP.
+TICKERS = {name: [ticker(months, bp) for bp in SPREADS_BP] for name, months in TENOR_MONTHS.items()}
+_DESCRIPTIONS = {
+    ticker(months, bp): f"Daily return index of {months}-month Term SOFR" + (f" + {bp} bp" if bp else "")
+    for months in TENOR_MONTHS.values()
+    for bp in SPREADS_BP
+}
+
+SCHEDULE = Schedule(
+    family="return-indices",
+    benchmarks=_DESCRIPTIONS,
+    calendar=lambda rulebook: rulebook.sifma,
+    zone=NEW_YORK,
+    clock_time=lambda conventions: conventions.derived.indices_time,
+    needs=("term-sofr",),
+    levels=frozenset(_DESCRIPTIONS),
+)
+
+
+class _Link(NamedTuple):
+    """What 1 has grown to at each spread, since the first day of an unbroken run of rates."""
+
+    since: date
+    growth: list[int]
+
+
+class ReturnIndexFamily(DerivedFamily):
+    """Levels are chained unrounded from the five-place rates. They are worked out afresh after a restart."""
+
+    def __init__(self, schedule: Schedule, office: Office) -> None:
+        super().__init__(schedule, office)
+        self._chains: dict[str, dict[date, _Link]] = {name: {} for name in TICKERS}
+
+    def revise(self, name: str, day: date) -> date | None:
+        if name not in TICKERS:
+            return day if name in _DESCRIPTIONS else None
+        chain = self._chains[name]
+        if (following := self.office.rulebook.sifma.after(day)) in chain:
+            self._chains[name] = {each: link for each, link in chain.items() if each <= day}
+        return following
+
+    def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
+        for name, tickers in TICKERS.items():
+            link, first = self._link(name, day), self.office.history_from(name)
+            for position, index in enumerate(tickers):
+                levels = self.office.supplied[index]
+                if start := anchor(BASE, levels, link.since, day):
+                    growth = link.growth[position], self._link(name, start[0]).growth[position]
+                    determination.drafts.append(level_draft(index, day, start, growth, PLACES, start is BASE))
+                elif first and anchor(BASE, levels, first, day):
+                    shortfalls.missing(name, self.office.rulebook.sifma.before(link.since), [index], first)
+                else:
+                    shortfalls.too_short([index])
+
+    def _link(self, name: str, day: date) -> _Link:
+        chain, sifma = self._chains[name], self.office.rulebook.sifma
+        steps = []
+        while day not in chain:
+            before = sifma.before(day)
+            rate = self.office.input_rate(name, before)
+            if rate is None:
+                chain[day] = _Link(day, [ONE] * len(SPREADS_BP))
+            else:
+                steps.append((day, in_parts(rate), (day - before).days))
+                day = before
+        link = chain[day]
+        for later, parts, days in reversed(steps):
+            pairs = zip(link.growth, SPREADS_BP, strict=True)
+            link = _Link(
+                link.since, [grown(growth, parts + bp * RATE_PARTS // 100, days) for growth, bp in pairs]
+            )
+            chain[later] = link
+        return link

@@ -1,0 +1,50 @@
+"""A repo trade through its copies, amendments and cancel, in whatever order they come."""
+
+from datetime import date
+
+from msgspec import Struct
+
+from ratefix.errors import BadRecord
+from ratefix.events.codec import encode
+from ratefix.events.inputs import RepoTrade
+from ratefix.repo.eligibility import Eligibility
+
+RATE_LIMITS = (-25, 30)
+
+
+def validate(trade: RepoTrade) -> None:
+    lowest, highest = RATE_LIMITS
+    if not lowest <= trade.rate <= highest:
+        raise BadRecord("absurd_price", f"rate {trade.rate:g} is outside {lowest} to {highest} percent")
+    if trade.collateral == "special" and not (trade.isin and trade.security):
+        raise BadRecord("missing_field", "special collateral needs `isin` and `security`")
+
+
+class Booking(Struct, array_like=True):
+    """All that is known of one venue and id. `stamps` are those of its versions, in order.
+
+    The latest version gives the terms, and the earliest gives the time at which the trade was made.
+    """
+
+    stamps: list[int] = []
+    latest: RepoTrade | None = None
+    cancelled_at: int | None = None
+
+    def with_version(self, trade: RepoTrade, stamp: int) -> "Booking":
+        # Spelled one way, so that two copies compare equal. Of two that differ, a fixed one stands.
+        trade.ts, trade.id = stamp, str(trade.id)
+        held = self.latest
+        stands = (
+            held is None or stamp > self.stamps[-1] or (stamp == held.ts and encode(trade) < encode(held))
+        )
+        return Booking(sorted({*self.stamps, stamp}), trade if stands else held, self.cancelled_at)
+
+    def cancelled(self, stamp: int) -> "Booking":
+        return Booking(self.stamps, self.latest, stamp)
+
+    def counted(self, eligibility: Eligibility) -> tuple[RepoTrade, date] | None:
+        """The trade and the day that it counts for, if it does."""
+        if self.latest is None or self.cancelled_at is not None:
+            return None
+        verdict = eligibility.judge(self.latest, self.stamps[0])
+        return None if isinstance(verdict, str) else (self.latest, verdict)

@@ -1,0 +1,46 @@
+"""One repo rate from a list of records."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from datetime import date
+from typing import Any
+
+from ratefix.errors import BadRecord, MissingInput, RatefixError, quoted
+from ratefix.events.codec import Reader, encode
+from ratefix.events.inputs import RepoCancel, RepoTrade
+from ratefix.events.journal import Ladder
+from ratefix.instants import parse_instant
+from ratefix.repo.booking import Booking, validate
+from ratefix.repo.eligibility import Eligibility
+from ratefix.repo.ladder import RepoRate, add_trade, filtered_rate
+from ratefix.repo.markets import MARKETS
+from ratefix.rulebook import Rulebook
+
+_read = Reader[RepoTrade | RepoCancel](RepoTrade | RepoCancel).read
+_COUNTRIES = {name: pool for market in MARKETS.values() for name, pool in market.benchmarks.items()}
+
+
+def rate_from_records(
+    records: Iterable[Mapping[str, Any]], benchmark: str, day: date, rulebook: Rulebook
+) -> RepoRate:
+    if benchmark not in _COUNTRIES:
+        raise RatefixError(f"{quoted(benchmark)} is not a RepoFunds Rate")
+    bookings: dict[str, Booking] = defaultdict(Booking)
+    for number, given in enumerate(records, 1):
+        try:
+            record = _read(encode({"type": "repo", **given}))
+            key, stamp = f"{record.venue}|{record.id}", parse_instant(record.ts)
+            if isinstance(record, RepoTrade):
+                validate(record)
+                bookings[key] = bookings[key].with_version(record, stamp)
+            else:
+                bookings[key] = bookings[key].cancelled(stamp)
+        except BadRecord as error:
+            raise BadRecord(error.reason, f"record {number}: {error}") from None
+    eligibility, ladder = Eligibility(rulebook), Ladder()
+    for trade, its_day in filter(None, (booking.counted(eligibility) for booking in bookings.values())):
+        if its_day == day and trade.country in _COUNTRIES[benchmark]:
+            add_trade(ladder, trade)
+    if rate := filtered_rate(ladder, rulebook.on(day).repo):
+        return rate
+    raise MissingInput(f"no trade is eligible for {benchmark} on {day}")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import msgspec
 
-from ratefix.events import inputs, journal, outputs
+from ratefix.events import commands, inputs, journal, outputs
 from ratefix.machine.store import Stored
 
 FOLDER = Path(__file__).parent.parent / "schemas"
@@ -19,6 +19,7 @@ INPUTS = {
     "repo-cancel": inputs.RepoCancel,
     "settlement": inputs.Settlement,
     "rate": inputs.Rate,
+    "command": commands.Command,
     "heartbeat": inputs.Heartbeat,
     "clock": inputs.Clock,
     "replay": inputs.Replay,
@@ -29,9 +30,11 @@ WRITTEN = {
     "journal-repo": journal.RepoSummary,
     "journal-settlement": journal.SettlementEntry,
     "journal-rate": journal.RateEntry,
+    "journal-command": journal.CommandEntry,
     "journal-replay": journal.ReplayEntry,
     "fixing": outputs.Fixing,
     "notice": outputs.Notice,
+    "settings": outputs.SettingsRecord,
     "workings": outputs.Workings,
     "futures-aggregate": outputs.FuturesAggregate,
     "repo-aggregate": outputs.RepoAggregate,

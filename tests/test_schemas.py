@@ -11,6 +11,7 @@ from ratefix_services.services import SERVICES
 from ratefix_services.settings import Settings
 from tests.schema_files import FOLDER, INPUTS, WRITTEN, schema_of
 from tests.support.pipeline import Seated
+from tests.support.records import OPERATORS
 from tests.support.scenarios import every_kind_of_record
 
 TOPIC_FILES = {path.stem: tomllib.loads(path.read_text()) for path in (FOLDER / "topics").iterdir()}
@@ -39,7 +40,7 @@ def test_schema_is_that_of_the_code_and_its_examples_are_valid(name):
 def test_service_takes_each_example_and_refuses_it_without_a_required_field(service):
     for name in {name for topic in service.inputs for name in TOPIC_FILES[topic]["schemas"]}:
         for raw in examples(name):
-            seat = Seated(service.name, Settings(repo_sources="globex"))
+            seat = Seated(service.name, Settings(repo_sources="globex", operators=OPERATORS))
             seat.consume([raw])
             assert seat.machine.tally in ({"used": 1}, {"ineligible:not_needed": 1}), raw
             for field in validator(name).schema["required"] if name in INPUTS else ():

@@ -8,6 +8,7 @@ from ratefix.instants import SECOND
 from ratefix.machine.base import Machine
 from ratefix.machine.store import Store
 from ratefix.machine.upstream import Placement
+from ratefix.publication.office import Scope
 from ratefix_services.fixing.machine import FixingMachine
 from ratefix_services.futures.machine import FuturesMachine
 from ratefix_services.indicative.machine import IndicativeMachine
@@ -55,11 +56,11 @@ def _indicative(seat: Seat) -> Machine:
 
 
 def _reference(seat: Seat) -> Machine:
-    return ReferenceMachine(seat.store, seat.settings.rulebook, seat.placement())
+    return ReferenceMachine(seat.store, seat.settings.rulebook, seat.placement(), seat.settings.authority)
 
 
 def _fixing(seat: Seat) -> Machine:
-    return FixingMachine(seat.store, seat.settings.rulebook)
+    return FixingMachine(seat.store, seat.settings.rulebook, seat.settings.authority, Scope())
 
 
 SERVICES = {
@@ -67,7 +68,7 @@ SERVICES = {
     for service in (
         Service("futures", (topics.TICKS,), _futures, batch=5000),
         Service("repo", (topics.REPO_TRADES,), _repo, batch=2000),
-        Service("reference", (topics.RATES,), _reference, batch=1000),
+        Service("reference", (topics.RATES, topics.COMMANDS), _reference, batch=1000),
         Service("fixing", (topics.JOURNAL,), _fixing, batch=200),
         Service("indicative", (topics.INTRADAY,), _indicative, batch=5000),
     )

@@ -6,10 +6,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, SecretStr, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict, SettingsError
 
 from ratefix.errors import RatefixError, quoted
+from ratefix.events.commands import Authority, parse_public
 from ratefix.repo.markets import VENUES
 from ratefix.rulebook import Rulebook, merged
 
@@ -23,6 +24,14 @@ class BadSettings(RatefixError):
 
 def _names(value: object) -> object:
     return [name.strip() for name in value.split(",") if name.strip()] if isinstance(value, str) else value
+
+
+def _public_key(text: str) -> str:
+    try:
+        parse_public(text)
+    except ValueError:
+        raise ValueError("must be a public key as `ratefix operate keygen` prints it") from None
+    return text
 
 
 Names = Annotated[list[str], NoDecode, BeforeValidator(_names)]
@@ -53,6 +62,8 @@ class Settings(BaseSettings):
     commit_seconds: float = Field(default=1.0, gt=0, le=10)
     session_seconds: float = Field(default=10.0, ge=1)
     broker_wait_seconds: float = Field(default=30.0, gt=0)
+    operators: dict[str, Annotated[str, AfterValidator(_public_key)]] = {}
+    operators_required: int = Field(default=1, ge=1, le=5)
     conventions: dict[str, Any] = {}
 
     @cached_property
@@ -60,8 +71,18 @@ class Settings(BaseSettings):
         return Rulebook.build(self.conventions)
 
     @property
+    def authority(self) -> Authority:
+        return Authority(self.operators, self.operators_required)
+
+    @property
     def servers(self) -> str:
         return self.bootstrap or "127.0.0.1:9092"
+
+    def with_rulebook(self, rulebook: Rulebook) -> "Settings":
+        return self.model_copy(update={"rulebook": rulebook})
+
+    def without_intraday(self) -> "Settings":
+        return self.model_copy(update={"intraday_seconds": 0})
 
     def secret(self, live: bool) -> str:
         if self.snapshot_secret and self.snapshot_secret.get_secret_value():

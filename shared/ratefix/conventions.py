@@ -77,6 +77,11 @@ class TermSofrRules(Rules):
     max_sofr_gap_days: int = Field(default=10, ge=1)
     publication_time: ClockTime = time(5)
 
+    volatility_days: int = Field(default=70, ge=2, le=1000)
+    volatility_deviations: Decimal = Field(default=Decimal(2), ge=0)
+    input_tolerance: Decimal = Field(default=Decimal("1.5"), ge=0)
+    input_floor_bp: Decimal = Field(default=Decimal(2), ge=0)
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if (
@@ -153,8 +158,42 @@ class DerivedRules(Rules):
     early_consumer_start: date = date(2023, 1, 3)
 
 
+class Policy(Rules):
+    """One family's rules of publication. Times are in its own zone, on a fixing's publication day."""
+
+    holds_together: bool = False
+    alert_after_minutes: int = Field(default=60, ge=1)
+    threshold_bp: Decimal = Field(default=Decimal(0), ge=0)
+    threshold_included: bool = True
+    automatic: bool = False
+    automatic_before: ClockTime | None = None
+    revision_last_minute: ClockTime | None = None
+    last_minute: ClockTime | None = None
+
+
+_REFIX = Policy(
+    threshold_bp=Decimal("0.001"),
+    automatic=True,
+    automatic_before=time(12),
+    revision_last_minute=time(14, 30),
+    last_minute=time(23, 59),
+)
+
+
 class ControlRules(Rules):
     escalate_after_days: int = Field(default=3, ge=0)
+    term_sofr: Policy = Policy(
+        holds_together=True,
+        alert_after_minutes=120,
+        threshold_bp=Decimal(1),
+        threshold_included=False,
+        automatic=True,
+        last_minute=time(13, 59),
+    )
+    repo: Policy = Policy()
+    averages: Policy = _REFIX.model_copy(update={"threshold_bp": Decimal(0)})
+    indices: Policy = Policy(threshold_bp=Decimal(2))
+    fallbacks: Policy = _REFIX
 
 
 class Conventions(Rules):

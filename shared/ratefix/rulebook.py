@@ -10,7 +10,7 @@ import msgspec
 
 from ratefix import calendars
 from ratefix.calendars import Calendar
-from ratefix.conventions import Amendment, Conventions, Rules
+from ratefix.conventions import Amendment, CalendarRules, Conventions, Rules
 from ratefix.errors import RatefixError
 
 # Names the built-in conventions. Raise it whenever a default changes.
@@ -26,10 +26,10 @@ class Edition(Rules):
 class Rulebook:
     """Every edition, and the calendars. A holiday is a fact about its date, so calendars have one edition."""
 
-    def __init__(self, editions: Sequence[Edition]) -> None:
+    def __init__(self, editions: Sequence[Edition], amendments: CalendarRules | None = None) -> None:
         self.editions = tuple(editions)
         self._effective = [edition.effective for edition in editions]
-        amendments = editions[0].rules.calendars
+        amendments = amendments or editions[0].rules.calendars
         self.sifma = _amended(calendars.SIFMA, amendments.sifma)
         self.sofr = _amended(self.sifma.joined(calendars.NO_GOOD_FRIDAY), amendments.sofr)
         self.london = _amended(calendars.LONDON, amendments.london)

@@ -53,8 +53,7 @@ def test_services_killed_in_mid_day_change_nothing(start_cluster, three_days):
     for batch in timeline_of(path.read_bytes().splitlines(), cluster.settings, Output()).batches():
         for time in [time for time in kills if time < batch.time]:
             feeder.producer.flush()
-            reached = f'"at":{time}'.encode()
-            eventually(lambda: sum(reached in raw for raw in cluster.raw(topics.JOURNAL)) >= 13)  # noqa: B023
+            cluster.wait_for_time(time)
             for name in kills.pop(time):
                 services[name].kill()
                 services |= cluster.serve(name)

@@ -281,7 +281,10 @@ def steady_days(last_volume):
 
 @pytest.mark.parametrize(("volume", "passed"), [(49, False), (50, True), (200, True), (201, False)])
 def test_volume_is_checked_against_its_recent_median(volume, passed):
-    checks = [each["workings"]["checks"][0] for each in replay(steady_days(volume)).records(topics.WORKINGS)]
+    checks = [
+        each["workings"]["checks"][0]
+        for each in replay(steady_days(volume), workings=True).records(topics.WORKINGS)
+    ]
     assert [check["passed"] for check in checks] == [True] * 5 + [passed]
 
 

@@ -16,6 +16,7 @@ from ratefix_services.runtime.supervisor import ratefix_command
 from ratefix_services.services import SERVICES
 from ratefix_services.settings import DEFAULT_SECRET, Settings
 from tests.support.pipeline import ratefix
+from tests.support.records import OPERATORS
 from tests.support.tools import eventually
 
 
@@ -24,7 +25,13 @@ class Cluster:
 
     def __init__(self, broker, folder, partitions=3, **settings):
         self.broker, self.folder = broker, folder
-        given = {"bootstrap": broker.bootstrap, "partitions": partitions, "session_seconds": 3, **settings}
+        given = {
+            "bootstrap": broker.bootstrap,
+            "partitions": partitions,
+            "session_seconds": 3,
+            "operators": OPERATORS,
+            **settings,
+        }
         given.setdefault("snapshot_secret", DEFAULT_SECRET)
         self.settings = Settings(**given)
         self.env = os.environ | {
@@ -69,6 +76,13 @@ class Cluster:
     def wait_for(self, count, topic=topics.FIXINGS, seconds=90):
         eventually(lambda: len(self.raw(topic)) >= count, seconds, f"{count} records on {topic}")
         return self.raw(topic)
+
+    def wait_for_time(self, minute):
+        """Until every upstream partition has reported this minute."""
+        mark, partitions = f'"at":{minute},'.encode(), 2 * self.settings.partitions + 1
+        eventually(
+            lambda: sum(mark in raw and b"progress" in raw for raw in self.raw(topics.JOURNAL)) == partitions
+        )
 
     def close(self):
         stop_all(self.processes, 20)

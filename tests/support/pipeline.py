@@ -3,12 +3,14 @@
 import json
 import subprocess
 from collections import defaultdict
+from datetime import datetime, timedelta
 
 from ratefix.events import topics
 from ratefix.events.outputs import Position
 from ratefix.events.partitioning import partition_for
 from ratefix.machine.base import Tally, rejection
 from ratefix.machine.store import Store
+from ratefix.publication.office import Scope
 from ratefix_services.gateways.records import Block, route
 from ratefix_services.gateways.replay import Timeline
 from ratefix_services.runtime.embedded import Pipeline
@@ -16,7 +18,7 @@ from ratefix_services.runtime.layout import TOPICS
 from ratefix_services.runtime.supervisor import ratefix_command
 from ratefix_services.services import SERVICES, Seat
 from ratefix_services.settings import Settings
-from tests.support.records import as_bytes
+from tests.support.records import OPERATORS, as_bytes, clock
 
 
 def ratefix(*arguments, **options):
@@ -58,10 +60,10 @@ def timeline_of(records, settings, output):
     return timeline
 
 
-def replay(records, only=None, **settings):
+def replay(records, only=None, workings=False, **settings):
     """What `ratefix run` does."""
-    settings, output = Settings(intraday_seconds=0, **settings), Output()
-    pipeline = Pipeline(settings, only)
+    settings, output = Settings(intraday_seconds=0, operators=OPERATORS, **settings), Output()
+    pipeline = Pipeline(settings, Scope(only, workings))
     for message in pipeline.run(timeline_of(records, settings, output).batches()):
         output.add(message)
     output.tally = pipeline.tally()
@@ -97,7 +99,7 @@ class System(Output):
 
     def __init__(self, partitions=1, **settings):
         super().__init__()
-        self.settings = Settings(**settings)
+        self.settings = Settings(**{"operators": OPERATORS} | settings)
         self.fixing_seat = Seated("fixing", self.settings)
         self.indicative_seat = Seated("indicative", self.settings)
         self.seats = {}
@@ -138,6 +140,11 @@ class System(Output):
             self.raw[topics.JOURNAL].append(as_bytes(record))
             self.pump(self.fixing_seat.consume([record]))
         return self
+
+    def at(self, when):
+        """Moves a running clock on to a time in Chicago."""
+        earlier = datetime.fromisoformat(when) - timedelta(minutes=2)
+        return self.tick(clock(str(earlier)), clock(when))
 
     def upstream_seats(self):
         return [seat for topic in topics.TIMED_INPUTS for seat in self.seats[topic]]

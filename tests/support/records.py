@@ -6,9 +6,12 @@ from functools import cache
 from itertools import count
 from zoneinfo import ZoneInfo
 
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
 from ratefix.calendars import SOFR
 from ratefix.contracts import strip
 from ratefix.events.codec import encode
+from ratefix.events.commands import Command, public_text, sign
 from ratefix.simulation.market import Simulation
 
 _ids = count()
@@ -92,6 +95,23 @@ def flat_trades(day, price=96.0, when="09:00", size=10, id="t"):
 def settlements(day, price=96.0):
     contracts = strip(date.fromisoformat(day))
     return [{"type": "settlement", "date": day, "symbol": each.symbol, "price": price} for each in contracts]
+
+
+def operator_key(name):
+    return Ed25519PrivateKey.from_private_bytes(name.encode().ljust(32))
+
+
+OPERATORS = {name: public_text(operator_key(name)) for name in ("first", "second")}
+
+
+def command(when, action, benchmarks, day, signers=("first",), reason="a test", **more):
+    """`when` is Chicago time."""
+    made = Command(
+        f"c{next(_ids)}", chicago(when), action, benchmarks.split(), date.fromisoformat(day), reason, **more
+    )
+    for name in signers:
+        made = sign(made, operator_key(name))
+    return json.loads(encode(made))
 
 
 def as_bytes(record):

@@ -20,6 +20,10 @@ _MODULES = {
     "up": "cluster",
     "feed": "feed",
     "tail": "tail",
+    "operate": "operate",
+    "explain": "audit",
+    "verify": "audit",
+    "report": "audit",
 }
 
 

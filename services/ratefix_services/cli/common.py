@@ -1,7 +1,8 @@
 """Options and messages that the commands share."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,14 @@ def say(message: str) -> None:
     click.echo(printable(message), err=True)
 
 
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RatefixError(f"{path}: {error.strerror or error}") from None
+
+
 def day(value: str) -> date:
     """A click type: YYYY-MM-DD within the calendars."""
     try:
@@ -44,12 +53,13 @@ def _benchmarks(_: click.Context, __: click.Parameter, patterns: tuple[str, ...]
         raise click.BadParameter(str(error)) from None
 
 
+INPUT_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True)
 files_argument = click.argument(
     "files",
     metavar="FILE...",
     nargs=-1,
     required=True,
-    type=click.Path(True, dir_okay=False, allow_dash=True),
+    type=INPUT_FILE,
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON records, one a line.")
 only_option = click.option(

@@ -7,8 +7,10 @@ from datetime import date
 
 import msgspec
 
+from ratefix.events import topics
 from ratefix.events.outputs import Fixing, Notice, Reject
-from ratefix_services.cli.common import printable
+from ratefix.machine.base import Message
+from ratefix_services.cli.common import printable, say
 from ratefix_services.cli.progress import clear_bar
 
 read_fixing = msgspec.json.Decoder(Fixing).decode
@@ -84,3 +86,8 @@ def notice_line(notice: Notice) -> str:
 
 def reject_line(reject: Reject) -> str:
     return f"{reject.position}: rejected: {reject.message}"
+
+
+def show_rejects(message: Message) -> None:
+    if message.topic == topics.REJECTS:
+        say(reject_line(read_reject(message.value)))

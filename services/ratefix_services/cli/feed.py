@@ -20,7 +20,7 @@ def feed(settings: Settings, files: tuple[str, ...], replay: bool) -> None:
 
     A record that belongs in no topic goes to ratefix.rejects. The services check the rest.
     """
-    feeder = Feeder(settings, lambda raw: common.say(display.reject_line(display.read_reject(raw))))
+    feeder = Feeder(settings, display.show_rejects)
     blocks = read_files(files, feeder.refuse)
     if replay:
         feeder.replay(blocks)

@@ -1,7 +1,10 @@
 """`ratefix run`."""
 
 import sys
+from collections.abc import Callable, Collection, Iterable
+from contextlib import nullcontext
 from datetime import date
+from pathlib import Path
 
 import click
 
@@ -10,7 +13,10 @@ from ratefix.errors import BadRecord
 from ratefix.events import topics
 from ratefix.events.outputs import Notice, Position
 from ratefix.machine.base import DUPLICATE, Message, Tally, rejection
+from ratefix.publication.office import Scope, listed
 from ratefix.publication.shortfalls import TOO_SHORT
+from ratefix_services.audit.archive import write_archive
+from ratefix_services.audit.trail import Opening
 from ratefix_services.cli import common, display
 from ratefix_services.cli.common import say
 from ratefix_services.cli.progress import tracked
@@ -31,16 +37,13 @@ class Report:
         self._said: set[str] = set()
         self._too_short: dict[str, None] = {}
 
-    def refuse(self, position: Position, raw: bytes, error: BadRecord) -> None:
-        self.show(rejection("run", position, raw, error))
-
     def show(self, message: Message) -> None:
         if message.topic == topics.FIXINGS:
             if self._selection.has_key(message.key):
                 self.fixings.print(message.value)
         elif message.topic == topics.REJECTS:
             self.rejected += 1
-            say(display.reject_line(display.read_reject(message.value)))
+            display.show_rejects(message)
         elif message.topic == topics.NOTICES:
             notice = display.read_notice(message.value)
             if self._selection.has_notice(notice):
@@ -62,8 +65,7 @@ class Report:
         """Sums up, and gives the exit status."""
         sys.stdout.flush()
         if short := list(self._too_short):
-            named = ", ".join(short[:3]) + (f" and {len(short) - 3} more" if len(short) > 3 else "")
-            say(f"info: left out on the days for which the history is too short: {named}")
+            say(f"info: left out on the days for which the history is too short: {listed(short, 3)}")
         left_out = [
             (key.partition(":")[2], n) for key, n in sorted(tally.items()) if key.startswith("inelig")
         ]
@@ -77,12 +79,54 @@ class Report:
         return int(bool(self.rejected or self.errors or not self.fixings.count))
 
 
+def load_timeline(
+    settings: Settings,
+    files: Iterable[str],
+    show: Callable[[Message], None],
+    only: Collection[str] | None = None,
+) -> Timeline:
+    def refuse(position: Position, raw: bytes, error: BadRecord) -> None:
+        show(rejection("run", position, raw, error))
+
+    timeline = Timeline(settings.rulebook, refuse, families_for(only))
+    timeline.add(tracked(read_files(files, refuse), "reading", None, lambda _: timeline.records))
+    return timeline
+
+
+def calculate(
+    settings: Settings,
+    files: Iterable[str],
+    only: Collection[str] | None,
+    show: Callable[[Message], None],
+    archive: Path | None = None,
+    with_inputs: bool = True,
+) -> Tally:
+    """Runs the files through the pipeline, and gives the outcomes of their records."""
+    timeline = load_timeline(settings, files, show, only)
+    pipeline = Pipeline(settings.without_intraday(), Scope(only, workings=archive is not None))
+    steps = len(timeline.heartbeat_times())
+    opening = Opening(only=None if only is None else sorted(only), has_inputs=with_inputs)
+    with write_archive(archive, opening) if archive else nullcontext() as writer:
+        for batch in tracked(timeline.batches(), "calculating", steps, lambda batch: batch.step):
+            if writer and with_inputs:
+                for raw in batch.records:
+                    writer.add(batch.topic, raw)
+            for message in pipeline.run([batch]):
+                show(message)
+                if writer:
+                    writer.add(message.topic, message.value)
+    return pipeline.tally()
+
+
 @click.command()
 @common.files_argument
 @common.json_option
 @common.only_option
 @common.from_option
 @common.to_option
+@click.option(
+    "--archive", type=Path, metavar="FILE", help="Also write an audit trail, for verify and explain."
+)
 @common.with_settings
 def run(
     settings: Settings,
@@ -91,6 +135,7 @@ def run(
     only: set[str] | None,
     first: date | None,
     last: date | None,
+    archive: Path | None,
 ) -> None:
     """Calculate fixings from files, with no broker.
 
@@ -99,12 +144,4 @@ def run(
     if first and last and first > last:
         raise click.UsageError("--from is after --to")
     report = Report(display.Selection(only, first, last), as_json)
-    timeline = Timeline(settings.rulebook, report.refuse, families_for(only))
-    timeline.add(tracked(read_files(files, report.refuse), "reading", None, lambda _: timeline.records))
-    pipeline = Pipeline(settings.model_copy(update={"intraday_seconds": 0}), only)
-    batches = tracked(
-        timeline.batches(), "calculating", len(timeline.heartbeat_times()), lambda batch: batch.step
-    )
-    for message in pipeline.run(batches):
-        report.show(message)
-    sys.exit(report.finish(pipeline.tally()))
+    sys.exit(report.finish(calculate(settings, files, only, report.show, archive)))

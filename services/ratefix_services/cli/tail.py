@@ -12,7 +12,7 @@ from ratefix.events import topics
 from ratefix_services.cli import common, display
 from ratefix_services.runtime.layout import TOPICS
 from ratefix_services.runtime.process import stop_on_signals
-from ratefix_services.runtime.subscriber import follow, read_all
+from ratefix_services.runtime.subscriber import extents, follow, read_all
 from ratefix_services.settings import Settings
 
 _NAMES = [topic.name.removeprefix("ratefix.") for topic in TOPICS]
@@ -45,7 +45,9 @@ def tail(
     name, selection, fixings = f"ratefix.{topic}", display.Selection(only), display.FixingPrinter(as_json)
     deadline = None if timeout is None else time.monotonic() + timeout
     batches: Iterable[Iterable[Message]] = (
-        follow(settings, [name], stop_on_signals(), new) if following else [read_all(settings, name)]
+        follow(settings, [name], stop_on_signals(), extents(settings, name) if new else ())
+        if following
+        else [read_all(settings, name)]
     )
     shown = 0
     for batch in batches:

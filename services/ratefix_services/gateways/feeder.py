@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from ratefix.errors import BadRecord
 from ratefix.events import topics
 from ratefix.events.outputs import Position
-from ratefix.machine.base import rejection
+from ratefix.machine.base import Message, rejection
 from ratefix_services.gateways.producer import GatewayProducer
 from ratefix_services.gateways.records import Block, route
 from ratefix_services.gateways.replay import Batch, Timeline
@@ -15,7 +15,7 @@ from ratefix_services.settings import Settings
 class Feeder:
     """`on_reject` is given each reject record that the feeder itself writes."""
 
-    def __init__(self, settings: Settings, on_reject: Callable[[bytes], None]) -> None:
+    def __init__(self, settings: Settings, on_reject: Callable[[Message], None]) -> None:
         self._settings, self._on_reject = settings, on_reject
         self.producer = GatewayProducer(settings)
         self.sent = 0
@@ -25,7 +25,7 @@ class Feeder:
         message = rejection("feed", position, raw, error)
         self.producer.produce(*message)
         self.rejected += 1
-        self._on_reject(message.value)
+        self._on_reject(message)
 
     def send(self, blocks: Iterable[Block]) -> None:
         for block in blocks:

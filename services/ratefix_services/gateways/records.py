@@ -53,6 +53,7 @@ _TOPIC_OF = {
     "quote": topics.TICKS,
     "settlement": topics.RATES,
     "rate": topics.RATES,
+    "command": topics.COMMANDS,
 }
 
 

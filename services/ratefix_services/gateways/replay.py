@@ -19,9 +19,9 @@ from ratefix_services.gateways.spool import Bucket, Slot, Spool
 
 _LINE_BITS = 40
 _FLUSH_RECORDS = 50_000
-_FLOW_ON = 3 * MINUTE
 _PRICES = ("quote", "trade")
-# Supplied values go first. The reference service dates each, so none takes effect early.
+# Supplied values and commands go first, on one topic so that they stay ahead of its heartbeats.
+# The reference service dates each, so none takes effect early.
 _UP_FRONT = Slot(0, topics.RATES)
 
 
@@ -95,6 +95,10 @@ class Timeline:
         if timing.ts is None:
             raise BadRecord("missing_field", "missing field `ts`")
         stamp = parse_instant(timing.ts)
+        if topic == topics.COMMANDS:
+            # If it settles nothing, a fixing that was held for it is carried when its day ends.
+            self._last_arrival = max(self._last_arrival, stamp + DAY)
+            return _UP_FRONT
         if timing.type in _PRICES:
             self._spans.add_tick(stamp)
         elif topic == topics.REPO_TRADES:
@@ -110,8 +114,8 @@ class Timeline:
         """Each minute that has input, each day with a publication, and the minute of the last result."""
         minutes = {slot.minute for slot in self._spool.slots()} - {0}
         if last_input := max(*minutes, floor_minute(self._last_arrival), 0):
-            # A correction is acted on in the minute after it, and each step that it flows on takes another.
-            minutes.add(last_input + _FLOW_ON)
+            # A correction is acted on in the minute after it.
+            minutes.add(last_input + MINUTE)
         for name, span in self.plan().spans.items():
             first, last = (
                 SCHEDULES[name].publication(day, self._rulebook) for day in (span.first, span.last)

@@ -1,4 +1,4 @@
-"""Checks supplied rates and settlements, and journals each as of the moment that it can first be known."""
+"""Checks rates, settlements and commands, and journals each as of when it can first be known."""
 
 from decimal import Decimal
 
@@ -6,20 +6,22 @@ from ratefix.catalog import SCHEDULE_OF
 from ratefix.decimals import short_text
 from ratefix.errors import BadRecord, quoted
 from ratefix.events.codec import Reader
+from ratefix.events.commands import Authority, Command, Gatekeeper
 from ratefix.events.inputs import Clock, Heartbeat, Rate, Replay, Settlement, Stamp
-from ratefix.events.journal import Entry, RateEntry, ReplayEntry, SettlementEntry
+from ratefix.events.journal import CommandEntry, Entry, RateEntry, ReplayEntry, SettlementEntry
 from ratefix.instants import checked_day, parse_instant
 from ratefix.machine.base import USED, ineligible
-from ratefix.machine.upstream import Upstream
+from ratefix.machine.store import Store
+from ratefix.machine.upstream import Placement, Upstream
 from ratefix.publication.history import SOFR, sofr_release
+from ratefix.publication.schedule import RATE_LIMITS
+from ratefix.rulebook import Rulebook
 from ratefix.symbols import sampled_instrument
 from ratefix.term_sofr.window import window_on
 
-Supplied = Rate | Settlement | Replay | Heartbeat | Clock
+Supplied = Rate | Settlement | Command | Replay | Heartbeat | Clock
 _read = Reader[Supplied](Supplied).read
 
-RATE_LIMITS = (Decimal(-5), Decimal(30))
-LEVEL_LIMITS = (Decimal("0.5"), Decimal(10_000))
 # Further digits are the noise of a binary float.
 _FINEST = Decimal("1e-10")
 
@@ -27,25 +29,39 @@ _FINEST = Decimal("1e-10")
 class ReferenceMachine(Upstream):
     service = "reference"
 
+    def __init__(self, store: Store, rulebook: Rulebook, placement: Placement, authority: Authority) -> None:
+        super().__init__(store, rulebook, placement)
+        self._gatekeeper = Gatekeeper(store, authority)
+
     def handle(self, raw: bytes | None) -> str:
         record = _read(raw)
         if isinstance(record, Rate):
             return self._rate(record)
         if isinstance(record, Settlement):
             return self._settlement(record)
+        if isinstance(record, Command):
+            return self._command(record)
         if isinstance(record, Replay):
-            for span in record.spans.values():
-                checked_day(span.first)
-                checked_day(span.last)
+            record.check()
             self.journal(ReplayEntry(plan=record), self.arrival)
             return USED
         return self.keep_time(record)
+
+    def _command(self, command: Command) -> str:
+        stamp = parse_instant(command.ts)
+        self.check_not_ahead(stamp)
+        if unknown := [name for name in command.benchmarks if name not in SCHEDULE_OF]:
+            raise BadRecord("bad_value", f"{quoted(unknown[0])} is not a benchmark id")
+        self._gatekeeper.forget(self.arrival)
+        operators = self._gatekeeper.admit(command, self.arrival)
+        self.journal(CommandEntry(command=command, operators=operators), max(stamp, self.arrival))
+        return USED
 
     def _rate(self, rate: Rate) -> str:
         day, schedule = checked_day(rate.date), SCHEDULE_OF.get(rate.name)
         if schedule is None and rate.name != SOFR:
             raise BadRecord("unknown_rate", f"{quoted(rate.name)} is neither SOFR nor a benchmark id")
-        lowest, highest = LEVEL_LIMITS if schedule and rate.name in schedule.levels else RATE_LIMITS
+        lowest, highest = schedule.limits_of(rate.name) if schedule else RATE_LIMITS
         if not rate.value.is_finite() or not lowest <= rate.value <= highest:
             shown = quoted(str(rate.value))
             raise BadRecord("absurd_price", f"{rate.name} of {shown} is outside {lowest} to {highest}")

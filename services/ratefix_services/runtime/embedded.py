@@ -1,11 +1,12 @@
 """The whole pipeline in one process, with no broker."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 from ratefix.events import topics
 from ratefix.events.outputs import Position
 from ratefix.machine.base import Machine, Message, Tally
 from ratefix.machine.store import Store
+from ratefix.publication.office import Scope
 from ratefix_services.fixing.machine import FixingMachine
 from ratefix_services.gateways.replay import Batch
 from ratefix_services.services import SERVICES, Seat
@@ -13,14 +14,14 @@ from ratefix_services.settings import Settings
 
 
 class Pipeline:
-    """One machine for each service. With `only`, just the families that those benchmarks need are run."""
+    """One machine for each service."""
 
-    def __init__(self, settings: Settings, only: Collection[str] | None = None) -> None:
+    def __init__(self, settings: Settings, scope: Scope) -> None:
         self.upstream: dict[str, Machine] = {}
         for name in topics.TIMED_INPUTS.values():
             machine = SERVICES[name].build(Seat(settings, Store()))
             self.upstream.update(dict.fromkeys(SERVICES[name].inputs, machine))
-        self.fixing = FixingMachine(Store(), settings.rulebook, only)
+        self.fixing = FixingMachine(Store(), settings.rulebook, settings.authority, scope)
         self._offset = 0
 
     def run(self, batches: Iterable[Batch]) -> Iterator[Message]:

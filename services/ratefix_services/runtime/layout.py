@@ -41,10 +41,12 @@ TOPICS = (
     Topic(topics.TICKS, 35, partitioned=True),
     Topic(topics.REPO_TRADES, 35, partitioned=True),
     Topic(topics.RATES, 35),
+    Topic(topics.COMMANDS, 365),
     Topic(topics.JOURNAL, None),
     Topic(topics.FIXINGS, None),
     Topic(topics.NOTICES, None),
     Topic(topics.WORKINGS, None),
+    Topic(topics.SETTINGS, None),
     Topic(topics.INTRADAY, 2),
     Topic(topics.REJECTS, 365),
 )
@@ -92,4 +94,11 @@ def _check(counts: dict[str, int], existing: dict[str, int]) -> None:
             raise RatefixError(f"{name} has {existing[name]} partitions and must have {count}")
 
 
-_IN_ONE_ORDER = (topics.RATES, topics.JOURNAL, topics.INTRADAY)
+_IN_ONE_ORDER = (
+    topics.RATES,
+    topics.COMMANDS,
+    topics.JOURNAL,
+    topics.FIXINGS,
+    topics.SETTINGS,
+    topics.INTRADAY,
+)

@@ -1,48 +1,75 @@
 """Reads a topic's committed records."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from threading import Event
+from typing import NamedTuple
 
-from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, KafkaException, Message, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, KafkaException, Message, TopicPartition
 
 from ratefix_services.runtime import clients
 from ratefix_services.runtime.layout import partitions_of
 from ratefix_services.settings import Settings
 
 
-def _starts(settings: Settings, names: Sequence[str], offset: int) -> list[TopicPartition]:
-    counts = clients.connect(settings)[1]
-    return [
-        TopicPartition(name, each, offset) for name in names for each in range(partitions_of(name, counts))
-    ]
+class Extent(NamedTuple):
+    """The offsets that a partition holds: from `start` up to `end`."""
+
+    topic: str
+    partition: int
+    start: int
+    end: int
 
 
-def read_all(settings: Settings, *names: str) -> Iterator[Message]:
-    """From the start to the present end."""
-    starts = _starts(settings, names, OFFSET_BEGINNING)
-    reader = clients.consumer(settings, enable_partition_eof=True, fetch_wait_max_ms=10)
+@contextmanager
+def reading(*names: str) -> Iterator[None]:
     try:
-        yield from clients.read_to_end(reader, starts, settings.broker_wait_seconds)
+        yield
     except KafkaException as error:
         raise clients.BrokerUnavailable(
             f"cannot read {', '.join(names)}: {clients.describe(error)}"
         ) from None
-    finally:
-        reader.close()
+
+
+def _beginnings(settings: Settings, names: Sequence[str]) -> list[TopicPartition]:
+    counts = clients.connect(settings)[1]
+    return [
+        TopicPartition(name, n, OFFSET_BEGINNING)
+        for name in names
+        for n in range(partitions_of(name, counts))
+    ]
+
+
+def extents(settings: Settings, *names: str) -> list[Extent]:
+    """Asked for one after another, in the order of `names`."""
+    with reading(*names), closing(clients.consumer(settings)) as reader:
+        return [
+            Extent(
+                each.topic, each.partition, *reader.get_watermark_offsets(each, settings.broker_wait_seconds)
+            )
+            for each in _beginnings(settings, names)
+        ]
+
+
+def read_all(settings: Settings, *names: str) -> Iterator[Message]:
+    """From the start to the present end."""
+    starts = _beginnings(settings, names)
+    reader = clients.consumer(settings, enable_partition_eof=True, fetch_wait_max_ms=10)
+    with reading(*names), closing(reader):
+        yield from clients.read_to_end(reader, starts, settings.broker_wait_seconds)
 
 
 def follow(
-    settings: Settings, names: Sequence[str], stop: Event, new_only: bool = False
+    settings: Settings, names: Sequence[str], stop: Event, after: Sequence[Extent] = ()
 ) -> Iterator[list[Message]]:
-    """Batches of records until `stop` is set. A batch is empty when nothing came."""
-    starts = _starts(settings, names, OFFSET_END if new_only else OFFSET_BEGINNING)
-    reader = clients.consumer(settings)
-    try:
+    """Batches of records, from the start or from `after`, until `stop` is set. A batch may be empty."""
+    starts = [TopicPartition(each.topic, each.partition, each.end) for each in after] or _beginnings(
+        settings, names
+    )
+    with reading(*names), closing(clients.consumer(settings)) as reader:
         reader.assign(starts)
         while not stop.is_set():
             messages = reader.consume(1000, 0.05)
             if error := next(filter(None, map(Message.error, messages)), None):
-                raise clients.BrokerUnavailable(f"cannot read {', '.join(names)}: {error.str()}")
+                raise KafkaException(error)
             yield messages
-    finally:
-        reader.close()

@@ -1,6 +1,8 @@
 """JSON in and out, with the limits that every input record must keep."""
 
+import re
 from collections.abc import Callable
+from itertools import accumulate
 from typing import Any, Generic, TypeVar
 
 import msgspec
@@ -15,7 +17,8 @@ T = TypeVar("T")
 
 encode: Callable[[Any], bytes] = msgspec.json.Encoder().encode
 
-_OPENERS, _CLOSERS, _QUOTE, _BACKSLASH = b"[{", b"]}", ord('"'), ord("\\")
+_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
 class Reader(Generic[T]):
@@ -49,17 +52,9 @@ class Reader(Generic[T]):
 def check_nesting(raw: bytes) -> None:
     if raw.count(b"[") + raw.count(b"{") <= MAX_NESTING:
         return
-    depth, in_string, escaped = 0, False, False
-    for byte in raw:
-        if in_string:
-            in_string = escaped or byte != _QUOTE
-            escaped = not escaped and byte == _BACKSLASH
-        elif byte == _QUOTE:
-            in_string = True
-        elif byte in _CLOSERS:
-            depth -= 1
-        elif byte in _OPENERS and (depth := depth + 1) > MAX_NESTING:
-            raise BadRecord("too_deep", f"the record nests more than {MAX_NESTING} levels deep")
+    brackets = _STRING.sub(b"", raw).translate(None, _NOT_BRACKETS)
+    if max(accumulate(1 if byte in b"[{" else -1 for byte in brackets), default=0) > MAX_NESTING:
+        raise BadRecord("too_deep", f"the record nests more than {MAX_NESTING} levels deep")
 
 
 def _invalid(complaint: str) -> BadRecord:

@@ -6,6 +6,8 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from ratefix.instants import checked_day
+
 Stamp = Annotated[str | int, Meta(description="RFC 3339 with an offset, or nanoseconds since the epoch")]
 Name = Annotated[str, Meta(min_length=1, max_length=128)]
 # The bounds also keep out NaN and infinity. Each instrument has narrower ones.
@@ -119,3 +121,8 @@ class Replay(Struct, tag="replay"):
     spans: dict[Name, Span]
     services: list[Name]
     format: int = 1
+
+    def check(self) -> None:
+        for span in self.spans.values():
+            checked_day(span.first)
+            checked_day(span.last)

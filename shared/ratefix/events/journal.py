@@ -6,19 +6,30 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from ratefix.events.commands import Command
 from ratefix.events.inputs import Clock, Name, Replay
 from ratefix.instants import LATEST
 
 Count = Annotated[int, Meta(ge=0)]
 
 
+def _check_finite(number: Decimal) -> None:
+    if not number.is_finite() or abs(number.adjusted()) > 12:
+        raise ValueError("the number is out of range")
+
+
 class Entry(Struct, kw_only=True):
-    """`origin` is a service and partition, `seq` counts its entries, and `at` is when this takes effect."""
+    """`origin` is a service and partition, `seq` counts its entries, and `at` is when this takes effect.
+
+    `previous` is the hash of the origin's entry before.
+    """
 
     format: Literal[1] = 1
     origin: Annotated[str, Meta(pattern=r"^[a-z]+/[0-9]+$")] = "none/0"
     seq: Count = 0
-    at: Annotated[int, Meta(ge=0, le=2 * LATEST)] = 0
+    at: Annotated[int, Meta(ge=0, le=LATEST)] = 0
+    previous: str | None = None
+    hash: str = ""
 
     @property
     def service(self) -> str:
@@ -92,16 +103,29 @@ class SettlementEntry(Entry, tag="settlement"):
     symbol: Name
     price: Decimal
 
+    def __post_init__(self) -> None:
+        _check_finite(self.price)
+
 
 class RateEntry(Entry, tag="rate"):
     name: Name
     day: date
     value: Decimal
 
+    def __post_init__(self) -> None:
+        _check_finite(self.value)
+
+
+class CommandEntry(Entry, tag="command"):
+    """`operators` is for the reader's convenience. The fixing service goes by the signatures."""
+
+    command: Command
+    operators: list[str]
+
 
 class ReplayEntry(Entry, tag="replay"):
     plan: Replay
 
 
-Input = IntervalSummary | RepoSummary | SettlementEntry | RateEntry | ReplayEntry
-JournalRecord = Input | Progress | Clock
+Input = IntervalSummary | RepoSummary | SettlementEntry | RateEntry | CommandEntry
+JournalRecord = Input | ReplayEntry | Progress | Clock

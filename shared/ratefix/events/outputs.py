@@ -12,7 +12,10 @@ Severity = Literal["info", "warning", "error"]
 
 
 class Fixing(Struct, gc=False):
-    """A published value. `settings` is the version of the conventions that made it."""
+    """A published value. `settings` is the version of the conventions that made it.
+
+    `reason` says why a revision was made. `previous` is the `hash` of the benchmark's record before this one.
+    """
 
     benchmark: str
     date: datetime.date
@@ -22,7 +25,10 @@ class Fixing(Struct, gc=False):
     published_at: str
     detail: dict[str, Any]
     settings: str
+    reason: str | None = None
+    previous: str | None = None
     format: int = 1
+    hash: str = ""
 
 
 class Notice(Struct):
@@ -46,6 +52,17 @@ class Workings(Struct):
     date: datetime.date
     at: str
     workings: dict[str, Any]
+    format: int = 1
+
+
+class SettingsRecord(Struct):
+    """What the fixing service works by, once it has read `after_records` journal records."""
+
+    after_records: int
+    at: str
+    editions: list[dict[str, Any]]
+    operators: dict[str, str]
+    operators_required: int
     format: int = 1
 
 

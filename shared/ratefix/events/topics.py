@@ -3,10 +3,12 @@
 TICKS = "ratefix.futures.ticks"
 REPO_TRADES = "ratefix.repo.trades"
 RATES = "ratefix.rates"
+COMMANDS = "ratefix.commands"
 JOURNAL = "ratefix.journal"
 FIXINGS = "ratefix.fixings"
 NOTICES = "ratefix.notices"
 WORKINGS = "ratefix.workings"
+SETTINGS = "ratefix.settings"
 INTRADAY = "ratefix.intraday"
 REJECTS = "ratefix.rejects"
 

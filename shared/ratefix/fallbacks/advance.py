@@ -22,6 +22,8 @@ AVERAGE_SCHEDULE = Schedule(
     calendar=lambda rulebook: rulebook.sofr,
     zone=NEW_YORK,
     clock_time=lambda conventions: conventions.derived.fallbacks_time,
+    policy=lambda control: control.fallbacks,
+    places=PLACES,
     needs=("sofr-averages",),
 )
 TERM_SCHEDULE = Schedule(
@@ -30,6 +32,8 @@ TERM_SCHEDULE = Schedule(
     calendar=lambda rulebook: rulebook.sifma,
     zone=NEW_YORK,
     clock_time=lambda conventions: conventions.derived.fallbacks_time,
+    policy=lambda control: control.fallbacks,
+    places=PLACES,
     needs=("term-sofr",),
 )
 
@@ -76,6 +80,8 @@ class AdvanceFamily(DerivedFamily):
             if spread is None:
                 continue
             source = office.input_rate(rate.source, day)
+            if source is None and office.is_skipped(rate.source, day):
+                continue
             if source is None:
                 name, missing_day = self._root_cause(rate.source, day)
                 shortfalls.missing(name, missing_day, [rate.ric], office.history_from(name))

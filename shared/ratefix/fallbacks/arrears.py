@@ -31,6 +31,8 @@ SCHEDULE = Schedule(
     calendar=lambda rulebook: rulebook.sofr,
     zone=NEW_YORK,
     clock_time=lambda conventions: conventions.derived.fallbacks_time,
+    policy=lambda control: control.fallbacks,
+    places=PLACES,
     dated_by=lambda rulebook: rulebook.london,
 )
 
@@ -75,6 +77,9 @@ class ArrearsFamily(DerivedFamily):
     def revise(self, name: str, day: date) -> date | None:
         return self.office.rulebook.sofr.after(day) if name == SOFR else None
 
+    def rates_used(self, day: date) -> dict[str, dict[date, Decimal]]:
+        return {SOFR: self.office.supplied.recent(SOFR, day, 366 + 2 * _SLIP.days)}
+
     def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
         rulebook, series = self.office.rulebook, self.office.series
         spreads = rulebook.on(day).derived.spreads
@@ -85,7 +90,7 @@ class ArrearsFamily(DerivedFamily):
             for setting_day, start, end in _periods_ending(ends.replace(day=1), tenor, rulebook).get(
                 ends, ()
             ):
-                dates = {"start": start, "end": end}
+                dates = {"start": start, "end": end, "publication_day": day}
                 for rate in rates:
                     try:
                         adjusted = series.rate(start, end, rate.method)
@@ -104,7 +109,7 @@ class ArrearsFamily(DerivedFamily):
             if sofr is None:
                 shortfalls.missing(SOFR, fixing_day, rics, self.office.series.first)
             else:
-                dates = {"sofr_date": fixing_day}
+                dates = {"sofr_date": fixing_day, "publication_day": day}
                 determination.drafts += _drafts(rics, setting_day, sofr.as_integer_ratio(), spread, dates)
 
 

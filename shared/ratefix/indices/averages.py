@@ -27,7 +27,9 @@ SCHEDULE = Schedule(
     calendar=lambda rulebook: rulebook.sofr,
     zone=NEW_YORK,
     clock_time=lambda conventions: conventions.derived.averages_time,
-    levels=frozenset({INDEX}),
+    policy=lambda control: control.averages,
+    places=AVERAGE_PLACES,
+    levels={INDEX: INDEX_PLACES},
     feeds_others=True,
 )
 
@@ -57,6 +59,9 @@ class AveragesFamily(DerivedFamily):
         if name == SOFR:
             return self.office.rulebook.sofr.after(day)
         return day if name == INDEX else None
+
+    def rates_used(self, day: date) -> dict[str, dict[date, Decimal]]:
+        return {SOFR: self.office.supplied.recent(SOFR, day, max(AVERAGE_DAYS.values()) + 10)}
 
     def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
         series = self.office.series

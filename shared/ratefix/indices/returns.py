@@ -4,6 +4,7 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+from ratefix.calendars import add_months
 from ratefix.indices.averages import anchor, level_draft
 from ratefix.instants import NEW_YORK
 from ratefix.publication.family import DerivedFamily, Determination
@@ -39,7 +40,9 @@ SCHEDULE = Schedule(
     zone=NEW_YORK,
     clock_time=lambda conventions: conventions.derived.indices_time,
     needs=("term-sofr",),
-    levels=frozenset(_DESCRIPTIONS),
+    policy=lambda control: control.indices,
+    places=PLACES,
+    levels=dict.fromkeys(_DESCRIPTIONS, PLACES),
 )
 
 
@@ -65,6 +68,14 @@ class ReturnIndexFamily(DerivedFamily):
             self._chains[name] = {each: link for each, link in chain.items() if each <= day}
         return following
 
+    def rates_used(self, day: date) -> dict[str, dict[date, Decimal]]:
+        """Those of the last month. Earlier workings have the rest of the chain."""
+        days = list(self.office.rulebook.sifma.days(add_months(day, -1), day))
+        rate_on = self.office.accruing_rate
+        return {
+            name: {on: rate for on in days if (rate := rate_on(name, on)) is not None} for name in TICKERS
+        }
+
     def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
         for name, tickers in TICKERS.items():
             link, first = self._link(name, day), self.office.history_from(name)
@@ -83,7 +94,7 @@ class ReturnIndexFamily(DerivedFamily):
         steps = []
         while day not in chain:
             before = sifma.before(day)
-            rate = self.office.input_rate(name, before)
+            rate = self.office.accruing_rate(name, before)
             if rate is None:
                 chain[day] = _Link(day, [ONE] * len(SPREADS_BP))
             else:

@@ -7,10 +7,12 @@ from msgspec import Struct
 
 from ratefix.errors import BadRecord
 from ratefix.events import topics
+from ratefix.events.codec import encode
 from ratefix.events.inputs import REPLAY_SOURCE, Clock, Heartbeat
 from ratefix.events.journal import Entry, Progress
+from ratefix.events.seal import seal
 from ratefix.instants import DAY, MINUTE, SECOND, floor_minute, format_instant, parse_instant
-from ratefix.machine.base import USED, Machine, ineligible
+from ratefix.machine.base import USED, Machine, Message, ineligible
 from ratefix.machine.store import Store
 from ratefix.rulebook import Rulebook
 
@@ -36,6 +38,7 @@ class PartitionTime(Struct):
     clock: int = 0
     heartbeats: dict[str, int] = {}
     entries: int = 0
+    head: str | None = None
 
 
 class Upstream(Machine):
@@ -55,8 +58,9 @@ class Upstream(Machine):
 
     def journal(self, entry: Entry, at: int) -> None:
         self.time.entries += 1
-        entry.origin, entry.seq, entry.at = self.origin, self.time.entries, at
-        self.send(topics.JOURNAL, self.origin, entry)
+        entry.origin, entry.seq, entry.at, entry.previous = self.origin, self.time.entries, at, self.time.head
+        raw, self.time.head = seal(encode(entry))
+        self.outbox.append(Message(topics.JOURNAL, self.origin, raw))
 
     def check_not_ahead(self, instant: int) -> None:
         if self.time.clock and instant > self.time.clock + MAX_LEAD:

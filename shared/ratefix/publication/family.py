@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
+from decimal import Decimal
 from typing import Any, ClassVar
 
 from msgspec import Struct
@@ -40,19 +41,23 @@ class Check(Struct):
 
 @dataclass(slots=True)
 class Determination:
-    """A family's results for one day. `keep` saves what later days need, once these are published."""
+    """A family's results for one day. `workings` describes them, at some cost.
+
+    `keep` saves what later days need. It is told whether the results went out as they were calculated.
+    """
 
     version: str
     drafts: list[Draft] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
     remarks: list[Remark] = field(default_factory=list)
-    workings: dict[str, Any] | None = None
-    keep: Callable[[], None] | None = None
+    workings: Callable[[], dict[str, Any]] | None = None
+    keep: Callable[[bool], None] | None = None
 
 
-class Family:
+class Family(ABC):
     # Whether a rate is enough to start its publication, as opposed to market data of its own.
     derived: ClassVar[bool] = False
+    upstream: ClassVar[str] = "reference"
 
     def __init__(self, schedule: Schedule, office: Office) -> None:
         self.schedule = schedule
@@ -66,15 +71,24 @@ class Family:
         """Hears that a rate is new or changed, and gives the first day that this can change."""
         return None
 
+    def close(self, day: date) -> int | None:
+        """When the day's market data ends."""
+        return None
+
+    def input_name(self, day: date, name: str) -> str | None:
+        """The one spelling of an input that an operator may exclude, or None if there is no such input."""
+        return None
+
+    @abstractmethod
     def determine(self, day: date) -> Determination:
         """Calculates from the inputs so far, and changes no state."""
-        raise NotImplementedError
 
     def forget(self, before: date) -> None:
         """Drops the inputs that only earlier days needed."""
+        return
 
 
-class DerivedFamily(Family, ABC):
+class DerivedFamily(Family):
     """Made from rates alone. Each value goes out once its own inputs are known."""
 
     derived = True
@@ -84,7 +98,12 @@ class DerivedFamily(Family, ABC):
         shortfalls = Shortfalls(self.office, day)
         self.derive(day, determination, shortfalls)
         determination.remarks += shortfalls.remarks()
+        determination.workings = lambda: {"rates": self.rates_used(day)}
         return determination
+
+    def rates_used(self, day: date) -> dict[str, dict[date, Decimal]]:
+        """The daily rates that were compounded, as they stood."""
+        return {}
 
     @abstractmethod
     def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None: ...

@@ -32,6 +32,10 @@ class RateHistory:
         """The live series, which only `set` may change."""
         return self._series[name]
 
+    def recent(self, name: str, before: date, days: int) -> dict[date, Decimal]:
+        series = self._series[name]
+        return {day: series[day] for day in sorted(series) if 0 < (before - day).days <= days}
+
     def set(self, name: str, day: date, value: Decimal) -> None:
         self._hold(name, day, value)
         self._store.put(self._table, f"{name}|{day}", value)

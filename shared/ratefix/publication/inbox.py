@@ -42,6 +42,9 @@ class Inbox:
         partitions = range(self._marks.partitions.get(service, 1))
         return min(self._marks.reached.get(f"{service}/{partition}", 0) for partition in partitions)
 
+    def waiting(self) -> list[Input]:
+        return list(self._waiting.values())
+
     def next_at(self) -> int | None:
         return self._order[0][0] if self._order else None
 

@@ -17,6 +17,8 @@ from ratefix.machine.base import Message
 from ratefix.machine.store import Store
 from ratefix.publication.history import SOFR, RateHistory
 from ratefix.publication.ledger import Ledger
+from ratefix.publication.restatement import Cause
+from ratefix.publication.schedule import Schedule
 from ratefix.rulebook import Rulebook
 from ratefix.series import SofrSeries
 
@@ -41,15 +43,27 @@ class Remark:
     detail: dict[str, Any] = field(default_factory=dict)
 
 
+@dataclass(frozen=True, slots=True)
+class Scope:
+    """What is wanted of a run. Leaving something out changes no fixing that is still made."""
+
+    only: Collection[str] | None = None
+    workings: bool = True
+
+
+def listed(names: Sequence[str], most: int = 11) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
 class Office:
-    """With `only`, just those benchmarks are wanted. `on_rate` hears of each new or changed rate."""
+    """`on_rate` hears of each new or changed rate. `cause` is that of the review in hand."""
 
     def __init__(
         self,
         store: Store,
         rulebook: Rulebook,
         outbox: list[Message],
-        only: Collection[str] | None,
+        scope: Scope,
         on_rate: Callable[[str, date, bool], None],
     ) -> None:
         self.store = store
@@ -59,7 +73,12 @@ class Office:
         self.supplied = RateHistory(store, "supplied")
         self.own = RateHistory(store, "own")
         self.series = SofrSeries(self.supplied[SOFR], rulebook.sofr)
-        self._only, self._on_rate = only, on_rate
+        self.cause: Cause | None = None
+        self.shows_workings = scope.workings
+        self._scope, self._on_rate = scope, on_rate
+        # For a day that an operator has skipped, the last value before it.
+        self._bridges = RateHistory(store, "skipped")
+        self._expected = store.cell("expected", list[str])
         self._ledgers: dict[str, Ledger] = {}
 
     @property
@@ -67,7 +86,38 @@ class Office:
         return self.time.clock > 0
 
     def wants(self, benchmark: str) -> bool:
-        return self._only is None or benchmark in self._only
+        return self._scope.only is None or benchmark in self._scope.only
+
+    def expect_operator(self, family: str, day: date) -> None:
+        if not self.is_attended(family, day):
+            self._expected.append(f"{family}|{day}")
+
+    def is_attended(self, family: str, day: date) -> bool:
+        """Whether a failed check holds a fixing. A replay has no operator, unless its log has a decision."""
+        return self.live or f"{family}|{day}" in self._expected
+
+    def wants_preview(self, family: str, day: date) -> bool:
+        return self.is_attended(family, day)
+
+    def is_held(self, name: str, day: date) -> bool:
+        return any(f"{name}|{day}" in ledger.peek(day).held for ledger in self._ledgers.values())
+
+    def skip(self, schedule: Schedule, day: date) -> None:
+        self.notify(
+            Remark("skipped", "warning", f"{schedule.family} is not published on {day}"), schedule.family, day
+        )
+        for name in schedule.benchmarks if schedule.feeds_others else ():
+            if last := self.last_value(schedule.family, name, day):
+                self._bridges.set(name, day, last[1])
+                self._on_rate(name, day, False)
+
+    def is_skipped(self, name: str, day: date) -> bool:
+        return day in self._bridges[name]
+
+    def accruing_rate(self, name: str, day: date) -> Decimal | None:
+        """The rate that applies on a day: on a skipped one, the rate before it."""
+        rate = self.input_rate(name, day)
+        return self._bridges[name].get(day) if rate is None else rate
 
     def ledger(self, family: str) -> Ledger:
         if family not in self._ledgers:

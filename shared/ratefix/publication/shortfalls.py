@@ -35,7 +35,7 @@ class Shortfalls:
         for (name, day), benchmarks in sorted(self._holes.items()):
             detail = {"name": name, "day": day}
             due = self._office.rulebook.sofr.after(day) if name == SOFR else day
-            if self._office.live and due == self._day:
+            if (self._office.live and due == self._day) or self._office.is_held(name, day):
                 message = f"{name} for {day} has not come; the rates that need it go out when it does"
                 remarks.append(Remark(AWAITED, "info", message, list(benchmarks), detail))
             else:

@@ -1,5 +1,6 @@
 """One repo market in the publication life cycle (RepoFunds §7 and §8.1)."""
 
+import re
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -7,11 +8,12 @@ from statistics import median
 from typing import Any
 
 from ratefix.conventions import RepoRules
-from ratefix.decimals import rounded_text, short_text
-from ratefix.events.journal import Input, Ladder, RepoSummary
+from ratefix.decimals import NANO, rounded_text, short_text
+from ratefix.events.journal import Input, Ladder, RepoSummary, Sums
 from ratefix.publication.family import Check, Determination, Draft, Family
 from ratefix.publication.office import Office, Remark
 from ratefix.publication.schedule import Schedule
+from ratefix.repo.eligibility import Eligibility
 from ratefix.repo.ladder import PLACES, RepoRate, analytics, filtered_rate, pooled, whole_units
 from ratefix.repo.markets import MARKETS, RepoMarket, venues_of
 from ratefix.repo.running import benchmark_ladder
@@ -28,6 +30,8 @@ def _schedule(market: RepoMarket) -> Schedule:
         calendar=market.calendar,
         zone=market.zone,
         clock_time=lambda conventions: conventions.repo.publication_time(market.currency),
+        policy=lambda control: control.repo,
+        places=PLACES,
     )
 
 
@@ -35,6 +39,8 @@ SCHEDULES = {currency: _schedule(market) for currency, market in MARKETS.items()
 
 
 class RepoFamily(Family):
+    upstream = "repo"
+
     def __init__(self, schedule: Schedule, office: Office) -> None:
         super().__init__(schedule, office)
         self._market = next(MARKETS[currency] for currency, each in SCHEDULES.items() if each is schedule)
@@ -48,6 +54,16 @@ class RepoFamily(Family):
         self._summaries[f"{entry.day}|{entry.origin}"] = entry
         return entry.day
 
+    def close(self, day: date) -> int:
+        return Eligibility(self.office.rulebook).close(self._market, day)
+
+    def input_name(self, day: date, name: str) -> str | None:
+        """`COUNTRY`, `COUNTRY@general`, or `COUNTRY@RATE` for its specials at one rate."""
+        match = re.fullmatch(r"([A-Z]{2})(?:@(general|(-?[0-9]{1,2}(?:\.[0-9]{1,9})?)))?", name)
+        if match is None or match[1] not in self._market.countries:
+            return None
+        return f"{match[1]}@{short_text(Decimal(match[3]))}" if match[3] else name
+
     def forget(self, before: date) -> None:
         for key in [key for key in self._summaries if key < str(before)]:
             del self._summaries[key]
@@ -60,8 +76,11 @@ class RepoFamily(Family):
         rules = edition.rules.repo
         summaries = [summary for summary in self._summaries.values() if summary.day == day]
         absent = [venue for venue in venues_of(market) if not any(venue in each.venues for each in summaries)]
+        excluded = self.office.ledger(self.schedule.family).peek(day).excluded
         ladders = {
-            country: pooled(each.ladders.get(country, Ladder()) for each in summaries)
+            country: _without(
+                excluded, country, pooled(each.ladders.get(country, Ladder()) for each in summaries)
+            )
             for country in market.countries
         }
         cause = f"no data from {' or '.join(absent)}" if absent else "no eligible trade"
@@ -89,8 +108,8 @@ class RepoFamily(Family):
         if valueless:
             message = f"{', '.join(valueless)} for {day}: {cause} and no earlier value, so none is published"
             determination.remarks.append(Remark("no_value", "warning", message, valueless))
-        determination.workings = {"absent_venues": absent, "benchmarks": workings}
-        determination.keep = lambda: self._volumes.update({str(day): volumes})
+        determination.workings = lambda: {"absent_venues": absent, "benchmarks": workings}
+        determination.keep = lambda _: self._volumes.update({str(day): volumes})
         return determination
 
     def _detail(self, rate: RepoRate | None) -> dict[str, Any]:
@@ -125,6 +144,17 @@ class RepoFamily(Family):
             "highest": whole_units(highest),
         }
         return Check(benchmark, "volume", lowest <= volume <= highest, figures)
+
+
+def _without(excluded: list[str], country: str, ladder: Ladder) -> Ladder:
+    if country in excluded:
+        return Ladder()
+    specials = {
+        rate: sums
+        for rate, sums in ladder.specials.items()
+        if f"{country}@{short_text(Fraction(rate, NANO))}" not in excluded
+    }
+    return Ladder(Sums() if f"{country}@general" in excluded else ladder.general, specials, ladder.isins)
 
 
 def _filter_workings(rate: RepoRate) -> dict[str, Any]:

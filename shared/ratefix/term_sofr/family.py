@@ -1,142 +1,174 @@
-"""Term SOFR in the publication life cycle: which prices go into each day's fit."""
+"""Term SOFR in the publication life cycle: its checks and its fallbacks (Term SOFR §7)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from typing import TypeVar
+from statistics import mean
+from typing import Any
 
-from ratefix.contracts import Contract
-from ratefix.decimals import short_text
+from ratefix.decimals import rounded_text, short_text
 from ratefix.errors import FitFailed, MissingInput
-from ratefix.events.journal import Input, IntervalSummary, Sample, SettlementEntry
+from ratefix.events.journal import Input, IntervalSummary, SettlementEntry
 from ratefix.events.outputs import Status
 from ratefix.instants import CHICAGO
-from ratefix.publication.family import Determination, Draft, Family
+from ratefix.publication.family import Check, Determination, Draft, Family
 from ratefix.publication.history import SOFR
 from ratefix.publication.office import Office, Remark
 from ratefix.publication.schedule import Schedule
-from ratefix.term_sofr import workings
-from ratefix.term_sofr.rates import TENOR_MONTHS, TermModel, TermSofr
-from ratefix.term_sofr.selection import IntervalPrices, aggregate, merge_samples, select_day
+from ratefix.term_sofr import inputs, workings
+from ratefix.term_sofr.checks import implied_average, volatility_check
+from ratefix.term_sofr.inputs import DayPrices, TermInputs
+from ratefix.term_sofr.rates import PLACES, TENOR_MONTHS, TermModel, TermSofr, term_periods
 from ratefix.term_sofr.window import Window, window_on
 
-V = TypeVar("V")
-
+NAMES = list(TENOR_MONTHS)
 SCHEDULE = Schedule(
     family="term-sofr",
     benchmarks={name: f"{months}-month Term SOFR" for name, months in TENOR_MONTHS.items()},
     calendar=lambda rulebook: rulebook.sifma,
     zone=CHICAGO,
     clock_time=lambda conventions: conventions.term_sofr.publication_time,
+    policy=lambda control: control.term_sofr,
+    places=PLACES,
     feeds_others=True,
 )
 
 
 class TermSofrFamily(Family):
-    """Its tables are keyed by sampling day first."""
+    upstream = "futures"
 
     def __init__(self, schedule: Schedule, office: Office) -> None:
         super().__init__(schedule, office)
-        self._intervals = office.store.table("term/intervals", dict[str, Sample])
-        self._settlements = office.store.table("term/settlements", dict[str, Decimal])
-        self._prices = office.store.table("term/prices", dict[str, Decimal])
+        self.inputs = TermInputs(office.store)
 
     def absorb(self, entry: Input) -> date | None:
-        if isinstance(entry, IntervalSummary):
-            self._intervals[f"{entry.day}|{entry.interval}|{entry.origin}"] = entry.samples
-        elif isinstance(entry, SettlementEntry):
-            held = self._settlements.get(str(entry.day), {})
-            self._settlements[str(entry.day)] = {**held, entry.symbol: entry.price}
-        else:
+        if not isinstance(entry, IntervalSummary | SettlementEntry):
             return None
+        self.inputs.add(entry)
         return self.office.rulebook.sifma.after(entry.day)
 
     def revise(self, name: str, day: date) -> date | None:
         rulebook = self.office.rulebook
         return rulebook.sifma.after(rulebook.sofr.after(day)) if name == SOFR else None
 
+    def close(self, day: date) -> int:
+        return self._window(day).end
+
+    def input_name(self, day: date, name: str) -> str | None:
+        return inputs.input_name(self._window(day), name)
+
     def forget(self, before: date) -> None:
-        oldest = str(self.office.rulebook.sifma.before(before))
-        latest_prices = max((key for key in self._prices if key < oldest), default=None)
-        for table in (self._intervals, self._settlements, self._prices):
-            for key in [key for key in table if key < oldest and key != latest_prices]:
-                del table[key]
+        self.inputs.forget(self.office.rulebook.sifma.before(before))
 
     def determine(self, day: date) -> Determination:
-        rulebook = self.office.rulebook
-        window = window_on(rulebook.sifma.before(day), rulebook)
-        determination = Determination(rulebook.edition(window.sampling_day).version)
-        selections = self.selections(window)
-        prices, status = self._day_prices(window, selections)
+        office, window = self.office, self._window(day)
+        edition = office.rulebook.edition(window.sampling_day)
+        excluded = office.ledger(self.schedule.family).peek(day).excluded
+        found = self.inputs.day_prices(window, excluded, edition.rules.term_sofr)
+        result = Determination(edition.version)
+        result.keep = lambda accepted: self.inputs.keep_prices(
+            window.sampling_day, found.prices if accepted and result.drafts else None
+        )
         try:
-            fit = TermModel(window.sampling_day, list(prices), self.office.supplied[SOFR], rulebook).fit(
-                prices
-            )
+            model = TermModel(window.sampling_day, list(found.prices), office.supplied[SOFR], office.rulebook)
+            fit = model.fit(found.prices)
         except (MissingInput, FitFailed) as error:
-            message = f"Term SOFR for {day} cannot be calculated: {error}"
-            determination.remarks.append(Remark("not_calculated", "error", message, list(TENOR_MONTHS)))
-            return determination
-        determination.drafts = _drafts(fit, prices, status)
-        determination.remarks += _remarks(fit)
-        determination.workings = workings.describe(window, selections, prices, fit)
-        kept = {contract.symbol: price for contract, price in prices.items()}
-        determination.keep = lambda: self._prices.update({str(window.sampling_day): kept})
-        return determination
+            self._fall_back(day, found, str(error), result)
+            result.workings = lambda: (
+                workings.describe_sampling(window, found) | {"fit_failure": result.remarks[0].message}
+            )
+            return result
+        values = {name: str(rate.value) for name, rate in fit.rates.items()}
+        result.drafts = self._drafts(day, values, found, found.status, _fit_detail(fit))
+        result.checks = [self._check(name, day, rate.value, found) for name, rate in fit.rates.items()]
+        result.remarks += _remarks(fit, found)
+        result.workings = lambda: {
+            **workings.describe_sampling(window, found),
+            **workings.describe_curve(found.prices, fit),
+            "sensitivities": workings.sensitivities(model, found.prices),
+        }
+        return result
 
-    def samples(self, window: Window) -> list[dict[str, Sample]]:
-        """Each interval's samples, joined over all partitions."""
-        prefixes = (f"{window.sampling_day}|{interval}|" for interval in range(window.intervals))
-        parts = self._intervals.rows.items()
-        return [merge_samples(part for key, part in parts if key.startswith(prefix)) for prefix in prefixes]
+    def _fall_back(self, day: date, found: DayPrices, cause: str, result: Determination) -> None:
+        """§7.2: the last rates plus the inputs' average change. §7.3: with no new input, the last rates."""
+        last = {
+            name: value[1]
+            for name in NAMES
+            if (value := self.office.last_value(self.schedule.family, name, day))
+        }
+        if len(last) < len(NAMES):
+            message = f"Term SOFR for {day} cannot be calculated: {cause}"
+            result.remarks.append(Remark("not_calculated", "error", message, NAMES))
+            return
+        fresh = found.prices if found.status != "prior_inputs" else {}
+        changes = [
+            Fraction(found.previous[each] - price) for each, price in fresh.items() if each in found.previous
+        ]
+        shift = mean(changes) if changes else Fraction(0)
+        status: Status = "shifted" if changes else "carried"
+        values = {name: rounded_text(Fraction(value) + shift, PLACES) for name, value in last.items()}
+        result.drafts = self._drafts(day, values, found, status, {"cause": cause, "shift": short_text(shift)})
+        remedy = "shifted by the average change of the inputs" if changes else "carried"
+        message = f"Term SOFR for {day} cannot be fitted, so the last rates are {remedy}: {cause}"
+        result.remarks.append(Remark(status, "warning", message, NAMES))
 
-    def selections(self, window: Window) -> list[IntervalPrices | None]:
-        previous = {contract: Fraction(price) for contract, price in self.previous_prices(window).items()}
-        rules = self.office.rulebook.on(window.sampling_day).term_sofr
-        return select_day(self.samples(window), previous, window, rules)
+    def _drafts(
+        self, day: date, values: dict[str, str], found: DayPrices, status: Status, more: dict[str, Any]
+    ) -> list[Draft]:
+        sifma = self.office.rulebook.sifma
+        prices = {contract.symbol: short_text(price) for contract, price in found.prices.items()}
+        shared = {"sampling_day": sifma.before(day), "prices": prices, **more}
+        return [
+            Draft(name, day, values[name], status, {"start": term.start, "end": term.end, **shared})
+            for name, term in term_periods(day, sifma).items()
+        ]
 
-    def previous_prices(self, window: Window) -> dict[Contract, Decimal]:
-        """The last aggregated prices before this day, of the contracts that it still samples."""
-        latest = max((key for key in self._prices if key < str(window.sampling_day)), default="")
-        return _by_contract(self._prices.get(latest, {}), window)
+    def _check(self, name: str, day: date, value: Decimal, found: DayPrices) -> Check:
+        sifma = self.office.rulebook.sifma
+        rules = self.office.rulebook.on(sifma.before(day)).term_sofr
+        history: list[Decimal] = []
+        earlier = sifma.before(day)
+        while (
+            len(history) <= rules.volatility_days
+            and (rate := self.office.accruing_rate(name, earlier)) is not None
+        ):
+            history.append(rate)
+            earlier = sifma.before(earlier)
+        input_change = None
+        if found.previous_day:
+            before = implied_average(
+                found.previous, term_periods(sifma.after(found.previous_day), sifma)[name]
+            )
+            after = implied_average(found.prices, term_periods(day, sifma)[name])
+            input_change = None if before is None or after is None else after - before
+        return volatility_check(name, value, history[::-1], input_change, rules)
 
-    def _day_prices(
-        self, window: Window, selections: list[IntervalPrices | None]
-    ) -> tuple[dict[Contract, Decimal], Status]:
-        # The fit takes the prices as they are printed, so that anyone can redo it from the fixing alone.
-        if aggregated := aggregate(selections):
-            return {each: Decimal(short_text(price)) for each, price in aggregated.items()}, "calculated"
-        return _by_contract(self._settlements.get(str(window.sampling_day), {}), window), "estimated"
+    def _window(self, day: date) -> Window:
+        return window_on(self.office.rulebook.sifma.before(day), self.office.rulebook)
 
 
-def _by_contract(by_symbol: dict[str, V], window: Window) -> dict[Contract, V]:
-    return {each: by_symbol[each.symbol] for each in window.contracts if each.symbol in by_symbol}
-
-
-def _drafts(fit: TermSofr, prices: dict[Contract, Decimal], status: Status) -> list[Draft]:
-    shared: dict[str, object] = {
-        "sampling_day": fit.sampling_day,
-        "prices": {contract.symbol: short_text(price) for contract, price in prices.items()},
+def _fit_detail(fit: TermSofr) -> dict[str, Any]:
+    notes = {
+        "estimated_meetings": [meeting.day for meeting in fit.jumps if meeting.estimated],
+        "substituted_sofr": list(fit.substituted_sofr),
     }
-    if estimated := [meeting.day for meeting in fit.jumps if meeting.estimated]:
-        shared["estimated_meetings"] = estimated
-    if fit.substituted_sofr:
-        shared["substituted_sofr"] = list(fit.substituted_sofr)
-    return [
-        Draft(name, fit.publication_day, str(r.value), status, {"start": r.start, "end": r.end, **shared})
-        for name, r in fit.rates.items()
-    ]
+    return {name: days for name, days in notes.items() if days}
 
 
-def _remarks(fit: TermSofr) -> Iterable[Remark]:
-    names, subject = list(TENOR_MONTHS), f"Term SOFR for {fit.publication_day}"
+def _remarks(fit: TermSofr, found: DayPrices) -> Iterator[Remark]:
+    subject = f"Term SOFR for {fit.publication_day}"
+    if found.status == "prior_inputs":
+        message = f"{subject} has no futures data, and is fitted to the prices of {found.previous_day}"
+        yield Remark("prior_inputs", "warning", message, NAMES)
     if estimated := [str(meeting.day) for meeting in fit.jumps if meeting.estimated]:
-        message = f"{subject} uses estimated FOMC dates: {', '.join(estimated)}"
-        yield Remark("fomc_estimated", "info", message, names)
+        yield Remark(
+            "fomc_estimated", "info", f"{subject} uses estimated FOMC dates: {', '.join(estimated)}", NAMES
+        )
     if fit.missing_contracts:
         symbols = ", ".join(contract.symbol for contract in fit.missing_contracts)
-        yield Remark("contracts_missing", "warning", f"{subject} has no price for {symbols}", names)
+        yield Remark("contracts_missing", "warning", f"{subject} has no price for {symbols}", NAMES)
     if fit.substituted_sofr:
         days = ", ".join(f"{source} for {day}" for day, source in fit.substituted_sofr.items())
         message = f"{subject} lacks a SOFR and uses the last one published: that of {days}"
-        yield Remark("sofr_substituted", "warning", message, names)
+        yield Remark("sofr_substituted", "warning", message, NAMES)

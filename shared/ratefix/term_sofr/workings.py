@@ -1,28 +1,46 @@
 """A day's Term SOFR calculation as plain data. Prices are in index points, and rates in percent."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from ratefix.contracts import Contract
 from ratefix.decimals import rounded_text, short_text
 from ratefix.instants import format_instant
-from ratefix.term_sofr.rates import TermSofr
+from ratefix.term_sofr.inputs import DayPrices
+from ratefix.term_sofr.rates import TermModel, TermSofr
 from ratefix.term_sofr.selection import IntervalPrices
 from ratefix.term_sofr.window import Window
 
+_BUMP_PERCENT = 0.001
 
-def describe(
-    window: Window,
-    selections: Sequence[IntervalPrices | None],
-    prices: Mapping[Contract, Decimal],
-    fit: TermSofr,
-) -> dict[str, Any]:
+
+def describe_sampling(window: Window, found: DayPrices) -> dict[str, Any]:
     return {
         "sampling_day": window.sampling_day,
-        "intervals": [_interval(window, index, selection) for index, selection in enumerate(selections)],
-        **describe_curve(prices, fit),
+        "prices_from": found.status,
+        "intervals": [
+            _interval(window, index, selection) for index, selection in enumerate(found.selections)
+        ],
+    }
+
+
+def sensitivities(model: TermModel, prices: Mapping[Contract, Decimal]) -> dict[str, dict[str, str]]:
+    """By benchmark and contract: the move of the rate for each basis point in the contract's rate."""
+    observed = model.observed(prices)
+    theta = model.curve(observed)
+    rates = model.term_rates.rates(theta)
+    bumped = (model.curve(observed + bump, theta) for bump in np.eye(len(observed)) * _BUMP_PERCENT)
+    moves = np.array([model.term_rates.rates(curve) - rates for curve in bumped]).T / _BUMP_PERCENT
+    return {
+        name: {
+            contract.symbol: rounded_text(move, 3)
+            for contract, move in zip(model.contracts, row, strict=True)
+        }
+        for name, row in zip(model.terms, moves.tolist(), strict=True)
     }
 
 

@@ -1,0 +1,1 @@
+"""Proof of every digit: verification, archives, explanations and monthly reports."""

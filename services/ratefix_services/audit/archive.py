@@ -1,0 +1,153 @@
+"""An audit trail as one file of JSON Lines, gzipped if its name ends in .gz.
+
+Each line holds one record and the hash of the line before, so a changed or missing line shows.
+"""
+
+import gzip
+import os
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from io import BufferedIOBase
+from pathlib import Path
+
+import msgspec
+from msgspec import Raw, Struct
+
+from ratefix.errors import BadRecord, RatefixError
+from ratefix.events.codec import FORMAT, check_nesting, encode
+from ratefix.events.outputs import Position
+from ratefix.events.seal import is_intact, seal
+from ratefix_services.audit.trail import Difference, Opening, Record, Trail
+
+_OPENING, _END = "ratefix.archive.opening", "ratefix.archive.end"
+_MAX_LINE_BYTES = 256 * 1024 * 1024
+_GZIP = b"\x1f\x8b"
+_NULL = Raw(b"null")
+
+
+class Line(Struct):
+    """`value` is the record's own bytes. Where those are not one line of JSON, `base64` has them."""
+
+    topic: str
+    partition: int
+    offset: int
+    value: Raw
+    base64: bytes | None
+    previous: str | None
+    format: int = FORMAT
+    hash: str = ""
+
+
+_read_line = msgspec.json.Decoder(Line).decode
+_read_raw = msgspec.json.Decoder(Raw).decode
+
+
+def _prefix(topic: str) -> bytes:
+    return b'{"topic":' + encode(topic)
+
+
+def _open(path: Path) -> BufferedIOBase:
+    with path.open("rb") as stream:
+        zipped = stream.read(2) == _GZIP
+    return gzip.open(path) if zipped else path.open("rb")
+
+
+def is_archive(name: str) -> bool:
+    if not Path(name).is_file():
+        return False
+    try:
+        with _open(Path(name)) as stream:
+            return stream.read(100).startswith(_prefix(_OPENING))
+    except (OSError, EOFError, zlib.error):
+        return False
+
+
+class ArchiveWriter:
+    def __init__(self, stream: BufferedIOBase) -> None:
+        self._stream = stream
+        self._head: str | None = None
+        self._counts: Counter[str] = Counter()
+
+    def add(self, topic: str, value: bytes) -> None:
+        """Adds a record that was never on Kafka. Its offset is its number in the topic."""
+        self.copy([Record(Position(topic, 0, self._counts[topic]), value)])
+        self._counts[topic] += 1
+
+    def copy(self, records: Iterable[Record]) -> None:
+        for at, value in records:
+            as_json, as_bytes = (Raw(value), None) if _is_one_line_of_json(value) else (_NULL, value)
+            line = Line(at.topic or "", at.partition or 0, at.offset or 0, as_json, as_bytes, self._head)
+            raw, self._head = seal(encode(line))
+            self._stream.write(raw + b"\n")
+
+
+def _is_one_line_of_json(value: bytes) -> bool:
+    try:
+        check_nesting(value)
+        return b"\n" not in value and len(_read_raw(value)) == len(value)
+    except (msgspec.DecodeError, BadRecord):
+        return False
+
+
+@contextmanager
+def write_archive(path: Path, opening: Opening) -> Iterator[ArchiveWriter]:
+    """The file gets its name only once it is whole."""
+    unfinished = path.with_name(f"{path.name}.{os.getpid()}.part")
+    try:
+        with gzip.open(unfinished, "wb", 3) if path.suffix == ".gz" else unfinished.open("wb") as stream:
+            writer = ArchiveWriter(stream)
+            writer.add(_OPENING, encode(opening))
+            yield writer
+            writer.add(_END, b"{}")
+        unfinished.replace(path)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise RatefixError(f"{path}: {error.strerror or error}") from None
+    finally:
+        unfinished.unlink(missing_ok=True)
+
+
+class ArchiveTrail(Trail):
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        if not is_archive(str(path)):
+            raise RatefixError(f"{path} is not a ratefix archive")
+        self._check_chain()
+        self.opening = next(self.records(_OPENING)).read(Opening)
+
+    def records(self, topic: str) -> Iterator[Record]:
+        prefix = _prefix(topic)
+        for _, raw in self._lines():
+            if raw.startswith(prefix):
+                line = _read_line(raw)
+                value = bytes(line.value) if line.base64 is None else line.base64
+                yield Record(Position(topic, line.partition, line.offset), value)
+
+    def _check_chain(self) -> None:
+        head, topic = None, None
+        for number, raw in self._lines():
+            try:
+                line = _read_line(raw)
+            except (msgspec.DecodeError, RecursionError, UnicodeDecodeError) as error:
+                raise Difference(f"{self._path}:{number} is damaged: {error}") from None
+            where = f"{self._path}:{number}, {Position(line.topic, line.partition, line.offset)},"
+            if line.format != FORMAT:
+                raise RatefixError(f"{where} has format {line.format}, and this release reads {FORMAT}")
+            if not is_intact(raw):
+                raise Difference(f"{where} has been altered")
+            if line.previous != head:
+                raise Difference(f"the line before {where} is missing or has been altered")
+            head, topic = line.hash, line.topic
+        if topic != _END:
+            raise Difference(f"{self._path} is cut short")
+
+    def _lines(self) -> Iterator[tuple[int, bytes]]:
+        try:
+            with _open(self._path) as stream:
+                for number, raw in enumerate(iter(lambda: stream.readline(_MAX_LINE_BYTES), b""), 1):
+                    yield number, raw.rstrip(b"\r\n")
+        except (OSError, EOFError, zlib.error) as error:
+            raise Difference(f"{self._path} is damaged: {error}") from None

@@ -1,0 +1,164 @@
+"""Samples raw ticks, trades and rates again, and compares the results with the journal's."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import date
+from itertools import groupby, islice
+from typing import Any
+
+import msgspec
+
+from ratefix.events import topics
+from ratefix.events.journal import (
+    IntervalSummary,
+    JournalRecord,
+    Ladder,
+    RateEntry,
+    RepoSummary,
+    SettlementEntry,
+)
+from ratefix.events.outputs import Position
+from ratefix.instants import CHICAGO, EARLIEST, HOUR, local_day, parse_instant
+from ratefix.machine.store import Store
+from ratefix.machine.upstream import Upstream
+from ratefix.repo.ladder import pooled
+from ratefix.rulebook import Edition, Rulebook
+from ratefix.term_sofr.selection import merge_samples
+from ratefix_services.audit.trail import Difference, Record, Trail, rulebook_of
+from ratefix_services.audit.verify import LEAD, time_in
+from ratefix_services.fixing.machine import read_entry
+from ratefix_services.gateways.replay import Batch
+from ratefix_services.services import SERVICES, Seat
+from ratefix_services.settings import Settings
+
+Summary = IntervalSummary | RepoSummary | RateEntry | SettlementEntry
+Subject = tuple[str, date, str]
+"""The service, the day, and what of that day it is about."""
+
+Versions = dict[Subject, list[tuple[Position, Summary]]]
+
+
+def recorded_rulebook(trail: Trail, fallback: Rulebook) -> Rulebook:
+    """The conventions as they were on each day. A change made after a day's window counts from the next."""
+    editions: list[Edition] = []
+    latest = fallback
+    for record in trail.settings():
+        latest, since = rulebook_of(record), date.min
+        if editions and record.at >= "2001":
+            since = local_day(parse_instant(record.at) + 10 * HOUR, CHICAGO)
+        current = latest.edition(since).model_copy(update={"effective": since})
+        later = [each for each in latest.editions if each.effective > since]
+        editions = [*(each for each in editions if each.effective < since), current, *later]
+    return Rulebook(editions or latest.editions, latest.editions[0].rules.calendars)
+
+
+class RawCheck:
+    """Takes raw input first, then the journal's entries, and compares what each says in the end."""
+
+    def __init__(self, settings: Settings, first: date | None, last: date | None) -> None:
+        self._settings = settings
+        self._first = dict.fromkeys(topics.TIMED_INPUTS.values(), first or date.min)
+        self._last = last or date.max
+        self._machines: dict[tuple[str, int], Upstream] = {}
+        self._ours: Versions = defaultdict(list)
+        self._theirs: Versions = defaultdict(list)
+        self._only_days_given = False
+        self.records = 0
+
+    def read_trail(self, trail: Trail) -> None:
+        for topic, service in topics.TIMED_INPUTS.items():
+            if not trail.is_whole(topic):
+                oldest = next(filter(None, map(time_in, trail.records(topic))), EARLIEST)
+                self._first[service] = max(self._first[service], local_day(oldest + LEAD, CHICAGO))
+            for partition, run in groupby(trail.records(topic), lambda record: record.position.partition):
+                for values in _batched(run):
+                    self._consume(service, partition or 0, values)
+
+    def read_batches(self, batches: Iterable[Batch]) -> None:
+        self._only_days_given = True
+        for batch in batches:
+            self._consume(topics.TIMED_INPUTS[batch.topic], 0, batch.records)
+
+    def add_entry(self, position: Position, entry: JournalRecord) -> None:
+        self._note(self._theirs, position, entry)
+
+    def compare(self, reached: dict[str, int]) -> int:
+        """How many summaries and values agree. `reached` is how far the journal has each service."""
+        known_to = {
+            name: min(time, min((m.time.now for (s, _), m in self._machines.items() if s == name), default=0))
+            for name, time in reached.items()
+        }
+        days_given = {subject[:2] for subject in self._ours}
+        agreed = 0
+        for subject in sorted(self._ours.keys() | self._theirs.keys(), key=lambda each: (each[1], each)):
+            service, day, what = subject
+            if self._only_days_given and subject[:2] not in days_given:
+                continue
+            our_versions, their_versions = (
+                _final(each[subject], known_to[service]) for each in (self._ours, self._theirs)
+            )
+            ours, theirs = _content(our_versions), _content(their_versions)
+            if key := next((key for key in sorted(ours | theirs) if ours.get(key) != theirs.get(key)), None):
+                holders = [at for at, entry in their_versions if key in _content([(at, entry)])]
+                where = " and ".join(map(str, holders)) or "the journal"
+                raise Difference(
+                    f"{where}, {what} of {day}, differs from the raw input in {key}: "
+                    f"journalled {_shown(theirs.get(key))}, recalculated {_shown(ours.get(key))}"
+                )
+            agreed += bool(ours)
+        return agreed
+
+    def _consume(self, service: str, partition: int, values: list[bytes]) -> None:
+        if (service, partition) not in self._machines:
+            built = SERVICES[service].build(Seat(self._settings, Store(), partition))
+            assert isinstance(built, Upstream)
+            self._machines[service, partition] = built
+        machine = self._machines[service, partition]
+        machine.consume(values, lambda _: Position())
+        self.records += len(values)
+        for message in machine.take_output():
+            if message.topic == topics.JOURNAL:
+                self._note(self._ours, Position(), read_entry(message.value))
+
+    def _note(self, versions: Versions, position: Position, entry: JournalRecord) -> None:
+        if isinstance(entry, Summary) and self._first.get(entry.service, date.max) <= entry.day <= self._last:
+            versions[entry.service, entry.day, _what(entry)].append((position, entry))
+
+
+def _batched(records: Iterator[Record]) -> Iterator[list[bytes]]:
+    while values := [record.value for record in islice(records, 5000)]:
+        yield values
+
+
+def _what(entry: Summary) -> str:
+    if isinstance(entry, IntervalSummary):
+        return f"interval {entry.interval:02}"
+    if isinstance(entry, RepoSummary):
+        return f"{entry.currency} repo"
+    return entry.name if isinstance(entry, RateEntry) else f"the {entry.symbol} settlement"
+
+
+def _final(versions: list[tuple[Position, Summary]], before: int) -> list[tuple[Position, Summary]]:
+    """Each partition's last word, of those that took effect before a time that both sides have passed."""
+    in_order = sorted(versions, key=lambda version: (version[1].at, version[1].seq))
+    return list(
+        {entry.origin: (position, entry) for position, entry in in_order if entry.at < before}.values()
+    )
+
+
+def _content(versions: list[tuple[Position, Summary]]) -> dict[str, Any]:
+    entries = [entry for _, entry in versions]
+    content: dict[str, Any] = merge_samples(e.samples for e in entries if isinstance(e, IntervalSummary))
+    repo = [entry for entry in entries if isinstance(entry, RepoSummary)]
+    for country in {country for entry in repo for country in entry.ladders}:
+        if (ladder := pooled(entry.ladders.get(country, Ladder()) for entry in repo)) != Ladder():
+            content[country] = ladder
+    content |= {venue: "heard from" for entry in repo for venue in entry.venues}
+    for entry in entries:
+        if isinstance(entry, RateEntry | SettlementEntry):
+            content["its value"] = entry.value if isinstance(entry, RateEntry) else entry.price
+    return content
+
+
+def _shown(content: object) -> str:
+    return "nothing" if content is None else msgspec.json.encode(content).decode()[:300]

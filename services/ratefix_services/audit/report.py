@@ -1,0 +1,114 @@
+"""A month of publication, for an oversight committee."""
+
+import csv
+import io
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+import msgspec
+
+from ratefix.calendars import add_months
+from ratefix.catalog import SCHEDULE_OF
+from ratefix.decimals import rounded_text
+from ratefix.errors import RatefixError
+from ratefix.events import topics
+from ratefix.events.outputs import Fixing, Notice, Workings
+from ratefix.publication.restatement import Verdict
+from ratefix_services.audit.trail import Trail
+
+# Term SOFR §6.
+OIS_SHARE, OIS_MONTHS = Decimal("0.25"), 6
+_VOLUME_COLUMNS = ("month", "ois_volume", "futures_volume")
+
+Volumes = Mapping[str, tuple[Decimal, Decimal]]
+
+
+def monthly_report(trail: Trail, month: date, volumes: Volumes | None) -> dict[str, Any]:
+    """A fixing belongs to the month in which it was published, in UTC."""
+    label = f"{month:%Y-%m}"
+    marker = f'"published_at":"{label}'.encode()
+    fixings = [each.read(Fixing) for each in trail.records(topics.FIXINGS) if marker in each.value]
+    notices = [
+        n for n in (each.read(Notice) for each in trail.records(topics.NOTICES)) if n.at.startswith(label)
+    ]
+    by_family: dict[str, Counter[str]] = defaultdict(Counter)
+    for fixing in fixings:
+        if not fixing.revision and fixing.benchmark in SCHEDULE_OF:
+            by_family[SCHEDULE_OF[fixing.benchmark].family][fixing.status] += 1
+    checks = _checks(trail, label)
+    unpublished = {verdict.value for verdict in Verdict if verdict is not Verdict.RESTATE}
+    report: dict[str, Any] = msgspec.to_builtins(
+        {
+            "month": label,
+            "fixings": [
+                {"family": family, "total": counts.total(), **counts} for family, counts in by_family.items()
+            ],
+            "checks": {"run": len(checks), "failed": [check for check in checks if not check["passed"]]},
+            "fallbacks": [
+                _brief(f, f.detail.get("cause"))
+                for f in fixings
+                if f.status not in ("calculated", "overridden")
+            ],
+            "restatements": [_brief(fixing, fixing.reason) for fixing in fixings if fixing.revision],
+            "changes_not_published": [_said(notice) for notice in notices if notice.code in unpublished],
+            "judgement": [
+                _said(n) | n.detail for n in notices if n.code in ("command_applied", "command_refused")
+            ],
+            "notices": dict(Counter(notice.code for notice in notices)),
+            "ois": None if volumes is None else ois_test(volumes, month),
+        }
+    )
+    return report
+
+
+def _checks(trail: Trail, label: str) -> list[dict[str, Any]]:
+    """Each check as it stood at the publication time."""
+    first: dict[tuple[date, str], dict[str, Any]] = {}
+    for sheet in (
+        each.read(Workings) for each in trail.records(topics.WORKINGS) if label.encode() in each.value[:60]
+    ):
+        for check in sheet.workings["checks"]:
+            first.setdefault((sheet.date, check["benchmark"]), {"date": sheet.date, **check})
+    return list(first.values())
+
+
+def _brief(fixing: Fixing, why: str | None) -> dict[str, Any]:
+    fields = ("benchmark", "date", "revision", "value", "status")
+    return {name: getattr(fixing, name) for name in fields} | {
+        "why": why or fixing.detail.get("decision", {}).get("reason", "")
+    }
+
+
+def _said(notice: Notice) -> dict[str, Any]:
+    return {"at": notice.at, "code": notice.code, "message": notice.message}
+
+
+def ois_test(volumes: Volumes, month: date) -> dict[str, Any]:
+    """Whether OIS volume was over 25% of futures volume in each of the six months that end with `month`."""
+    months = []
+    for label in (f"{add_months(month, -back):%Y-%m}" for back in reversed(range(OIS_MONTHS))):
+        if label not in volumes:
+            raise RatefixError(f"the OIS test needs the volumes of {label}")
+        ois, futures = volumes[label]
+        share = rounded_text(ois / futures * 100, 2)
+        months.append({"month": label, "share_percent": share, "above": ois > OIS_SHARE * futures})
+    return {"months": months, "consider_inclusion": all(each["above"] for each in months)}
+
+
+def read_volumes(text: str, name: str) -> Volumes:
+    rows = csv.DictReader(io.StringIO(text))
+    if not set(_VOLUME_COLUMNS) <= set(rows.fieldnames or ()):
+        raise RatefixError(f"{name}: the columns must include {', '.join(_VOLUME_COLUMNS)}")
+    volumes = {}
+    for row in rows:
+        try:
+            ois, futures = Decimal(row["ois_volume"]), Decimal(row["futures_volume"])
+            if not (0 <= ois < 10**30 and 1 <= futures < 10**30):
+                raise InvalidOperation
+        except (InvalidOperation, TypeError):
+            raise RatefixError(f"{name}:{rows.line_num}: the volumes must be positive numbers") from None
+        volumes[row["month"].strip()[:7]] = (ois, futures)
+    return volumes

@@ -1,0 +1,101 @@
+"""An audit trail: the records of the topics, from Kafka or from an archive."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import date
+from typing import NamedTuple, TypeVar
+
+import msgspec
+from confluent_kafka import TopicPartition
+from msgspec import Raw, Struct
+
+from ratefix.errors import RatefixError
+from ratefix.events import topics
+from ratefix.events.outputs import Position, SettingsRecord
+from ratefix.rulebook import Edition, Rulebook
+from ratefix_services.runtime import clients
+from ratefix_services.runtime.subscriber import extents, read_all, reading
+from ratefix_services.settings import Settings
+
+T = TypeVar("T")
+
+
+class Difference(RatefixError):
+    """What was published or stored is not what it should be. The message names the record."""
+
+
+class Record(NamedTuple):
+    position: Position
+    value: bytes
+
+    def read(self, record_type: type[T]) -> T:
+        try:
+            return msgspec.json.decode(self.value, type=record_type)
+        except (msgspec.DecodeError, RecursionError, UnicodeDecodeError) as error:
+            raise Difference(f"{self.position} is not as its schema says: {error}") from None
+
+
+class Opening(Struct):
+    """Where a trail begins: the fixing service's state, which is empty at the start of the journal.
+
+    `first` and `last` are the publication days that it was cut to, and `only` the ids of a partial run.
+    """
+
+    state: dict[str, Raw] = {}
+    first: date | None = None
+    last: date | None = None
+    only: list[str] | None = None
+    has_inputs: bool = True
+
+
+class Trail(ABC):
+    opening: Opening
+    # The journal records before this offset have been acted on. None means that all have.
+    settled: int | None = None
+
+    @abstractmethod
+    def records(self, topic: str) -> Iterator[Record]:
+        """In order within each partition."""
+
+    def is_whole(self, topic: str) -> bool:
+        """Whether none of an input topic has been lost to retention."""
+        return True
+
+    def settings(self) -> list[SettingsRecord]:
+        return [record.read(SettingsRecord) for record in self.records(topics.SETTINGS)]
+
+
+def rulebook_of(settings: SettingsRecord) -> Rulebook:
+    try:
+        return Rulebook([Edition.model_validate(edition) for edition in settings.editions])
+    except (ValueError, IndexError):
+        raise Difference(
+            f"the settings on record from {settings.at} cannot be read by this release"
+        ) from None
+
+
+class KafkaTrail(Trail):
+    """The topics as they were when it was made, so the services may go on running."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self.opening = settings, Opening()
+        clients.connect(settings)
+        with (
+            reading("the fixing service's offsets"),
+            closing(clients.consumer(settings, "ratefix-fixing")) as group,
+        ):
+            (committed,) = group.committed([TopicPartition(topics.JOURNAL, 0)], settings.broker_wait_seconds)
+        self.settled = max(committed.offset, 0)
+        # In this order, so that the journal holds the cause of every fixing.
+        names = (topics.FIXINGS, topics.NOTICES, topics.WORKINGS, topics.SETTINGS, topics.JOURNAL)
+        self._ends = {(each.topic, each.partition): each.end for each in extents(settings, *names)}
+
+    def records(self, topic: str) -> Iterator[Record]:
+        for message in read_all(self._settings, topic):
+            partition, offset = message.partition() or 0, message.offset() or 0
+            if offset < self._ends.get((topic, partition), offset + 1):
+                yield Record(Position(topic, partition, offset), message.value() or b"")
+
+    def is_whole(self, topic: str) -> bool:
+        return not any(each.start for each in extents(self._settings, topic))

@@ -1,0 +1,225 @@
+"""Recalculates fixings from the journal, under the settings that were on record at the time."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import islice
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import msgspec
+from msgspec import Raw, Struct
+
+from ratefix.calendars import ONE_DAY
+from ratefix.errors import BadRecord
+from ratefix.events import topics
+from ratefix.events.codec import Reader
+from ratefix.events.commands import Authority
+from ratefix.events.inputs import Clock, Heartbeat
+from ratefix.events.journal import Entry, JournalRecord
+from ratefix.events.outputs import Fixing, Position, SettingsRecord
+from ratefix.events.seal import is_intact
+from ratefix.instants import DAY, LATEST, midnight, parse_instant
+from ratefix.machine.store import Store
+from ratefix.publication.office import Scope
+from ratefix.rulebook import Rulebook
+from ratefix_services.audit.archive import write_archive
+from ratefix_services.audit.trail import Difference, Opening, Record, Trail, rulebook_of
+from ratefix_services.fixing.machine import FixingMachine, read_entry
+
+# A day's inputs begin up to this long before it: a spot-next trade, across the longest holiday.
+LEAD = 14 * DAY
+_UTC = ZoneInfo("UTC")
+_read_time = Reader[Clock | Heartbeat](Clock | Heartbeat).read
+
+
+def time_range(first: date | None, last: date | None) -> tuple[int, int]:
+    """From well before the first day's input, to when the last day has ended everywhere."""
+    return midnight(first, _UTC) - LEAD if first else 0, midnight(
+        last + 2 * ONE_DAY, _UTC
+    ) if last else LATEST
+
+
+class Replayer:
+    """A fixing machine that restarts, with new settings, wherever the real one did."""
+
+    def __init__(self, trail: Trail) -> None:
+        self._saved = {key: bytes(value) for key, value in trail.opening.state.items()}
+        self._scope = Scope(trail.opening.only, workings=False)
+        self._changes = trail.settings()[::-1]
+        self.machine = FixingMachine(Store(self._saved), Rulebook.build(), Authority(), self._scope)
+
+    def read(self, record: Record) -> tuple[list[bytes], bool]:
+        """The fixings that a journal record brings about, and whether it was rejected."""
+        change: SettingsRecord | None = None
+        while self._changes and self._changes[-1].after_records <= self.machine.records_read:
+            change = self._changes.pop()
+        if change:
+            authority = Authority(change.operators, change.operators_required)
+            self.machine = FixingMachine(Store(self.state()), rulebook_of(change), authority, self._scope)
+        self.machine.consume([record.value], lambda _: record.position)
+        output = self.machine.take_output()
+        fixings = [message.value for message in output if message.topic == topics.FIXINGS]
+        return fixings, any(message.topic == topics.REJECTS for message in output)
+
+    def state(self) -> dict[str, bytes]:
+        merged = self._saved | self.machine.checkpoint()
+        self._saved = {key: value for key, value in merged.items() if value is not None}
+        return self._saved
+
+
+@dataclass
+class Verified:
+    """What was found to be in order. The first `lead_*` of each lie before the dates that were asked for."""
+
+    fixings: int = 0
+    entries: int = 0
+    lead_fixings: int = 0
+    lead_entries: int = 0
+    rejected: list[Position] = field(default_factory=list)
+    reached: dict[str, int] = field(default_factory=dict)
+
+
+def verify(
+    trail: Trail,
+    first: date | None = None,
+    last: date | None = None,
+    on_entry: Callable[[Position, JournalRecord], None] = lambda *_: None,
+    track: Callable[[Iterable[Record]], Iterable[Record]] = iter,
+) -> Verified:
+    """Raises Difference at the first record that is wrong."""
+    _check_fixing_chains(trail)
+    (begins, ends), result, replayer = time_range(first, last), Verified(), Replayer(trail)
+    for waiting in replayer.machine.engine.inbox.waiting():
+        on_entry(Position(file="the archive's opening state", line=1), waiting)
+    published, heads = trail.records(topics.FIXINGS), dict[str, str]()
+    for record in track(trail.records(topics.JOURNAL)):
+        fixings, rejected = replayer.read(record)
+        if rejected:
+            result.rejected.append(record.position)
+        else:
+            on_entry(record.position, entry := read_entry(record.value))
+            if isinstance(entry, Entry):
+                _check_link(record, entry.origin, entry.previous, entry.hash, heads, not trail.opening.state)
+        settled = trail.settled is None or (record.position.offset or 0) < trail.settled
+        # A record that the service has not yet acted on has had none of its fixings published.
+        if fixings and not _compare(fixings, published, record.position, settled):
+            break
+        result.entries, result.fixings = result.entries + 1, result.fixings + len(fixings)
+        now = replayer.machine.engine.office.time.now
+        if now < begins:
+            result.lead_entries, result.lead_fixings = result.entries, result.fixings
+        elif now >= ends:
+            break
+    else:
+        if extra := next(published, None):
+            raise Difference(f"{_named(extra)} does not follow from the journal")
+    result.reached = {
+        name: replayer.machine.engine.inbox.reached(name) for name in topics.TIMED_INPUTS.values()
+    }
+    return result
+
+
+def _check_fixing_chains(trail: Trail) -> None:
+    heads: dict[str, str] = {}
+    for record in trail.records(topics.FIXINGS):
+        fixing = record.read(Fixing)
+        _check_link(record, fixing.benchmark, fixing.previous, fixing.hash, heads, not trail.opening.state)
+
+
+def _check_link(
+    record: Record, chain: str, previous: str | None, digest: str, heads: dict[str, str], from_start: bool
+) -> None:
+    if not is_intact(record.value):
+        raise Difference(f"{_named(record)} has been altered")
+    if previous != heads.get(chain, None if from_start else previous):
+        raise Difference(f"the record of {chain} before {_named(record)} is missing or has been altered")
+    heads[chain] = digest
+
+
+def _compare(fixings: list[bytes], published: Iterator[Record], cause: Position, settled: bool) -> bool:
+    for ours in fixings:
+        theirs = next(published, None)
+        if theirs is None and not settled:
+            return False
+        expected = msgspec.json.decode(ours)
+        name = f"{expected['benchmark']} for {expected['date']}, revision {expected['revision']}"
+        if theirs is None:
+            raise Difference(f"{name}, follows from {cause} and is missing from {topics.FIXINGS}")
+        if theirs.value != ours:
+            found = theirs.read(dict[str, object])
+            wrong = next((key for key in expected if found.get(key) != expected[key]), "spelling")
+            figures = (
+                f"published {str(found.get(wrong))[:200]}, recalculated {str(expected.get(wrong))[:200]}"
+            )
+            raise Difference(f"{_named(theirs)} differs in its {wrong} from {name}, as of {cause}: {figures}")
+    return True
+
+
+def _named(record: Record) -> str:
+    if record.position.topic != topics.FIXINGS:
+        return str(record.position)
+    fixing = record.read(Fixing)
+    return f"{record.position} ({fixing.benchmark} for {fixing.date})"
+
+
+def export(
+    trail: Trail, path: Path, first: date | None, last: date | None, found: Verified, inputs: bool
+) -> None:
+    """Writes the verified part of a trail, with the state that it starts from."""
+    replayer, journal = Replayer(trail), trail.records(topics.JOURNAL)
+    for record in islice(journal, found.lead_entries):
+        replayer.read(record)
+    state = (
+        {key: Raw(value) for key, value in replayer.state().items()}
+        if found.lead_entries
+        else trail.opening.state
+    )
+    begins, ends = time_range(first, last)
+    opening = Opening(
+        state, first or trail.opening.first, last or trail.opening.last, trail.opening.only, inputs
+    )
+    with write_archive(path, opening) as archive:
+        archive.copy(trail.records(topics.SETTINGS))
+        archive.copy(islice(journal, found.entries - found.lead_entries))
+        archive.copy(islice(trail.records(topics.FIXINGS), found.lead_fixings, found.fixings))
+        for topic in (topics.NOTICES, topics.WORKINGS):
+            archive.copy(
+                each for each in trail.records(topic) if begins <= _instant(each.read(_Timed).at) < ends
+            )
+        for topic in topics.TIMED_INPUTS if inputs else ():
+            # A replay sends all its rates first, and they are few.
+            bounds = (0, LATEST) if topic == topics.RATES else (begins - LEAD, ends)
+            archive.copy(_between(trail.records(topic), *bounds))
+
+
+class _Timed(Struct):
+    at: str
+
+
+def _instant(text: str) -> int:
+    try:
+        return parse_instant(text)
+    except BadRecord:
+        return 0
+
+
+def time_in(record: Record) -> int | None:
+    """The time of a heartbeat or clock record."""
+    if b"heartbeat" in record.value or b"clock" in record.value:
+        try:
+            return parse_instant(_read_time(record.value).ts)
+        except BadRecord:
+            pass
+    return None
+
+
+def _between(records: Iterable[Record], begins: int, ends: int) -> Iterator[Record]:
+    """Those that came while their partition's time was in the range, and the one that ended it."""
+    times: dict[int | None, int] = {}
+    for record in records:
+        before = times.get(record.position.partition, begins)
+        if before < ends:
+            times[record.position.partition] = now = time_in(record) or before
+            if now >= begins:
+                yield record

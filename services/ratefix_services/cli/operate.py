@@ -1,0 +1,213 @@
+"""`ratefix operate`."""
+
+import os
+import sys
+import time
+import uuid
+from collections.abc import Callable
+from datetime import date
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+import click
+from cryptography.exceptions import UnsupportedAlgorithm
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+from ratefix.catalog import SCHEDULE_OF, SCHEDULES, matching
+from ratefix.errors import BadRecord, RatefixError
+from ratefix.events import topics
+from ratefix.events.codec import Reader, encode
+from ratefix.events.commands import Action, Command, public_text, sign
+from ratefix.instants import format_instant, parse_instant
+from ratefix.machine.store import Store
+from ratefix.publication.ledger import Ledger
+from ratefix_services.cli import common, display, text
+from ratefix_services.gateways.producer import GatewayProducer
+from ratefix_services.runtime.clients import connect
+from ratefix_services.runtime.subscriber import extents, follow, reading
+from ratefix_services.runtime.worker import read_state
+from ratefix_services.settings import BadSettings, Settings
+
+_read_command = Reader[Command](Command).read
+
+
+@click.group()
+def operate() -> None:
+    """Decide on fixings, with signed commands.
+
+    BENCHMARK is an id, or a glob within one family.
+    """
+
+
+@operate.command()
+@click.argument("name")
+@click.option("--out", type=Path, metavar="FILE", help="Where the private key goes.  [default: NAME.key]")
+def keygen(name: str, out: Path | None) -> None:
+    """Make an operator's key, and print the setting that trusts it."""
+    key, path = Ed25519PrivateKey.generate(), out or Path(f"{name}.key")
+    pem = key.private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+    try:
+        with open(path, "xb", opener=lambda file, flags: os.open(file, flags, 0o600)) as stream:
+            stream.write(pem)
+    except OSError as error:
+        raise RatefixError(f"{path}: {error.strerror}") from None
+    common.say(f"wrote the private key to {path}; add this line to the services' settings file")
+    click.echo(f'operators.{encode(name).decode()} = "{public_text(key)}"')
+
+
+@operate.command("list")
+@common.json_option
+@common.bootstrap_option
+@common.with_settings
+def list_pending(settings: Settings, as_json: bool) -> None:
+    """List the fixings that are held, or flagged for restatement."""
+    connect(settings)
+    with reading(topics.state_topic("fixing")):
+        store = Store(read_state(settings, "fixing", [0])[0])
+    rows = [
+        dict(
+            zip(("benchmark", "date"), key.split("|"), strict=True),
+            state=state,
+            value=each.value,
+            figures=each.figures,
+        )
+        for family in SCHEDULES
+        for page in Ledger(store, family).pages.values()
+        for state, pending in (("held", page.held), ("flagged", page.flagged))
+        for key, each in pending.items()
+    ]
+    for line in (encode(row).decode() for row in rows) if as_json else text.table(rows) if rows else ():
+        click.echo(common.printable(line))
+    if not rows:
+        common.say("nothing is held or flagged")
+
+
+def _load_key(path: Path) -> Ed25519PrivateKey:
+    try:
+        key = serialization.load_pem_private_key(path.read_bytes(), password=None)
+    except (OSError, ValueError, TypeError, UnsupportedAlgorithm):
+        key = None
+    if not isinstance(key, Ed25519PrivateKey):
+        raise BadSettings(f"{path} is not an Ed25519 private key in PEM form with no password")
+    return key
+
+
+def _signing(function: common.Command) -> common.Command:
+    key_file = click.Path(True, dir_okay=False, path_type=Path)
+    options = (
+        click.option(
+            "--key", "keys", type=key_file, multiple=True, required=True, help="A signer's private key."
+        ),
+        click.option(
+            "--out", type=Path, metavar="FILE", help="Write the command for a second signer or a replay."
+        ),
+        click.option(
+            "--wait", type=click.FloatRange(0), default=30, show_default=True, help="Seconds for an answer."
+        ),
+        common.bootstrap_option,
+    )
+    function = common.with_settings(function)
+    for option in reversed(options):
+        function = option(function)
+    return function
+
+
+def _deliver(
+    settings: Settings, command: Command, keys: tuple[Path, ...], out: Path | None, wait: float
+) -> None:
+    for path in keys:
+        command = sign(command, _load_key(path))
+    if out:
+        with common.writing(out):
+            out.write_bytes(encode(command) + b"\n")
+        return
+    with GatewayProducer(settings) as producer:
+        before = extents(settings, topics.NOTICES, topics.REJECTS)
+        producer.send(command)
+    deadline = time.monotonic() + wait
+    for batch in follow(settings, [topics.NOTICES, topics.REJECTS], Event(), before):
+        for message in batch:
+            if message.topic() == topics.REJECTS:
+                if command.id.encode() in (reject := display.read_reject(message.value() or b"")).raw:
+                    raise RatefixError(f"rejected: {reject.message}")
+            elif (notice := display.read_notice(message.value() or b"")).detail.get("id") == command.id:
+                click.echo(common.printable(notice.message))
+                sys.exit(int(notice.code != "command_applied"))
+        if time.monotonic() >= deadline:
+            common.say(f"command {command.id} is sent and not yet answered: see `ratefix tail notices`")
+            sys.exit(int(wait > 0))
+
+
+def _decimal(value: str) -> Decimal:
+    try:
+        return Decimal(value)
+    except InvalidOperation:
+        raise ValueError(f"{value!r} is not a number") from None
+
+
+def _add_action(
+    action: Action, summary: str, extra: Callable[[Any], Any] = lambda function: function
+) -> None:
+    @operate.command(action, help=summary, context_settings={"ignore_unknown_options": action == "override"})
+    @click.argument("benchmark")
+    @click.argument("day", metavar="DATE", type=common.day)
+    @extra
+    @click.option("--reason", required=True, help="Why. It goes on the record.")
+    @click.option("--at", metavar="TIME", help="The command's stamp, for a replay.  [default: now]")
+    @_signing
+    def decide(
+        settings: Settings,
+        benchmark: str,
+        day: date,
+        reason: str,
+        at: str | None,
+        value: Decimal | None = None,
+        name: str | None = None,
+        **delivery: Any,
+    ) -> None:
+        try:
+            names = sorted(matching([benchmark]), key=list(SCHEDULE_OF).index)
+            stamp = format_instant(parse_instant(at) if at else time.time_ns())
+            command = _read_command(
+                encode(Command(uuid.uuid4().hex, stamp, action, names, day, reason, value, name))
+            )
+        except RatefixError as error:
+            raise click.UsageError(str(error)) from None
+        _deliver(settings, command, **delivery)
+
+
+_add_action("approve", "Publish a held fixing as it was calculated.")
+_add_action("carry", "Publish the previous value in its place.")
+_add_action("restate", "Publish the recalculated value of a flagged fixing.")
+_add_action("skip", "Publish nothing of the benchmark's family on that day.")
+_add_action("override", "Publish VALUE in its place.", click.argument("value", type=_decimal))
+_add_action(
+    "exclude",
+    "Calculate without an INPUT.\n\nFor Term SOFR: SYMBOL, @INTERVAL or SYMBOL@INTERVAL. "
+    "For repo: COUNTRY, COUNTRY@general, or COUNTRY@RATE for the specials at that rate.",
+    click.argument("name", metavar="INPUT"),
+)
+
+
+@operate.command()
+@click.argument("file", type=click.Path(True, dir_okay=False, path_type=Path))
+@_signing
+def cosign(settings: Settings, file: Path, **delivery: Any) -> None:
+    """Sign and send a command that another operator wrote with --out."""
+    try:
+        command = _read_command(file.read_bytes())
+    except BadRecord as error:
+        raise RatefixError(f"{file}: {error}") from None
+    terms = [
+        command.action,
+        *command.benchmarks,
+        str(command.date),
+        str(command.value or command.input or ""),
+    ]
+    common.say(f"signing: {' '.join(terms).strip()}: {command.reason}")
+    _deliver(settings, command, **delivery)

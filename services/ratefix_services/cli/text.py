@@ -1,0 +1,53 @@
+"""Nested plain data as text: aligned tables for lists of rows, and indented names for the rest."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import click
+
+from ratefix_services.cli.common import printable
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(
+            f"{name} {f'({cell(v)})' if isinstance(v, Mapping) else cell(v)}" for name, v in value.items()
+        )
+    if isinstance(value, list):
+        return ", ".join(map(cell, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "-" if value is None else str(value)
+
+
+def table(rows: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    grid = [
+        [name.replace("_", " ") for name in columns],
+        *([cell(row.get(name)) for name in columns] for row in rows),
+    ]
+    widths = [max(len(line[index]) for line in grid) for index in range(len(columns))]
+    for line in grid:
+        yield "  ".join(text.ljust(width) for text, width in zip(line, widths, strict=True)).rstrip()
+
+
+def _is_row(value: Any) -> bool:
+    return isinstance(value, Mapping) and not any(isinstance(each, Mapping | list) for each in value.values())
+
+
+def outline(data: Mapping[str, Any]) -> Iterator[str]:
+    for name, value in data.items():
+        title = name.replace("_", " ")
+        if isinstance(value, Mapping) and value and all(map(_is_row, value.values())):
+            value = [{"": key, **row} for key, row in value.items()]
+        if isinstance(value, Mapping) and value:
+            yield from (f"{title}:", *(f"  {line}" for line in outline(value)))
+        elif isinstance(value, list) and value and isinstance(value[0], Mapping):
+            yield from (f"{title}:", *(f"  {line}" for line in table(value)))
+        else:
+            yield f"{title}: {cell(value) or 'none'}"
+
+
+def show(data: Mapping[str, Any]) -> None:
+    for line in outline(data):
+        click.echo(printable(line))

@@ -1,0 +1,119 @@
+"""Operators' commands, and their Ed25519 signatures."""
+
+import base64
+import datetime
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Annotated, Literal
+
+import msgspec
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+from msgspec import Meta, Struct
+
+from ratefix.errors import BadRecord
+from ratefix.events.inputs import Name, Stamp
+from ratefix.instants import DAY, checked_day, parse_instant
+from ratefix.machine.store import Store
+
+Action = Literal["approve", "carry", "exclude", "override", "restate", "skip"]
+
+# A command is good for this long after its stamp, so its id need be remembered no longer.
+LIFETIME = DAY
+_PURPOSE = b"ratefix command 1\n"
+
+
+class Signature(Struct, frozen=True):
+    """The signer's public key and the signature, both in base64."""
+
+    key: Name
+    signature: Name
+
+
+class Command(Struct, tag="command"):
+    """A decision on the fixings of `benchmarks` for `date`. `override` takes `value`; `exclude`, `input`."""
+
+    id: Name
+    ts: Stamp
+    action: Action
+    benchmarks: Annotated[list[Name], Meta(min_length=1, max_length=500)]
+    date: datetime.date
+    reason: Annotated[str, Meta(pattern=r"\S", max_length=1000)]
+    value: Decimal | None = None
+    input: Name | None = None
+    signatures: Annotated[list[Signature], Meta(max_length=10)] = []
+    format: Literal[1] = 1
+
+
+def _signed_bytes(command: Command) -> bytes:
+    fields = msgspec.to_builtins(command)
+    del fields["signatures"]
+    return _PURPOSE + msgspec.json.encode(fields, order="sorted")
+
+
+def public_text(key: Ed25519PrivateKey) -> str:
+    return base64.b64encode(key.public_key().public_bytes_raw()).decode()
+
+
+def parse_public(text: str) -> Ed25519PublicKey:
+    """Raises ValueError unless this is the one base64 spelling of a key, so equal keys are equal text."""
+    raw = base64.b64decode(text, validate=True)
+    if base64.b64encode(raw).decode() != text:
+        raise ValueError("not canonical base64")
+    return Ed25519PublicKey.from_public_bytes(raw)
+
+
+def sign(command: Command, key: Ed25519PrivateKey) -> Command:
+    """The command with one more signature."""
+    signature = Signature(public_text(key), base64.b64encode(key.sign(_signed_bytes(command))).decode())
+    others = [each for each in command.signatures if each.key != signature.key]
+    return msgspec.structs.replace(command, signatures=[*others, signature])
+
+
+class Authority(Struct, frozen=True):
+    """Each operator's public key by name, and how many of them must sign a command."""
+
+    operators: Mapping[str, str] = {}
+    required: int = 1
+
+    def signers(self, command: Command) -> list[str]:
+        """The operators who signed. Raises BadRecord unless they are enough and all signatures are good."""
+        if not command.signatures:
+            raise BadRecord("unsigned", f"command {command.id!r} is not signed")
+        names = {key: name for name, key in self.operators.items()}
+        for each in command.signatures:
+            if each.key not in names:
+                raise BadRecord("unknown_operator", f"command {command.id!r} is signed with an unknown key")
+            try:
+                parse_public(each.key).verify(base64.b64decode(each.signature), _signed_bytes(command))
+            except (InvalidSignature, ValueError):
+                message = f"the signature of {names[each.key]} does not fit command {command.id!r}"
+                raise BadRecord("bad_signature", message) from None
+        signers = sorted({names[each.key] for each in command.signatures})
+        if len(signers) < self.required:
+            raise BadRecord("too_few_signatures", f"command {command.id!r} needs {self.required} operators")
+        return signers
+
+
+class Gatekeeper:
+    """Lets each command through once. `reference` and `fixing` each have their own."""
+
+    def __init__(self, store: Store, authority: Authority) -> None:
+        self._authority = authority
+        self._seen = store.table("commands", int)
+
+    def admit(self, command: Command, now: int) -> list[str]:
+        """The operators who signed, or BadRecord."""
+        signers, stamp = self._authority.signers(command), parse_instant(command.ts)
+        checked_day(command.date)
+        if command.id in self._seen:
+            raise BadRecord("replayed", f"command {command.id!r} has been seen before")
+        if now > stamp + LIFETIME:
+            raise BadRecord("replayed", f"command {command.id!r} is more than a day old")
+        self._seen[command.id] = stamp
+        return signers
+
+    def forget(self, now: int) -> None:
+        """`now` must be a time that no later call of `admit` can fall short of."""
+        for old in [key for key, stamp in self._seen.items() if now > stamp + LIFETIME]:
+            del self._seen[old]

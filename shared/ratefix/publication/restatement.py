@@ -1,0 +1,64 @@
+"""What becomes of a published value that a later calculation disagrees with.
+
+Term SOFR §8.2, RepoFunds §8.2, Return Indices §4.2 and Cash Fallbacks §3.4, as one rule over each one's data.
+"""
+
+from datetime import date, time
+from decimal import Decimal
+from enum import Enum
+from zoneinfo import ZoneInfo
+
+from msgspec import Struct
+
+from ratefix.conventions import Policy
+from ratefix.instants import MINUTE, instant_at
+
+_MAX_REASONS = 3
+
+
+class Cause(Struct, frozen=True):
+    """Why results are looked at again, and when that became known."""
+
+    at: int
+    reasons: tuple[str, ...]
+    is_sofr_revision: bool = False
+
+    def joined(self, other: "Cause") -> "Cause":
+        reasons = tuple(sorted({*self.reasons, *other.reasons})[:_MAX_REASONS])
+        return Cause(min(self.at, other.at), reasons, self.is_sofr_revision or other.is_sofr_revision)
+
+    def __str__(self) -> str:
+        return "; ".join(self.reasons)
+
+
+class Verdict(Enum):
+    """The values are the codes of the notices."""
+
+    RESTATE = "restated"
+    FLAG = "restatement_flagged"
+    IMMATERIAL = "change_recorded"
+    TOO_LATE = "change_past_deadline"
+
+
+def is_material(published: str, value: str, is_level: bool, policy: Policy) -> bool:
+    """A rate's change is in basis points of rate, and an index level's in basis points of the level."""
+    change = abs(Decimal(value) - Decimal(published))
+    change_bp = change / Decimal(published) * 10_000 if is_level else change * 100
+    if policy.threshold_included:
+        return bool(change) and change_bp >= policy.threshold_bp
+    return change_bp > policy.threshold_bp
+
+
+def verdict(
+    material: bool, cause: Cause, by_operator: bool, day: date, zone: ZoneInfo, policy: Policy
+) -> Verdict:
+    def before(deadline: time | None, through_that_minute: bool = False) -> bool:
+        return deadline is None or cause.at < instant_at(day, deadline, zone) + through_that_minute * MINUTE
+
+    if not material and not (by_operator and not policy.automatic):
+        return Verdict.IMMATERIAL
+    if not before(policy.last_minute, through_that_minute=True):
+        return Verdict.TOO_LATE
+    revision = cause.is_sofr_revision and policy.revision_last_minute is not None
+    in_time = before(policy.revision_last_minute, True) if revision else before(policy.automatic_before)
+    return Verdict.RESTATE if by_operator or (policy.automatic and in_time) else Verdict.FLAG

@@ -1,0 +1,55 @@
+"""The two volatility tests of Term SOFR §7.1. A rate passes if either does."""
+
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from itertools import pairwise
+from statistics import mean, variance
+from typing import Any
+
+from ratefix.contracts import Contract
+from ratefix.conventions import TermSofrRules
+from ratefix.decimals import rounded_text
+from ratefix.publication.family import Check
+from ratefix.term_sofr.curve import Period
+
+
+def implied_average(prices: Mapping[Contract, Decimal], term: Period) -> Fraction | None:
+    """The contracts' rates in percent, each weighted by the days that it shares with the term."""
+    shared = {c: (min(c.end, term.end) - max(c.start, term.start)).days for c in prices}
+    days = sum(count for count in shared.values() if count > 0)
+    total = sum(Fraction(100 - prices[contract]) * count for contract, count in shared.items() if count > 0)
+    return Fraction(total, days) if days else None
+
+
+def volatility_check(
+    benchmark: str,
+    value: Decimal,
+    history: Sequence[Decimal],
+    input_change: Fraction | None,
+    rules: TermSofrRules,
+) -> Check:
+    """`history` is the unbroken run of values up to the day before. With no test to apply, it passes."""
+    figures: dict[str, Any] = {}
+    outcomes = []
+    change = Fraction(value - history[-1]) if history else None
+    if change is not None:
+        figures["change_bp"] = _bp(change)
+    changes = [Fraction(later - earlier) for earlier, later in pairwise(history)][-rules.volatility_days :]
+    if change is not None and len(changes) == rules.volatility_days:
+        usual, spread = mean(changes), variance(changes)
+        outcomes.append((change - usual) ** 2 <= Fraction(rules.volatility_deviations) ** 2 * spread)
+        figures["history"] = {
+            "mean_bp": _bp(usual),
+            "deviation_bp": _bp(float(spread) ** 0.5),
+            "passed": outcomes[-1],
+        }
+    if change is not None and input_change is not None:
+        limit = Fraction(rules.input_tolerance) * max(abs(input_change), Fraction(rules.input_floor_bp) / 100)
+        outcomes.append(abs(change) <= limit)
+        figures["inputs"] = {"change_bp": _bp(input_change), "limit_bp": _bp(limit), "passed": outcomes[-1]}
+    return Check(benchmark, "volatility", any(outcomes) or not outcomes, figures)
+
+
+def _bp(percent: Fraction | float) -> str:
+    return rounded_text(percent * 100, 3)

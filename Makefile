@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint schemas clean
+.PHONY: demo test lint chaos bench schemas clean
 
 demo: .venv/runtime
 	$(BIN)/ratefix simulate --date 2024-09-16 --days 3 | $(BIN)/ratefix run - --from 2024-09-18 --to 2024-09-18 \
@@ -15,11 +15,17 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+chaos: .venv/dev
+	$(BIN)/python -m tests.chaos $(CHAOS_ARGS)
+
+bench: .venv/dev .venv-peers/installed
+	$(BIN)/python -m tests.benchmarks $(BENCH_ARGS)
+
 schemas: .venv/dev
 	$(BIN)/python -m tests.schema_files
 
 clean:
-	rm -rf .venv build dist
+	rm -rf .venv .venv-peers build dist
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ratefix needs Python 3.11 or later")'
@@ -32,3 +38,9 @@ $(BIN)/python:
 .venv/dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	@touch $@ .venv/runtime
+
+# The benchmark's peers have an environment of their own, and are no dependency of ratefix.
+.venv-peers/installed: tests/benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --requirement $<
+	@touch $@

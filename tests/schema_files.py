@@ -39,6 +39,7 @@ WRITTEN = {
     "futures-aggregate": outputs.FuturesAggregate,
     "repo-aggregate": outputs.RepoAggregate,
     "repo-part": outputs.RepoPart,
+    "indicative": outputs.Indicative,
     "reject": outputs.Reject,
     "state": Stored,
 }

@@ -60,7 +60,12 @@ def _reference(seat: Seat) -> Machine:
 
 
 def _fixing(seat: Seat) -> Machine:
-    return FixingMachine(seat.store, seat.settings.rulebook, seat.settings.authority, Scope())
+    return FixingMachine(
+        seat.store,
+        seat.settings.rulebook,
+        seat.settings.authority,
+        Scope(indicative=seat.settings.indicative),
+    )
 
 
 SERVICES = {

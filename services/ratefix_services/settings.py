@@ -62,6 +62,9 @@ class Settings(BaseSettings):
     commit_seconds: float = Field(default=1.0, gt=0, le=10)
     session_seconds: float = Field(default=10.0, ge=1)
     broker_wait_seconds: float = Field(default=30.0, gt=0)
+    http_host: str = "127.0.0.1"
+    base_port: int = Field(default=9400, ge=0, le=65_000)
+    indicative: bool = True
     operators: dict[str, Annotated[str, AfterValidator(_public_key)]] = {}
     operators_required: int = Field(default=1, ge=1, le=5)
     conventions: dict[str, Any] = {}

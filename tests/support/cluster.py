@@ -2,10 +2,14 @@
 
 import json
 import os
+import re
 import subprocess
 from contextlib import suppress
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, Request, build_opener
 
 from confluent_kafka import KafkaException
+from prometheus_client.parser import text_string_to_metric_families
 
 from ratefix.events import topics
 from ratefix_services.runtime import clients
@@ -20,6 +24,27 @@ from tests.support.records import OPERATORS
 from tests.support.tools import eventually
 
 
+def address_of(process):
+    """Where a service says that it listens."""
+    return eventually(lambda: re.search(r"http://127\.0\.0\.1:\d+", process.log.read_text()))[0]
+
+
+def get(url, **headers):
+    """The status and text of an answer, with no proxy in between."""
+    try:
+        with build_opener(ProxyHandler({})).open(Request(url, headers=headers), timeout=20) as answer:
+            return answer.status, answer.read().decode()
+    except HTTPError as error:
+        return error.code, error.read().decode()
+
+
+def samples(process, name):
+    """A metric's values, by their labels other than `service`."""
+    families = text_string_to_metric_families(get(f"{address_of(process)}/metrics")[1])
+    found = (sample for family in families for sample in family.samples if sample.name == name)
+    return {tuple(v for k, v in sorted(each.labels.items()) if k != "service"): each.value for each in found}
+
+
 class Cluster:
     """Starts with empty topics, and stops every process that it started."""
 
@@ -29,6 +54,7 @@ class Cluster:
             "bootstrap": broker.bootstrap,
             "partitions": partitions,
             "session_seconds": 3,
+            "base_port": 0,
             "operators": OPERATORS,
             **settings,
         }
@@ -52,11 +78,13 @@ class Cluster:
                 with suppress(KafkaException):
                     outcome.result()
 
-    def spawn(self, *arguments, command=None, env=None):
+    def spawn(self, *arguments, command=None, env=None, cwd=None):
         log = self.folder / f"{len(self.processes)}-{arguments[-1]}.log".replace("/", "_")
         with log.open("wb") as stream:
             command = command or ratefix_command(*arguments)
-            process = spawn(command, env=self.env | (env or {}), stdout=stream, stderr=subprocess.STDOUT)
+            process = spawn(
+                command, env=self.env | (env or {}), cwd=cwd, stdout=stream, stderr=subprocess.STDOUT
+            )
         process.log = log
         self.processes.append(process)
         return process
@@ -77,14 +105,15 @@ class Cluster:
         eventually(lambda: len(self.raw(topic)) >= count, seconds, f"{count} records on {topic}")
         return self.raw(topic)
 
-    def wait_for_time(self, minute):
+    def wait_for_time(self, minute, seconds=60):
         """Until every upstream partition has reported this minute."""
         mark, partitions = f'"at":{minute},'.encode(), 2 * self.settings.partitions + 1
         eventually(
-            lambda: sum(mark in raw and b"progress" in raw for raw in self.raw(topics.JOURNAL)) == partitions
+            lambda: sum(mark in raw and b"progress" in raw for raw in self.raw(topics.JOURNAL)) >= partitions,
+            seconds,
         )
 
-    def close(self):
+    def close(self, show_logs=True):
         stop_all(self.processes, 20)
-        for process in self.processes:
+        for process in self.processes if show_logs else ():
             print(f"--- {process.log.name}\n{process.log.read_text()[-3000:]}")

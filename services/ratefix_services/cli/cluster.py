@@ -11,6 +11,7 @@ import click
 
 from ratefix_services.cli import common
 from ratefix_services.clock.service import run_clock
+from ratefix_services.monitoring.health import Health, serve_health
 from ratefix_services.runtime.broker import LocalKafka
 from ratefix_services.runtime.layout import ensure_topics
 from ratefix_services.runtime.process import start_logging, stop_on_signals
@@ -72,10 +73,13 @@ def topics(settings: Settings) -> None:
 
 @click.command()
 @click.argument("service", type=click.Choice([*SERVICES, "clock"]))
+@click.option(
+    "--port", type=click.IntRange(0, 65535), help="For HTTP.  [default: the service's own, from 9400]"
+)
 @common.bootstrap_option
 @common.partitions_option
 @common.with_settings
-def serve(settings: Settings, service: str) -> None:
+def serve(settings: Settings, service: str, port: int | None) -> None:
     """Run one service.
 
     Further processes of the same service share its partitions or stand by.
@@ -84,10 +88,12 @@ def serve(settings: Settings, service: str) -> None:
         settings.secret(live=True)
     start_logging(service)
     stop = stop_on_signals(STOP_SECONDS)
+    health = Health(service)
+    serve_health(health, settings, port)
     if service == "clock":
-        run_clock(settings, stop)
+        run_clock(settings, stop, health)
     else:
-        run_service(SERVICES[service], settings, stop)
+        run_service(SERVICES[service], settings, stop, health)
     log.info("stopped")
 
 

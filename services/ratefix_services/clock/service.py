@@ -14,6 +14,8 @@ from ratefix.events.codec import encode
 from ratefix.events.inputs import Clock
 from ratefix.instants import SECOND, format_instant
 from ratefix_services.gateways.producer import GatewayProducer
+from ratefix_services.monitoring import metrics
+from ratefix_services.monitoring.health import Health
 from ratefix_services.runtime.clients import BrokerUnavailable, describe
 from ratefix_services.settings import Settings
 
@@ -27,7 +29,7 @@ def send_time(producer: GatewayProducer, instant: int) -> None:
     producer.flush()
 
 
-def run_clock(settings: Settings, stop: Event) -> None:
+def run_clock(settings: Settings, stop: Event, health: Health) -> None:
     period = settings.clock_seconds * SECOND
     impatient = settings.model_copy(update={"broker_wait_seconds": 3.0})
     while not stop.is_set():
@@ -35,9 +37,11 @@ def run_clock(settings: Settings, stop: Event) -> None:
             producer = GatewayProducer(impatient)
             log.info("ticking every %d s", settings.clock_seconds)
             while not stop.is_set():
-                send_time(producer, time.time_ns())
+                send_time(producer, now := time.time_ns())
+                health.set_problem(None)
+                health.meters.set(metrics.EVENT_TIME, now / SECOND)
                 # Ticks fall on multiples of the period, so one follows each publication time at once.
                 stop.wait((period - time.time_ns() % period) / SECOND)
         except (KafkaException, BrokerUnavailable) as error:
-            log.warning("%s; trying again", describe(error))
+            health.failed(describe(error))
             stop.wait(1)

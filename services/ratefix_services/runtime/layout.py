@@ -48,6 +48,7 @@ TOPICS = (
     Topic(topics.WORKINGS, None),
     Topic(topics.SETTINGS, None),
     Topic(topics.INTRADAY, 2),
+    Topic(topics.INDICATIVE, 2),
     Topic(topics.REJECTS, 365),
 )
 

@@ -4,6 +4,7 @@ Each task has a transactional id of its own, so whoever takes a partition over f
 its open transaction at once. docs/exactly-once.md says what a failure at each step leaves behind.
 """
 
+import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
@@ -11,8 +12,11 @@ from confluent_kafka import OFFSET_BEGINNING, KafkaException, Message, TopicPart
 
 from ratefix.events import topics
 from ratefix.events.outputs import Position
-from ratefix.machine.base import Machine
+from ratefix.machine.base import Machine, Tally
 from ratefix.machine.store import Store
+from ratefix_services.monitoring import metrics
+from ratefix_services.monitoring.metrics import Meters
+from ratefix_services.monitoring.observe import count_commit
 from ratefix_services.runtime import clients
 from ratefix_services.services import Seat, Service
 from ratefix_services.settings import Settings
@@ -25,11 +29,11 @@ class Task:
     # The next offset to read in each input. It is state, as a group's own offsets expire when it is idle.
     positions: dict[str, int]
 
-    def __init__(self, service: Service, settings: Settings, partition: int) -> None:
+    def __init__(self, service: Service, settings: Settings, partition: int, meters: Meters) -> None:
         self.service, self.partition = service, partition
         self.state_topic = topics.state_topic(service.name)
         self.uncommitted = 0
-        self._settings = settings
+        self._settings, self._meters = settings, meters
         self._producer = clients.producer(
             settings,
             transactional_id=f"ratefix-{service.name}-{partition}",
@@ -44,6 +48,7 @@ class Task:
         store = Store(saved)
         self.positions = store.cell("positions", dict[str, int])
         self.machine = self.service.build(Seat(self._settings, store, self.partition, partitions))
+        self._counted = Tally(self.machine.tally)
 
     def starts(self) -> list[TopicPartition]:
         return [
@@ -61,7 +66,7 @@ class Task:
 
     def commit(self, membership: object) -> None:
         """Any error leaves the outcome unknown, and the task must then be dropped and restored."""
-        producer = self._producer
+        producer, started = self._producer, time.monotonic()
         changes, output = self.machine.checkpoint(), self.machine.take_output()
         offsets = [TopicPartition(topic, self.partition, offset) for topic, offset in self.positions.items()]
         producer.begin_transaction()
@@ -72,6 +77,16 @@ class Task:
         producer.send_offsets_to_transaction(offsets, membership, _CALL_SECONDS)
         producer.commit_transaction(_CALL_SECONDS)
         self.uncommitted = 0
+
+        self._meters.observe(metrics.COMMIT_TIME, time.monotonic() - started)
+        written = sum(len(message.value) for message in output) + sum(
+            len(raw or b"") for raw in changes.values()
+        )
+        self._meters.add(metrics.COMMIT_BYTES, written)
+        counted, self._counted = self._counted, Tally(self.machine.tally)
+        count_commit(
+            self._meters, {key: count - counted[key] for key, count in self._counted.items()}, output
+        )
 
     def abandon(self) -> None:
         """Frees readers from waiting on a transaction that failed. If this fails too, the next owner does."""

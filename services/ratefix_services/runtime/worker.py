@@ -10,6 +10,9 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaExcepti
 
 from ratefix.errors import RatefixError
 from ratefix.events import topics
+from ratefix_services.monitoring import metrics
+from ratefix_services.monitoring.health import Health
+from ratefix_services.monitoring.observe import OF_THE_PARTITIONS, gauge_machines
 from ratefix_services.runtime import clients
 from ratefix_services.runtime.clients import BrokerUnavailable
 from ratefix_services.runtime.layout import ensure_topics, partitions_of
@@ -21,17 +24,18 @@ log = logging.getLogger("ratefix.worker")
 
 _POLL_SECONDS = 0.05
 _RETRY_SECONDS = 1.0
+_GAUGE_SECONDS = 1.0
 _MAX_OUTBOX = 5000
 
 
-def run_service(service: Service, settings: Settings, stop: Event) -> None:
+def run_service(service: Service, settings: Settings, stop: Event, health: Health) -> None:
     while not stop.is_set():
         try:
             counts = ensure_topics(settings, wait=2)
-            with Session(service, settings, partitions_of(service.inputs[0], counts)) as session:
+            with Session(service, settings, partitions_of(service.inputs[0], counts), health) as session:
                 session.run(stop)
         except (KafkaException, BrokerUnavailable) as error:
-            log.warning("%s; starting again from the last commit", clients.describe(error))
+            health.failed(clients.describe(error))
             stop.wait(_RETRY_SECONDS)
 
 
@@ -42,7 +46,10 @@ class Session:
     their state, so no record that was fetched before a rebalance can reach a machine restored after it.
     """
 
-    def __init__(self, service: Service, settings: Settings, partitions: int) -> None:
+    def __init__(self, service: Service, settings: Settings, partitions: int, health: Health) -> None:
+        self._health, self._meters = health, health.meters
+        self._errors: list[KafkaError] = []
+        self._gauged_at = 0.0
         self._service, self._settings, self._partitions = service, settings, partitions
         self._tasks: dict[int, Task] = {}
         self._reader: Consumer | None = None
@@ -56,6 +63,7 @@ class Session:
             session_timeout_ms=session_ms,
             heartbeat_interval_ms=min(session_ms // 4, 1000),
             partition_assignment_strategy="range",
+            error_cb=self._errors.append,
         )
 
     def __enter__(self) -> "Session":
@@ -70,13 +78,23 @@ class Session:
 
     def run(self, stop: Event) -> None:
         while not stop.is_set():
-            self._member.poll(0 if self._reader else _POLL_SECONDS)
+            self._health.turn()
+            self._poll_group()
             if self._assigned is not None:
                 partitions, self._assigned = self._assigned, None
                 self._start_tasks(partitions)
             if self._reader:
                 self._step(self._reader)
         self._commit()
+
+    def _poll_group(self) -> None:
+        event = self._member.poll(0 if self._reader else _POLL_SECONDS)
+        if event and (error := event.error()):
+            raise KafkaException(error)
+        if any(error.code() == KafkaError._ALL_BROKERS_DOWN for error in self._errors):
+            # The clients would wait in silence. This raises if no broker is back.
+            clients.connect(self._settings, wait=1)
+        self._errors.clear()
 
     def _on_assign(self, member: Consumer, assigned: list[TopicPartition]) -> None:
         member.assign(assigned)
@@ -86,11 +104,14 @@ class Session:
     def _on_revoke(self, _: Consumer, __: list[TopicPartition]) -> None:
         # Nothing has left the process since the last commit, so the next owner simply does that work again.
         self._assigned = None
+        self._health.set_problem("the group is rebalancing")
         self._drop_tasks()
 
     def _drop_tasks(self) -> None:
         list(self._pool.map(Task.abandon, self._tasks.values()))
         self._tasks = {}
+        self._meters.set(metrics.PARTITIONS, 0)
+        self._meters.clear(*OF_THE_PARTITIONS)
         if self._reader:
             self._reader.close()
             self._reader = None
@@ -98,9 +119,14 @@ class Session:
     def _start_tasks(self, partitions: list[int]) -> None:
         if not partitions:
             log.info("standing by")
+            self._meters.set(metrics.PARTITIONS, 0)
+            self._health.set_problem(None)
             return
         started = time.monotonic()
-        tasks = {partition: Task(self._service, self._settings, partition) for partition in partitions}
+        tasks = {
+            partition: Task(self._service, self._settings, partition, self._meters)
+            for partition in partitions
+        }
         list(self._pool.map(Task.fence, tasks.values()))
         for partition, saved in read_state(self._settings, self._service.name, partitions).items():
             tasks[partition].restore(saved, self._partitions)
@@ -109,6 +135,8 @@ class Session:
         self._tasks = tasks
         self._reader = clients.consumer(self._settings, auto_offset_reset="error")
         self._reader.assign(starts)
+        self._meters.set(metrics.PARTITIONS, len(tasks))
+        self._health.set_problem(None)
         log.info("serving partitions %s, restored in %.2f s", partitions, time.monotonic() - started)
 
     def _check_state_is_whole(self, starts: list[TopicPartition]) -> None:
@@ -135,6 +163,17 @@ class Session:
         overdue = time.monotonic() - self._committed_at >= self._settings.commit_seconds
         if overdue or waiting > _MAX_OUTBOX or (waiting and caught_up):
             self._commit()
+            if time.monotonic() - self._gauged_at >= _GAUGE_SECONDS:
+                self._gauge(reader)
+
+    def _gauge(self, reader: Consumer) -> None:
+        """Straight after a commit, so that no figure is shown that a failure could take back."""
+        self._gauged_at = time.monotonic()
+        gauge_machines(self._meters, [task.machine for task in self._tasks.values()])
+        for each in reader.position(reader.assignment()):
+            start, end = reader.get_watermark_offsets(each, cached=True)
+            read = max(each.offset, self._tasks[each.partition].positions.get(each.topic, 0), start)
+            self._meters.set(metrics.LAG, max(end - read, 0), each.topic, each.partition)
 
     def _commit(self) -> None:
         if busy := [task for task in self._tasks.values() if task.uncommitted]:

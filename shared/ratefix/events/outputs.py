@@ -108,6 +108,25 @@ class RepoPart(Struct, tag="repo_part"):
     format: int = 1
 
 
+class Indicative(Struct):
+    """Term SOFR as it forms, for publication on `date`. It is never a fixing.
+
+    `elapsed` is the share of the sampling window that has passed. A `determined` record is from the fixing
+    service after the close: what will be published, unless a check or a correction intervenes.
+    """
+
+    date: datetime.date
+    sampling_day: datetime.date
+    at: str
+    elapsed: float
+    determined: bool
+    rates: dict[str, str]
+    curve: dict[str, Any]
+    volumes: list[int]
+    indicative: bool = True
+    format: int = 1
+
+
 class Position(Struct, frozen=True, omit_defaults=True):
     """Where a record came from: a topic, partition and offset, or a file and line."""
 

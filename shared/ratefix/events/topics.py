@@ -10,6 +10,7 @@ NOTICES = "ratefix.notices"
 WORKINGS = "ratefix.workings"
 SETTINGS = "ratefix.settings"
 INTRADAY = "ratefix.intraday"
+INDICATIVE = "ratefix.indicative"
 REJECTS = "ratefix.rejects"
 
 # The topics in which time must pass, with the service that reads each.

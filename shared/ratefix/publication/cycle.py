@@ -123,7 +123,9 @@ class Cycle:
 
     def _preview(self) -> None:
         day, self.cursor.previewed = self.cursor.next_day, True
-        if day and not self.ledger.peek(day).skipped and self.office.wants_preview(self.name, day):
+        assert day is not None
+        wanted = self.office.scope.indicative or self.office.is_attended(self.name, day)
+        if wanted and not self.ledger.peek(day).skipped:
             self.publisher.preview(day, self.family.determine(day))
 
     def _publish(self) -> None:

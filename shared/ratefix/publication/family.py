@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from msgspec import Struct
 
 from ratefix.events.journal import Input
-from ratefix.events.outputs import Status
+from ratefix.events.outputs import Indicative, Status
 from ratefix.publication.office import Office, Remark
 from ratefix.publication.schedule import Schedule
 from ratefix.publication.shortfalls import Shortfalls
@@ -51,6 +51,7 @@ class Determination:
     checks: list[Check] = field(default_factory=list)
     remarks: list[Remark] = field(default_factory=list)
     workings: Callable[[], dict[str, Any]] | None = None
+    indicative: Callable[[], Indicative] | None = None
     keep: Callable[[bool], None] | None = None
 
 

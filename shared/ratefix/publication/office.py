@@ -49,6 +49,7 @@ class Scope:
 
     only: Collection[str] | None = None
     workings: bool = True
+    indicative: bool = False
 
 
 def listed(names: Sequence[str], most: int = 11) -> str:
@@ -74,8 +75,7 @@ class Office:
         self.own = RateHistory(store, "own")
         self.series = SofrSeries(self.supplied[SOFR], rulebook.sofr)
         self.cause: Cause | None = None
-        self.shows_workings = scope.workings
-        self._scope, self._on_rate = scope, on_rate
+        self.scope, self._on_rate = scope, on_rate
         # For a day that an operator has skipped, the last value before it.
         self._bridges = RateHistory(store, "skipped")
         self._expected = store.cell("expected", list[str])
@@ -86,7 +86,7 @@ class Office:
         return self.time.clock > 0
 
     def wants(self, benchmark: str) -> bool:
-        return self._scope.only is None or benchmark in self._scope.only
+        return self.scope.only is None or benchmark in self.scope.only
 
     def expect_operator(self, family: str, day: date) -> None:
         if not self.is_attended(family, day):
@@ -95,9 +95,6 @@ class Office:
     def is_attended(self, family: str, day: date) -> bool:
         """Whether a failed check holds a fixing. A replay has no operator, unless its log has a decision."""
         return self.live or f"{family}|{day}" in self._expected
-
-    def wants_preview(self, family: str, day: date) -> bool:
-        return self.is_attended(family, day)
 
     def is_held(self, name: str, day: date) -> bool:
         return any(f"{name}|{day}" in ledger.peek(day).held for ledger in self._ledgers.values())

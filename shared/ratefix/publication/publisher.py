@@ -35,8 +35,10 @@ class Publisher:
         self.ledger = office.ledger(schedule.family)
 
     def preview(self, day: date, determination: Determination) -> None:
-        """Before the publication time: tells operators early what will be held."""
+        """Before the publication time: says what will be published, and what will be held."""
         self._hold(day, self.ledger.page(day), screen(day, determination, self._schedule, self._office))
+        if determination.indicative and self._office.scope.indicative:
+            self._office.send(topics.INDICATIVE, str(day), determination.indicative())
 
     def offer(
         self,
@@ -186,7 +188,7 @@ class Publisher:
                     self.say(day, Remark("differs_from_supplied", "warning", message, [draft.benchmark]))
 
     def _send_workings(self, day: date, page: Page, determination: Determination) -> None:
-        if self._office.shows_workings:
+        if self._office.scope.workings:
             family, described = (
                 self._schedule.family,
                 determination.workings() if determination.workings else {},

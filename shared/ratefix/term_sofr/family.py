@@ -83,6 +83,7 @@ class TermSofrFamily(Family):
         result.drafts = self._drafts(day, values, found, found.status, _fit_detail(fit))
         result.checks = [self._check(name, day, rate.value, found) for name, rate in fit.rates.items()]
         result.remarks += _remarks(fit, found)
+        result.indicative = lambda: workings.indicative(window, found, fit, office.time.now, determined=True)
         result.workings = lambda: {
             **workings.describe_sampling(window, found),
             **workings.describe_curve(found.prices, fit),

@@ -9,6 +9,7 @@ import numpy as np
 
 from ratefix.contracts import Contract
 from ratefix.decimals import rounded_text, short_text
+from ratefix.events.outputs import Indicative
 from ratefix.instants import format_instant
 from ratefix.term_sofr.inputs import DayPrices
 from ratefix.term_sofr.rates import TermModel, TermSofr
@@ -26,6 +27,19 @@ def describe_sampling(window: Window, found: DayPrices) -> dict[str, Any]:
             _interval(window, index, selection) for index, selection in enumerate(found.selections)
         ],
     }
+
+
+def indicative(window: Window, found: DayPrices, fit: TermSofr, now: int, determined: bool) -> Indicative:
+    return Indicative(
+        date=fit.publication_day,
+        sampling_day=window.sampling_day,
+        at=format_instant(now),
+        elapsed=round(min((now - window.start) / (window.end - window.start), 1), 4),
+        determined=determined,
+        rates={name: str(rate.value) for name, rate in fit.rates.items()},
+        curve=describe_curve(found.prices, fit),
+        volumes=[selection.volume if selection else 0 for selection in found.selections],
+    )
 
 
 def sensitivities(model: TermModel, prices: Mapping[Contract, Decimal]) -> dict[str, dict[str, str]]:

@@ -1,0 +1,1 @@
+"""Metrics and health, for Prometheus and for whatever restarts a service."""

@@ -1,0 +1,89 @@
+"""`/metrics`, `/healthz` and `/readyz`."""
+
+import logging
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
+
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+
+from ratefix.errors import RatefixError
+from ratefix_services.monitoring import metrics
+from ratefix_services.monitoring.metrics import Meters
+from ratefix_services.settings import Settings
+
+log = logging.getLogger("ratefix.health")
+
+# Longer than any call to Kafka may take.
+_STUCK_SECONDS = 120
+_PORT_OFFSETS = ("board", "futures", "repo", "reference", "fixing", "clock", "indicative", "gateway")
+PATHS = ("/metrics", "/healthz", "/readyz")
+
+
+class Health:
+    """A service is healthy while its loop turns, even with Kafka down, and ready while it can work."""
+
+    def __init__(self, service: str) -> None:
+        self.service, self.meters = service, Meters(service)
+        self._turned_at = time.monotonic()
+        self.problem: str | None = None
+        self.set_problem("starting")
+        self.meters.add(metrics.RESTARTS, 0)
+
+    def turn(self) -> None:
+        self._turned_at = time.monotonic()
+
+    def set_problem(self, problem: str | None) -> None:
+        self.problem = problem
+        self.meters.set(metrics.READY, problem is None)
+        self.turn()
+
+    def failed(self, problem: str) -> None:
+        self.set_problem(problem)
+        self.meters.add(metrics.RESTARTS, 1)
+        log.warning("%s; trying again", problem)
+
+    def answer(self, path: str) -> tuple[int, str, bytes]:
+        """The status, content type and body."""
+        if path == "/metrics":
+            return 200, CONTENT_TYPE_PLAIN_0_0_4, generate_latest(self.meters.registry)
+        stuck = "stuck" if time.monotonic() - self._turned_at > _STUCK_SECONDS else None
+        status, text = 404, "not found"
+        if path in PATHS:
+            problem = stuck or (self.problem if path == "/readyz" else None)
+            status, text = (503, problem) if problem else (200, "ok")
+        return status, "text/plain; charset=utf-8", f"{text}\n".encode()
+
+
+def usual_port(service: str, settings: Settings) -> int:
+    return settings.base_port and settings.base_port + _PORT_OFFSETS.index(service)
+
+
+def serve_health(health: Health, settings: Settings, port: int | None) -> ThreadingHTTPServer:
+    """With no `port` given, a second process of a service on one host takes any free port."""
+
+    class Handler(BaseHTTPRequestHandler):
+        timeout = 10
+
+        def do_GET(self) -> None:
+            status, content_type, body = health.answer(self.path.partition("?")[0])
+            self.send_response(status)
+            self.send_header("Content-Type", content_type)
+            self.send_header("Content-Length", str(len(body)))
+            self.send_header("X-Content-Type-Options", "nosniff")
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, format: str, *args: object) -> None:
+            """Scrapes and probes are too many to log."""
+
+    for candidate in (usual_port(health.service, settings), 0) if port is None else (port,):
+        try:
+            server = ThreadingHTTPServer((settings.http_host, candidate), Handler)
+        except OSError as error:
+            failure = f"cannot listen on {settings.http_host}:{candidate}: {error.strerror}"
+        else:
+            Thread(target=server.serve_forever, daemon=True).start()
+            log.info("metrics and health are at http://%s:%d", settings.http_host, server.server_port)
+            return server
+    raise RatefixError(failure)

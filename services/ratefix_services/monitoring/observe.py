@@ -1,0 +1,96 @@
+"""Turns what the machines have committed into metrics. The machines themselves know nothing of these."""
+
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from math import sqrt
+
+import msgspec
+
+from ratefix.catalog import SCHEDULE_OF
+from ratefix.events import topics
+from ratefix.events.outputs import Fixing, Notice, Workings
+from ratefix.instants import SECOND, local_day
+from ratefix.machine.base import Machine, Message
+from ratefix.machine.upstream import Upstream
+from ratefix.publication.engine import Engine
+from ratefix.repo.eligibility import Eligibility
+from ratefix.repo.markets import VENUES
+from ratefix.term_sofr.family import SCHEDULE as TERM_SOFR
+from ratefix.term_sofr.window import window_on
+from ratefix_services.fixing.machine import FixingMachine
+from ratefix_services.monitoring import metrics
+from ratefix_services.monitoring.metrics import Meters
+
+# These describe the partitions in hand, so they go when those do.
+OF_THE_PARTITIONS = (
+    metrics.LAG,
+    metrics.EVENT_TIME,
+    metrics.FEED_AGE,
+    metrics.MARKET_OPEN,
+    metrics.HELD,
+    metrics.LATE,
+    metrics.FLAGGED,
+    metrics.NEXT_DUE,
+    metrics.STREAK,
+    metrics.VALUE,
+    metrics.RESIDUAL,
+)
+_STARTED = time.time()
+
+
+def count_commit(meters: Meters, outcomes: Mapping[str, int], output: Iterable[Message]) -> None:
+    for outcome, count in outcomes.items():
+        # A bust that never met its trade is moved out of `used` later, and a counter cannot go down.
+        if count > 0:
+            meters.add(metrics.RECORDS, count, *outcome.partition(":")[::2])
+    for message in output:
+        if message.topic == topics.FIXINGS:
+            fixing = msgspec.json.decode(message.value, type=Fixing)
+            meters.add(metrics.FIXINGS, 1, SCHEDULE_OF[fixing.benchmark].family, fixing.status)
+        elif message.topic == topics.NOTICES:
+            meters.add(metrics.NOTICES, 1, msgspec.json.decode(message.value, type=Notice).code)
+        elif message.topic == topics.WORKINGS:
+            sheet = msgspec.json.decode(message.value, type=Workings)
+            for check in sheet.workings["checks"]:
+                meters.add(metrics.CHECKS, 1, sheet.family, "passed" if check["passed"] else "failed")
+            if errors := [float(each["residual_bp"]) for each in sheet.workings.get("contracts", ())]:
+                meters.set(metrics.RESIDUAL, sqrt(sum(error**2 for error in errors) / len(errors)))
+
+
+def gauge_machines(meters: Meters, machines: Sequence[Machine]) -> None:
+    if upstream := [machine for machine in machines if isinstance(machine, Upstream)]:
+        meters.set(metrics.EVENT_TIME, min(machine.time.now for machine in upstream) / SECOND)
+        for source in upstream[0].placement.sources:
+            heard = min(machine.time.heartbeats.get(source, 0) for machine in upstream) / SECOND
+            meters.set(metrics.FEED_AGE, time.time() - (heard or _STARTED), source)
+            meters.set(metrics.MARKET_OPEN, is_open(upstream[0], source, time.time_ns()), source)
+    for machine in machines:
+        if isinstance(machine, FixingMachine):
+            _gauge_publication(meters, machine.engine)
+
+
+def is_open(machine: Upstream, source: str, now: int) -> bool:
+    """Whether the source's ticks or trades can count just now."""
+    if source in VENUES:
+        session = Eligibility(machine.rulebook).session(source, now)
+        return bool(session.terms) and session.opens <= now < session.closes
+    day = local_day(now, TERM_SOFR.zone)
+    window = window_on(day, machine.rulebook)
+    return machine.rulebook.sifma.is_open(day) and window.start <= now < window.end
+
+
+def _gauge_publication(meters: Meters, engine: Engine) -> None:
+    meters.set(metrics.EVENT_TIME, engine.office.time.now / SECOND)
+    for family, cycle in engine.cycles.items():
+        pages = list(cycle.ledger.pages.values())
+        meters.set(metrics.HELD, sum(len(page.held) for page in pages), family)
+        meters.set(metrics.LATE, sum(len(page.outstanding) for page in pages), family)
+        meters.set(metrics.FLAGGED, sum(len(page.flagged) for page in pages), family)
+        if day := cycle.cursor.next_day:
+            meters.set(
+                metrics.NEXT_DUE, cycle.schedule.publication(day, engine.office.rulebook) / SECOND, family
+            )
+        for benchmark, account in cycle.ledger.accounts.items():
+            meters.set(metrics.VALUE, float(account.latest.value), benchmark)
+            if not cycle.family.derived:
+                meters.set(metrics.STREAK, account.latest.streak, benchmark)

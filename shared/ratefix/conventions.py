@@ -64,9 +64,9 @@ class TermSofrRules(Rules):
 
     sr1_contracts: int = Field(default=13, ge=1, le=24)
     sr3_contracts: int = Field(default=5, ge=1, le=7)
-    searched_sr1_contracts: int = Field(default=7, ge=0, le=8)
+    searched_sr1_contracts: int = Field(default=7, ge=0, le=7)
     increment_points: Decimal = Field(default=Decimal("0.0001"), gt=0)
-    candidate_increments: int = Field(default=5, ge=0, le=10)
+    candidate_increments: int = Field(default=5, ge=0, le=5)
     centre_on_raw_seed: bool = False
     rank_weight_power: int = Field(default=1, ge=0, le=4)
 

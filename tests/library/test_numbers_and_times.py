@@ -1,5 +1,6 @@
 from datetime import UTC, datetime, timedelta, timezone
 from decimal import ROUND_HALF_UP, Decimal
+from random import Random
 
 import pytest
 from hypothesis import given
@@ -9,6 +10,7 @@ from ratefix.decimals import rounded, rounded_text, to_nanos
 from ratefix.errors import BadRecord
 from ratefix.events.partitioning import murmur2
 from ratefix.instants import format_instant, parse_instant
+from ratefix.stamps import parse_instants
 
 
 @given(st.decimals(-1000, 1000, places=7), st.integers(0, 6))
@@ -65,3 +67,23 @@ def test_bad_stamps_are_refused_even_with_their_minute_cached(stamp, cause):
 def test_murmur2_gives_the_values_in_kafkas_own_tests():
     signed = [(murmur2(key) + 2**31) % 2**32 - 2**31 for key in (b"21", b"foobar", b"abc")]
     assert signed == [-973932308, -790332482, 479470107]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_stamps_read_in_bulk_equal_stamps_read_one_by_one(seed):
+    random, stamps = Random(seed), []
+    for _ in range(1500):
+        decimals = "".join(random.choices("0123456789", k=random.choice([1, 3, 9, 9, 10])))
+        text = list(f"2024-09-17T12:0{random.choice('001')}:{random.randrange(60):02}.{decimals}Z")
+        if random.random() < 0.4:
+            text[random.randrange(len(text))] = random.choice("069:/.-+ Zz\0" + "é" * (seed % 2))
+        stamps.append("".join(text))
+    stamps += [None, 1726574401 * 10**9, 5, "", "2024-09-17T07:00:01.25-05:00"] * (seed % 3)
+
+    def one(stamp):
+        try:
+            return parse_instant(stamp or "")
+        except BadRecord:
+            return 0
+
+    assert parse_instants(stamps).tolist() == list(map(one, stamps))

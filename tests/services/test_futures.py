@@ -1,6 +1,7 @@
 import base64
 import json
 from datetime import date
+from functools import partial
 from random import Random
 
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from ratefix.errors import RatefixError
 from ratefix.events import topics
 from ratefix.instants import MINUTE, format_instant
+from ratefix.machine.base import Machine
 from ratefix.term_sofr.window import snapshot_moments, window_on
 from ratefix_services.settings import DEFAULT_SECRET, Settings
 from tests.support.pipeline import Output, Seated
@@ -157,7 +159,8 @@ def test_a_day_past_correction_leaves_no_state_and_takes_no_tick():
 
 def test_intraday_gives_running_figures_and_only_when_they_change():
     sampler = Sampler().send(GOOD | {"ts": WINDOW.start, "id": 0, "price": 95}, GOOD)
-    sampler.send(quote(f"{DAY} 09:00", "SR1V4", 95.045, None), *(heartbeat(f"{DAY} 09:0{n}") for n in (1, 2)))
+    sampler.send(quote(f"{DAY} 09:00", "SR1V4", 95.045, None), heartbeat(f"{DAY} 09:01"))
+    sampler.send(heartbeat(f"{DAY} 09:02"))
     (aggregate,) = sampler.records(topics.INTRADAY)
     figures = {name: aggregate[name] for name in ("interval", "vwap", "volume", "day_vwap", "bid", "ask")}
     assert figures == {
@@ -241,3 +244,33 @@ def test_state_of_a_later_format_is_refused_by_name():
     sampler.seat.saved["time"] = b'{"format":2,"value":{}}'
     with pytest.raises(RatefixError, match="state 'time' has format 2"):
         sampler.seat.restart()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_bulk_path_does_exactly_what_handling_each_record_does(seed):
+    random = Random(seed)
+    records = [json.loads(raw) for raw in simulated(DAY, 2, markets=("futures",)) if b'"symbol"' in raw]
+    flaws = [
+        {"bid": None},
+        {"ask": 1e5},
+        {"bid_size": 0},
+        {"bid": 99.5},
+        {"symbol": "ES"},
+        {"ts": MOMENTS[3]},
+    ]
+    flaws += [{"ts": WINDOW.end}, {"ts": WINDOW.start - 3600 * 10**9}, {"ts": "soon"}, {"pad": "x" * 600}]
+    for index in random.sample(range(len(records)), 600):
+        records[index] = records[index] | random.choice(flaws)
+    for index in sorted(random.sample(range(len(records)), 200)):
+        late, beat = (
+            random.choice(records),
+            {"type": "heartbeat", "source": "globex", "ts": records[index].get("ts")},
+        )
+        if not isinstance(beat["ts"], int) and (late.get("ts") and str(late["ts"]) < str(beat["ts"])):
+            records[index + 1 : index + 1] = [beat, late | {"ask": late.get("bid")}]
+    bulk, plain = Seated("futures", Settings()), Seated("futures", Settings())
+    plain.machine.consume = partial(Machine.consume, plain.machine)
+    for start in range(0, len(records), 700):
+        batch = [*records[start : start + 700], None]
+        assert bulk.consume(batch) == plain.consume(batch)
+        assert bulk.commit() == plain.commit()

@@ -1,6 +1,8 @@
 """Samples one partition of futures ticks."""
 
+from collections.abc import Sequence
 from datetime import date
+from operator import attrgetter
 
 from msgspec import Struct
 
@@ -9,17 +11,19 @@ from ratefix.events import topics
 from ratefix.events.codec import Reader
 from ratefix.events.inputs import Bust, Clock, Heartbeat, Quote, Trade
 from ratefix.instants import CHICAGO, local_day, parse_instant
-from ratefix.machine.base import USED, ineligible
+from ratefix.machine.base import USED, Locate, ineligible
 from ratefix.machine.store import Store
 from ratefix.machine.upstream import Placement, Upstream
 from ratefix.rulebook import Rulebook
+from ratefix.stamps import parse_instants
 from ratefix.symbols import parse_symbol
 from ratefix.term_sofr.book import Book, TradeRow
 from ratefix.term_sofr.busts import Busts
 from ratefix.term_sofr.sampling import SamplingDay, expiry
 
 Tick = Quote | Trade | Bust | Heartbeat | Clock
-_read = Reader[Tick](Tick).read
+_READER = Reader[Tick](Tick)
+_STAMP = attrgetter("ts")
 
 
 class DayState(Struct):
@@ -47,11 +51,39 @@ class FuturesMachine(Upstream):
         # The day of the last tick, which is nearly always that of the next.
         self._current: SamplingDay | None = None
 
+    def consume(self, records: Sequence[bytes | None], locate: Locate) -> None:
+        """The same as handling each record in turn, with decoding and ordinary quotes done in bulk."""
+        ticks = _READER.read_many(records)
+        stamps = parse_instants(
+            list(map(_STAMP, ticks)) if all(ticks) else [t.ts if t else None for t in ticks]
+        )
+        items = zip(range(len(ticks)), stamps.tolist(), ticks, strict=True)
+        tally, plain = self.tally, 0
+        while (
+            item := self._current.take_plain_quotes(items, self.time.now)
+            if self._current
+            else next(items, None)
+        ):
+            index, stamp, _ = item
+            if index > plain:
+                tally[USED] += index - plain
+            plain, tick = index + 1, ticks[index]
+            try:
+                outcome = self._take(tick, stamp) if tick and stamp else self.handle(records[index])
+            except BadRecord as error:
+                self.reject(records[index], locate(index), error)
+            else:
+                tally[outcome] += 1
+        if len(ticks) > plain:
+            tally[USED] += len(ticks) - plain
+
     def handle(self, raw: bytes | None) -> str:
-        tick = _read(raw)
+        tick = _READER.read(raw)
+        return self._take(tick, parse_instant(tick.ts))
+
+    def _take(self, tick: Tick, stamp: int) -> str:
         if isinstance(tick, (Heartbeat, Clock)):
             return self.keep_time(tick)
-        stamp = parse_instant(tick.ts)
         day = self._current
         if day is None or not day.first <= stamp < day.last:
             day = self._current = self._day_of(stamp)

@@ -45,7 +45,7 @@ class Timing(Struct, gc=False):
 
 
 read_address = Reader[Address](Address).read
-read_timing = Reader[Timing](Timing).read
+TIMING = Reader[Timing](Timing)
 
 _TOPIC_OF = {
     "trade": topics.TICKS,

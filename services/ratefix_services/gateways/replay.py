@@ -2,7 +2,10 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from ratefix.catalog import SCHEDULES
 from ratefix.errors import BadRecord
@@ -13,13 +16,13 @@ from ratefix.events.outputs import Position
 from ratefix.instants import DAY, MINUTE, floor_minute, format_instant, parse_instant
 from ratefix.machine.base import Locate
 from ratefix.rulebook import Rulebook
-from ratefix_services.gateways.records import Block, Refuse, Timing, read_timing, route
+from ratefix_services.gateways.minutes import PRICES, price_minutes
+from ratefix_services.gateways.records import TIMING, Block, Refuse, Timing, route
 from ratefix_services.gateways.spans import Spans
 from ratefix_services.gateways.spool import Bucket, Slot, Spool
 
 _LINE_BITS = 40
 _FLUSH_RECORDS = 50_000
-_PRICES = ("quote", "trade")
 # Supplied values and commands go first, on one topic so that they stay ahead of its heartbeats.
 # The reference service dates each, so none takes effect early.
 _UP_FRONT = Slot(0, topics.RATES)
@@ -49,8 +52,6 @@ class Timeline:
         self._files: dict[str, int] = {}
         self._last_arrival = 0
         self._unflushed = 0
-        # The open buckets of prices, by the minute in a UTC stamp or by the minutes in a numeric one.
-        self._by_minute: dict[str | int, Bucket] = {}
         self.records = 0
 
     def add(self, blocks: Iterable[Block]) -> None:
@@ -59,31 +60,44 @@ class Timeline:
             self._unflushed += len(block.records)
             if self._unflushed > _FLUSH_RECORDS:
                 self._spool.flush()
-                self._by_minute.clear()
                 self._unflushed = 0
 
     def _add_block(self, block: Block) -> None:
-        file_bits = self._files.setdefault(block.file, len(self._files)) << _LINE_BITS
-        by_minute = self._by_minute
-        for line, raw in zip(block.lines, block.records, strict=True):
-            try:
-                timing = read_timing(raw)
-                stamp = timing.ts
-                minute: str | int | None = None
-                if timing.type in _PRICES and timing.received_at is None and stamp:
-                    minute = stamp // MINUTE if isinstance(stamp, int) else stamp[:16] + _zone(stamp)
-                bucket = None if minute is None else by_minute.get(minute)
-                if bucket is None:
-                    bucket = self._spool.bucket(self._slot(timing, raw))
-                    if minute is not None:
-                        by_minute[minute] = bucket
-            except BadRecord as error:
-                if raw.strip():
-                    self._refuse(Position(file=block.file, line=line), raw, error)
+        """Quotes and trades go into their minutes in bulk, and the rest one by one."""
+        if not block.records:
+            return
+        sources = np.fromiter(block.lines, np.int64) + (
+            self._files.setdefault(block.file, len(self._files)) << _LINE_BITS
+        )
+        minutes = price_minutes(block.records)
+        order = np.argsort(minutes, kind="stable")
+        in_order = np.array(block.records, object)[order]
+        edges = [0, *(np.flatnonzero(np.diff(minutes[order])) + 1).tolist(), len(order)]
+        for start, end in pairwise(edges):
+            if minute := int(minutes[order[start]]):
+                self._spans.add_tick(minute)
+                self._put(
+                    Slot(minute, topics.TICKS),
+                    in_order[start:end].tolist(),
+                    sources[order[start:end]].tobytes(),
+                )
             else:
-                bucket.records.append(raw)
-                bucket.sources.append(file_bits | line)
-                self.records += 1
+                for index in order[start:end].tolist():
+                    self._add_one(block, index, sources[index].tobytes())
+
+    def _add_one(self, block: Block, index: int, source: bytes) -> None:
+        raw = block.records[index]
+        try:
+            self._put(self._slot(TIMING.read(raw), raw), [raw], source)
+        except BadRecord as error:
+            if raw.strip():
+                self._refuse(Position(file=block.file, line=block.lines[index]), raw, error)
+
+    def _put(self, slot: Slot, records: list[bytes], sources: bytes) -> None:
+        bucket = self._spool.bucket(slot)
+        bucket.records.extend(records)
+        bucket.sources.frombytes(sources)
+        self.records += len(records)
 
     def _slot(self, timing: Timing, raw: bytes) -> Slot:
         topic, key = route(raw)
@@ -99,7 +113,7 @@ class Timeline:
             # If it settles nothing, a fixing that was held for it is carried when its day ends.
             self._last_arrival = max(self._last_arrival, stamp + DAY)
             return _UP_FRONT
-        if timing.type in _PRICES:
+        if timing.type in PRICES:
             self._spans.add_tick(stamp)
         elif topic == topics.REPO_TRADES:
             self._spans.add_repo(raw, stamp)
@@ -143,7 +157,3 @@ class Timeline:
     def _position(self, bucket: Bucket, index: int) -> Position:
         file, line = divmod(bucket.sources[index], 1 << _LINE_BITS)
         return Position(file=list(self._files)[file], line=line)
-
-
-def _zone(stamp: str) -> str:
-    return "" if stamp[-1] == "Z" else stamp[-6:]

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer, TopicPartition
@@ -115,20 +115,24 @@ def produce(sender: Producer, topic: str, key: str | None, value: bytes | None, 
             return
 
 
+def assign(reader: Consumer, starts: Sequence[TopicPartition]) -> None:
+    # Asked to read a partition whose leader it does not know yet, the client waits half a second to retry.
+    for topic in {start.topic for start in starts}:
+        reader.list_topics(topic, timeout=10)
+    reader.assign(list(starts))
+
+
 def read_to_end(
     reader: Consumer,
     starts: Sequence[TopicPartition],
     patience: float,
-    idle: Callable[[], None] | None = None,
 ) -> Iterator[Message]:
     """The committed records of these partitions, up to each one's end. `reader` must report ends."""
-    reader.assign(list(starts))
+    assign(reader, starts)
     unfinished = {(start.topic, start.partition) for start in starts}
     deadline = time.monotonic() + patience
     while unfinished:
         messages = reader.consume(2000, 0.02)
-        if idle:
-            idle()
         if messages:
             deadline = time.monotonic() + patience
         elif time.monotonic() > deadline:

@@ -67,7 +67,7 @@ def follow(
         settings, names
     )
     with reading(*names), closing(clients.consumer(settings)) as reader:
-        reader.assign(starts)
+        clients.assign(reader, starts)
         while not stop.is_set():
             messages = reader.consume(1000, 0.05)
             if error := next(filter(None, map(Message.error, messages)), None):

@@ -134,7 +134,7 @@ class Session:
         self._check_state_is_whole(starts)
         self._tasks = tasks
         self._reader = clients.consumer(self._settings, auto_offset_reset="error")
-        self._reader.assign(starts)
+        clients.assign(self._reader, starts)
         self._meters.set(metrics.PARTITIONS, len(tasks))
         self._health.set_problem(None)
         log.info("serving partitions %s, restored in %.2f s", partitions, time.monotonic() - started)
@@ -158,7 +158,7 @@ class Session:
             task = self._tasks[partition or 0]
             for topic, part in groupby(run, Message.topic) if len(inputs) > 1 else [(inputs[0], run)]:
                 task.consume(topic or "", list(part))
-        waiting = sum(len(task.machine.outbox) for task in self._tasks.values())
+        waiting = sum(task.machine.pending for task in self._tasks.values())
         caught_up = len(messages) < self._service.batch
         overdue = time.monotonic() - self._committed_at >= self._settings.commit_seconds
         if overdue or waiting > _MAX_OUTBOX or (waiting and caught_up):

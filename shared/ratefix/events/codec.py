@@ -1,9 +1,9 @@
 """JSON in and out, with the limits that every input record must keep."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import accumulate
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import msgspec
 
@@ -12,6 +12,9 @@ from ratefix.errors import BadRecord
 FORMAT = 1
 MAX_RECORD_BYTES = 64 * 1024
 MAX_NESTING = 32
+
+# A record this short cannot nest deeply enough to trouble the decoder, and nearly all are this short.
+_SHORT_BYTES = 512
 
 T = TypeVar("T")
 
@@ -31,8 +34,7 @@ class Reader(Generic[T]):
     def read(self, raw: bytes | None) -> T:
         if not raw:
             raise BadRecord("not_json", "the record is empty")
-        # Shorter records cannot nest deeply enough to trouble the decoder, and nearly all are shorter.
-        if len(raw) > 512:
+        if len(raw) > _SHORT_BYTES:
             self._check_limits(raw)
         try:
             return self._decode(raw)
@@ -42,6 +44,20 @@ class Reader(Generic[T]):
             hint = "; JSON has no NaN or Infinity" if b"NaN" in raw or b"Infinity" in raw else ""
             cause = str(error).removeprefix("JSON is malformed: ")
             raise BadRecord("not_json", f"not JSON: {cause}{hint}") from None
+
+    def read_many(self, records: Sequence[bytes | None]) -> list[T | None]:
+        """None stands for a record that is bad or long, about which `read` can say more."""
+        raws = cast(Sequence[bytes], records)
+        if not all(records) or max(map(len, raws), default=0) > _SHORT_BYTES:
+            raws = [raw if raw and len(raw) <= _SHORT_BYTES else b"" for raw in records]
+        decoded: list[T | None] = []
+        rest = iter(raws)
+        while len(decoded) < len(raws):
+            try:
+                decoded.extend(map(self._decode, rest))
+            except (msgspec.DecodeError, UnicodeDecodeError):
+                decoded.append(None)
+        return decoded
 
     def _check_limits(self, raw: bytes) -> None:
         if len(raw) > self._max_bytes:

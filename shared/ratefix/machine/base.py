@@ -75,6 +75,11 @@ class Machine(ABC):
     def send(self, topic: str, key: str, record: object) -> None:
         self.outbox.append(Message(topic, key, encode(record)))
 
+    @property
+    def pending(self) -> int:
+        """About how many messages are waiting to be taken."""
+        return len(self.outbox)
+
     def take_output(self) -> list[Message]:
         messages = self.outbox.copy()
         self.outbox.clear()

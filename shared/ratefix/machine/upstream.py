@@ -50,11 +50,23 @@ class Upstream(Machine):
         self.placement = placement
         self.origin = f"{self.service}/{placement.partition}"
         self.time = store.cell("time", PartitionTime)
+        self._intraday_due = False
 
     @property
     def arrival(self) -> int:
         """The time at which a record that is read now has arrived."""
         return max(self.time.now, self.time.clock)
+
+    def take_output(self) -> list[Message]:
+        # Only the latest running figures matter, so a service that is catching up sends them once a commit.
+        if self._intraday_due:
+            self._intraday_due = False
+            self.report_intraday()
+        return super().take_output()
+
+    @property
+    def pending(self) -> int:
+        return len(self.outbox) + self._intraday_due
 
     def journal(self, entry: Entry, at: int) -> None:
         self.time.entries += 1
@@ -93,8 +105,7 @@ class Upstream(Machine):
         before, self.time.now = self.time.now, now
         self.close_periods()
         every = self.placement.intraday_every
-        if every and now // every != before // every:
-            self.report_intraday()
+        self._intraday_due |= bool(every and now // every != before // every)
         if floor_minute(now) > before:
             # The record that moves time is counted after this, so add it here.
             tally = dict(sorted({**self.tally, USED: self.tally[USED] + 1}.items()))

@@ -11,7 +11,7 @@ from math import floor
 from typing import Any, TypeVar
 
 from ratefix.conventions import RepoRules
-from ratefix.decimals import NANO, rounded, rounded_text, short_text, to_nanos
+from ratefix.decimals import NANO, ratio_text, rounded, rounded_text, short_text, to_nanos
 from ratefix.events.inputs import RepoTrade
 from ratefix.events.journal import Ladder, Sums
 
@@ -117,8 +117,8 @@ def whole_units(volume: Fraction) -> int:
 
 
 def _average(sums: Sums) -> dict[str, Any]:
-    rate = rounded_text(Fraction(sums.weighted, sums.volume * NANO), PLACES) if sums.volume > 0 else None
-    return {"rate": rate, "trades": sums.trades, "volume": whole_units(Fraction(sums.volume, CENTS))}
+    rate = ratio_text(sums.weighted, sums.volume * NANO, PLACES) if sums.volume > 0 else None
+    return {"rate": rate, "trades": sums.trades, "volume": (sums.volume + CENTS // 2) // CENTS}
 
 
 def analytics(ladder: Ladder, rules: RepoRules) -> dict[str, Any]:

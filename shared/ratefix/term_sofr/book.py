@@ -34,14 +34,14 @@ class Book:
         self.instrument = instrument
         self._edges, self._start, self._end, self._moments = window.edges, window.start, window.end, moments
         self._outright = instrument.is_outright
-        self._lowest = rules.lowest_price if self._outright else -rules.widest_spread_bp
-        self._highest = rules.highest_price if self._outright else rules.widest_spread_bp
+        self.lowest = rules.lowest_price if self._outright else -rules.widest_spread_bp
+        self.highest = rules.highest_price if self._outright else rules.widest_spread_bp
         self.changed_from = window.intervals
 
         # Slot i has the last quote after moment i - 1 and up to moment i. One more runs to the close.
-        self._stamps = [0] * (window.intervals + 1)
-        self._quotes: list[Quote | None] = [None] * (window.intervals + 1)
-        self._saved_quotes = self._quotes.copy()
+        self.stamps = [0] * (window.intervals + 1)
+        self.quotes: list[Quote | None] = [None] * (window.intervals + 1)
+        self._saved_quotes = self.quotes.copy()
 
         self._trades: dict[str, int] = {}
         self._busted: set[str] = set()
@@ -53,9 +53,9 @@ class Book:
 
     def add_quote(self, stamp: int, quote: Quote) -> str:
         bid, ask = quote.bid, quote.ask
-        if bid is not None and (not self._lowest <= bid <= self._highest or quote.bid_size == 0):
+        if bid is not None and (not self.lowest <= bid <= self.highest or quote.bid_size == 0):
             raise self._bad_side("bid", bid, quote.bid_size)
-        if ask is not None and (not self._lowest <= ask <= self._highest or quote.ask_size == 0):
+        if ask is not None and (not self.lowest <= ask <= self.highest or quote.ask_size == 0):
             raise self._bad_side("ask", ask, quote.ask_size)
         return self.record_quote(stamp, quote)
 
@@ -63,16 +63,16 @@ class Book:
         if stamp >= self._end:
             return OUTSIDE_WINDOW
         slot = bisect_left(self._moments, stamp)
-        held = self._stamps[slot]
+        held = self.stamps[slot]
         if stamp > held or (stamp == held and self._wins_tie(quote, slot)):
-            self._stamps[slot] = stamp
-            self._quotes[slot] = quote
+            self.stamps[slot] = stamp
+            self.quotes[slot] = quote
             if slot < self.changed_from:
                 self.changed_from = slot
         return USED
 
     def add_trade(self, trade_id: str, stamp: int, price: float, size: int) -> str:
-        if not self._lowest <= price <= self._highest:
+        if not self.lowest <= price <= self.highest:
             raise self._absurd("price", price)
         if not self._outright:
             return STRATEGY_TRADE
@@ -112,9 +112,9 @@ class Book:
 
     def in_force(self, slot: int) -> Snapshot | None:
         """The quote in force at an interval's snapshot moment, or the latest one for slot -1."""
-        for earlier in range(slot % len(self._quotes), -1, -1):
-            if (quote := self._quotes[earlier]) is not None:
-                return _snapshot(self._stamps[earlier], quote)
+        for earlier in range(slot % len(self.quotes), -1, -1):
+            if (quote := self.quotes[earlier]) is not None:
+                return _snapshot(self.stamps[earlier], quote)
         return None
 
     def unsaved_trades(self) -> list[TradeRow]:
@@ -126,14 +126,14 @@ class Book:
 
     def unsaved_quotes(self) -> Iterator[tuple[int, Quote]]:
         """The slots that have changed since the last call."""
-        for slot, quote in enumerate(self._quotes):
+        for slot, quote in enumerate(self.quotes):
             if quote is not None and quote is not self._saved_quotes[slot]:
                 self._saved_quotes[slot] = quote
                 yield slot, quote
 
     def mark_saved(self) -> None:
         self._saved_trades, self._replaced = len(self._trades), []
-        self._saved_quotes = self._quotes.copy()
+        self._saved_quotes = self.quotes.copy()
 
     def _count(self, stamp: int, price: int, size: int, sign: int) -> None:
         interval = bisect_right(self._edges, stamp) - 1
@@ -148,7 +148,7 @@ class Book:
         return stamp, packed >> _FIELD_BITS & _FIELD_MASK, packed & _FIELD_MASK
 
     def _wins_tie(self, quote: Quote, slot: int) -> bool:
-        held = self._quotes[slot]
+        held = self.quotes[slot]
         if held is None or quote.seq != held.seq:
             return held is None or quote.seq > held.seq
         if quote.bid == held.bid and quote.ask == held.ask:
@@ -162,7 +162,7 @@ class Book:
 
     def _absurd(self, field: str, price: float) -> BadRecord:
         unit = "index points" if self._outright else "basis points"
-        limits = f"{self._lowest:g} to {self._highest:g} {unit}"
+        limits = f"{self.lowest:g} to {self.highest:g} {unit}"
         return BadRecord("absurd_price", f"{field} {price:g} of {self.instrument.symbol} is outside {limits}")
 
 

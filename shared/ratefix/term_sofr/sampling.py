@@ -1,11 +1,12 @@
 """One sampling day in one partition: its books, and their summaries."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from datetime import date
 
 from ratefix.calendars import ONE_DAY
 from ratefix.decimals import NANO, ratio_text
+from ratefix.events.inputs import Quote
 from ratefix.events.journal import IntervalSummary, Sample
 from ratefix.events.outputs import FuturesAggregate
 from ratefix.instants import CHICAGO, MINUTE, format_instant, midnight
@@ -17,6 +18,9 @@ from ratefix.term_sofr.window import snapshot_moments, window_on
 
 # Bounds the memory that made-up symbols can take.
 _MAX_SPELLINGS = 20_000
+Numbered = tuple[int, int, object]
+"""A record's index in its batch, its stamp, and the record."""
+
 _NOTHING = Sample()
 
 
@@ -39,6 +43,8 @@ class SamplingDay:
         self._is_open = rulebook.sifma.is_open(day)
         self._rules = rulebook.on(day).term_sofr
         self._moments = snapshot_moments(self.window, secret, self._rules.snapshot_gap_minutes * MINUTE)
+        self._bounds = [self.first - 1, *self._moments, self.window.end - 1]
+        self._lane, self._lane_time = (0, 0, 0), 0
         self._reported: dict[str, object] = {}
 
     def book(self, symbol: str) -> Book | str:
@@ -58,6 +64,46 @@ class SamplingDay:
         if instrument.symbol not in self.books:
             self.books[instrument.symbol] = Book(instrument, self.window, self._moments, self._rules)
         return self.books[instrument.symbol]
+
+    def take_plain_quotes(self, ticks: Iterator[Numbered], now: int) -> Numbered | None:
+        """The tick path: takes ticks while they are ordinary quotes, and gives the first that is not.
+
+        It does just what `Book.add_quote` would for a two-sided quote that is its book's latest, in an
+        interval that is still open. All else is left to that, and to the machine's general path.
+        """
+        spellings, (slot, after, until) = self.spellings, self._lane
+        if now != self._lane_time:
+            slot, after, until = self._lane = self._lane_at(until, now)
+            self._lane_time = now
+        for item in ticks:
+            _, stamp, tick = item
+            if type(tick) is not Quote:
+                return item
+            if not after < stamp <= until:
+                slot, after, until = self._lane = self._lane_at(stamp, now)
+                if not after < stamp <= until:
+                    return item
+            book, bid, ask = spellings.get(tick.symbol), tick.bid, tick.ask
+            if (
+                type(book) is not Book
+                or bid is None
+                or ask is None
+                or tick.bid_size == 0
+                or tick.ask_size == 0
+            ):
+                return item
+            stamps = book.stamps
+            if stamp <= stamps[slot] or not book.lowest <= bid <= ask <= book.highest:
+                return item
+            stamps[slot] = stamp
+            book.quotes[slot] = tick
+        return None
+
+    def _lane_at(self, stamp: int, now: int) -> tuple[int, int, int]:
+        """A stamp's slot, and the stamps after which and up to which it runs. Closed, it has none."""
+        slot = bisect_left(self._moments, stamp)
+        is_open = slot >= self.closed_by(now)
+        return (slot, self._bounds[slot], self._bounds[slot + 1]) if is_open else (0, 0, 0)
 
     def closed_by(self, now: int) -> int:
         """How many intervals have ended."""

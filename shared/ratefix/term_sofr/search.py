@@ -1,17 +1,30 @@
 """The exact search among candidate prices (Term SOFR §4.2.1).
 
 The order of merit is: fewest bids and asks violated, least weighted squared distance from the seeds, then the
-lower price in the earliest contract that differs. One integer cost holds all three, so one set is best.
+lower price in the earliest contract that differs.
 
-It is a Russian doll search: branch and bound over the last contract, then the last two and so on, where each
-answer bounds the tail of the next problem.
+Candidates span a tenth of a basis point, so most quotes are met by all of them or by none. The rest link the
+contracts into groups, and every combination within a group is counted, a byte for each. So the time has a
+ceiling however the quotes conflict.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from math import ceil, floor, lcm
-from operator import add
+from functools import reduce
+from math import ceil, floor
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Grid = NDArray[Any]
+"""A value for each combination, with an axis for each contract. One that makes no difference is 1 long."""
+
+# Distances are compared as floats first, a block of this many contracts at a time. Those that come this close
+# to the best, in squared increments, are then compared exactly.
+_BLOCK = 5
+_NEAR = 1e-4
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,16 +36,6 @@ class Market:
     ask: Fraction | None
 
 
-@dataclass(frozen=True, slots=True)
-class _Link:
-    """A strategy that the choice matters to. `rows[s]` is the cost of each candidate of its last leg, where
-    the candidate numbers of the other legs, times their ratios, add up to `s`."""
-
-    others: tuple[tuple[int, int], ...]
-    last: int
-    rows: dict[int, list[int] | None]
-
-
 def search(
     seeds: Sequence[Fraction],
     centres: Sequence[Fraction],
@@ -42,115 +45,84 @@ def search(
     reach: int,
 ) -> list[Fraction]:
     """The best prices, each a whole number of increments from its centre and at most `reach` of them."""
-    width = 2 * reach + 1
-    lowest = [centre - reach * increment for centre in centres]
-    costs = _distance_costs(seeds, lowest, weights, increment, width)
-    violation = sum(map(max, costs)) + 1
-    links = []
-    for market in markets:
-        link = _link(market, lowest, increment, width, violation)
-        if link and link.others:
-            links.append(link)
-        elif link and (row := link.rows[0]):
-            costs[link.last] = list(map(add, costs[link.last], row))
-    choice = _Dolls(costs, links).solve()
-    return [low + number * increment for low, number in zip(lowest, choice, strict=True)]
+    moves = np.arange(-reach, reach + 1)
+    tables = [
+        table for market in markets if (table := _violations(market, centres, increment, moves)) is not None
+    ]
+    prices = list(centres)
+    for group in _groups(len(seeds), tables):
+        others = tuple(axis for axis in range(len(seeds)) if axis not in group)
+        own = [table.squeeze(others) for table in tables if _axes(table)[0] in group]
+        # In increments, w(offset + k)² is wk² + 2w·offset·k and a constant, which no choice can change.
+        terms = [(weights[i], 2 * weights[i] * (centres[i] - seeds[i]) / increment) for i in group]
+        for index, move in zip(group, _nearest(_total(own, len(group)), terms, moves), strict=True):
+            prices[index] += move * increment
+    return prices
 
 
-def _distance_costs(
-    seeds: Sequence[Fraction],
-    lowest: Sequence[Fraction],
-    weights: Sequence[Fraction],
-    increment: Fraction,
-    width: int,
-) -> list[list[int]]:
-    # In increments, w(offset + k)² is wk² + 2w·offset·k and a constant, which no choice can change.
-    slopes = [2 * w * (low - seed) / increment for seed, low, w in zip(seeds, lowest, weights, strict=True)]
-    scale = lcm(*(term.denominator for term in (*slopes, *weights))) * width ** len(seeds)
-    costs = []
-    for index, (slope, weight) in enumerate(zip(slopes, weights, strict=True)):
-        square, linear = int(weight * scale), int(slope * scale) + width ** (len(seeds) - 1 - index)
-        row = [square * number * number + linear * number for number in range(width)]
-        least = min(row)
-        costs.append([cost - least for cost in row])
-    return costs
+def _along(values: Grid, axis: int, axes: int) -> Grid:
+    return values.reshape([-1 if each == axis else 1 for each in range(axes)])
 
 
-def _link(
-    market: Market, lowest: Sequence[Fraction], increment: Fraction, width: int, violation: int
-) -> _Link | None:
-    *others, (last, ratio) = legs = sorted(market.legs)
-    base = sum(lowest[index] * leg_ratio for index, leg_ratio in legs)
-    least, most = _extent(legs, width)
-    low = least if market.bid is None else ceil((market.bid - base) / increment)
-    high = most if market.ask is None else floor((market.ask - base) / increment)
-    broken = {total: (total < low) + (total > high) for total in range(least, most + 1)}
-    unavoidable = min(broken.values())
-    if unavoidable == max(broken.values()):
+def _axes(table: Grid) -> list[int]:
+    return [axis for axis, length in enumerate(table.shape) if length > 1]
+
+
+def _violations(market: Market, centres: Sequence[Fraction], increment: Fraction, moves: Grid) -> Grid | None:
+    """None where the choice makes no difference."""
+    at_centre = sum(centres[index] * ratio for index, ratio in market.legs)
+    span = int(moves[-1]) * sum(abs(ratio) for _, ratio in market.legs)
+    low = -span if market.bid is None else ceil((market.bid - at_centre) / increment)
+    high = span if market.ask is None else floor((market.ask - at_centre) / increment)
+    if not (-span < low <= span or -span <= high < span):
         return None
-    rows: dict[int, list[int] | None] = {}
-    least, most = _extent(others, width)
-    for total in range(least, most + 1):
-        row = [(broken[total + ratio * number] - unavoidable) * violation for number in range(width)]
-        rows[total] = row if any(row) else None
-    return _Link(tuple(others), last, rows)
+    shift = reduce(np.add, (_along(moves * ratio, index, len(centres)) for index, ratio in market.legs))
+    table: Grid = (shift < low).astype(np.uint8) + (shift > high)
+    return table
 
 
-def _extent(legs: Sequence[tuple[int, int]], width: int) -> tuple[int, int]:
-    return (
-        sum(min(ratio, 0) for _, ratio in legs) * (width - 1),
-        sum(max(ratio, 0) for _, ratio in legs) * (width - 1),
+def _groups(count: int, tables: list[Grid]) -> list[list[int]]:
+    groups = [{index} for index in range(count)]
+    for linked in (set(_axes(table)) for table in tables):
+        groups = [group for group in groups if not group & linked] + [
+            linked.union(*(g for g in groups if g & linked))
+        ]
+    return [sorted(group) for group in groups]
+
+
+def _total(tables: list[Grid], axes: int) -> Grid:
+    def add(some: list[Grid], axis: int) -> Grid:
+        """Those without an axis are summed apart from those with it, so few sums are of full size."""
+        if axis == axes or len(some) == 1:
+            return reduce(np.add, some)
+        parts = ([t for t in some if t.shape[axis] == 1], [t for t in some if t.shape[axis] > 1])
+        return reduce(np.add, (add(part, axis + 1) for part in parts if part))
+
+    kind = np.min_scalar_type(2 * len(tables))
+    return add([table.astype(kind) for table in tables], 0) if tables else np.zeros([1] * axes, kind)
+
+
+def _nearest(violations: Grid, terms: list[tuple[Fraction, Fraction]], moves: Grid) -> tuple[int, ...]:
+    """Of the combinations with the fewest violations, the one of least distance."""
+    shape, split = [len(moves)] * len(terms), max(len(terms) - _BLOCK, 0)
+    distances = [float(square) * moves**2 + float(linear) * moves for square, linear in terms]
+    head, tail = (
+        reduce(np.add.outer, part, np.zeros(1)).ravel() for part in (distances[:split], distances[split:])
     )
+    blocks = np.broadcast_to(violations, shape).reshape(len(head), len(tail))
+    fewest = blocks.min(axis=1)
+    best, close = np.inf, list[int]()
+    for block in sorted(np.flatnonzero(fewest == fewest.min()), key=head.__getitem__):
+        if head[block] + tail.min() > best + _NEAR:
+            break
+        totals = np.where(blocks[block] == fewest[block], head[block] + tail, np.inf)
+        best = min(best, totals.min())
+        close += (block * len(tail) + np.flatnonzero(totals <= best + _NEAR)).tolist()
+    choices = [tuple(moves[list(np.unravel_index(cell, shape))].tolist()) for cell in close]
 
+    def merit(choice: tuple[int, ...]) -> tuple[Fraction | int, tuple[int, ...]]:
+        return sum(
+            square * k * k + linear * k for (square, linear), k in zip(terms, choice, strict=True)
+        ), choice
 
-class _Dolls:
-    def __init__(self, costs: list[list[int]], links: list[_Link]) -> None:
-        self._costs = costs
-        self._links = links
-        self._count = len(costs)
-        # The least cost of the contracts from each index on, among themselves.
-        self._tail_cost = [0] * (self._count + 1)
-        self._choice = [0] * self._count
-        self._best_choice = self._choice.copy()
-        self._best: int | None = None
-        self._ready: list[list[_Link]] = []
-
-    def solve(self) -> list[int]:
-        for first in reversed(range(self._count)):
-            # A link is priced once all its legs but the last are chosen.
-            self._ready = [[] for _ in range(self._count)]
-            for link in self._links:
-                if link.others[0][0] >= first:
-                    self._ready[link.others[-1][0]].append(link)
-            self._best = None
-            self._descend(first, 0, [[0] * len(row) for row in self._costs])
-            self._tail_cost[first] = self._best or 0
-        return self._best_choice
-
-    def _descend(self, index: int, spent: int, penalties: list[list[int]]) -> None:
-        """`penalties` is what the choices so far add to each candidate of each later contract."""
-        if index == self._count:
-            self._best, self._best_choice = spent, self._choice.copy()
-            return
-        later = range(index + 1, self._count)
-        tail = self._tail_cost[index + 1]
-        branches = []
-        for number, cost in enumerate(map(add, self._costs[index], penalties[index])):
-            total = spent + cost
-            if self._best is not None and total + tail >= self._best:
-                continue
-            self._choice[index] = number
-            ahead = penalties.copy()
-            for link in self._ready[index]:
-                if row := link.rows[sum(self._choice[leg] * ratio for leg, ratio in link.others)]:
-                    ahead[link.last] = list(map(add, ahead[link.last], row))
-            bound = max(
-                tail + sum(min(ahead[other]) for other in later),
-                sum(min(map(add, self._costs[other], ahead[other])) for other in later),
-            )
-            branches.append((total + bound, number, total, ahead))
-        for bound, number, total, ahead in sorted(branches):
-            if self._best is not None and bound >= self._best:
-                break
-            self._choice[index] = number
-            self._descend(index + 1, total, ahead)
+    return choices[0] if len(choices) == 1 else min(choices, key=merit)

@@ -43,7 +43,7 @@ def random_book(random, count, reach):
 
 
 @pytest.mark.parametrize(
-    ("count", "reach", "books"), [(1, 5, 20), (2, 5, 40), (3, 3, 40), (4, 2, 25), (6, 1, 12)]
+    ("count", "reach", "books"), [(1, 5, 20), (2, 5, 40), (3, 3, 40), (4, 2, 25), (6, 1, 8), (7, 1, 2)]
 )
 def test_search_equals_brute_force(count, reach, books):
     random = Random(count)

@@ -1,8 +1,6 @@
 """Sixty simulated days on Kafka: the wait at each close, and whether anything grows."""
 
 import json
-import re
-import signal
 import time
 from datetime import date
 from itertools import groupby
@@ -11,42 +9,40 @@ from threading import Event
 
 from ratefix.calendars import SIFMA
 from ratefix.events import topics
+from ratefix.machine.store import Store
 from ratefix.term_sofr.window import window_on
 from ratefix_services.gateways.feeder import Feeder
 from ratefix_services.gateways.files import read_files
 from ratefix_services.gateways.replay import Timeline
 from ratefix_services.runtime.subscriber import extents, follow
 from ratefix_services.runtime.worker import read_state
+from ratefix_services.services import SERVICES, Seat
 from ratefix_services.settings import Settings
-from tests.benchmarks.measure import memory_mb, percentiles, simulate
+from tests.benchmarks.measure import memory_mb, percentiles, simulate, timed
 from tests.support.cluster import Cluster
 from tests.support.pipeline import Seated
 from tests.support.records import simulated
-from tests.support.tools import eventually
 
 WATCHED = ("futures", "repo", "fixing")
 PARTITIONS = 2
 
 
+def restore(cluster, name):
+    """What a restarted service does before it serves. Done here, it leaves the real one's memory alone."""
+    partitions = [0] if name == "fixing" else list(range(PARTITIONS))
+    states = read_state(cluster.settings, name, partitions)
+    for partition, saved in states.items():
+        SERVICES[name].build(Seat(cluster.settings, Store(saved), partition, len(partitions)))
+    return sum(len(value) for state in states.values() for value in state.values())
+
+
 def census(cluster, services):
-    """Each service's memory and live state, and how long a new process of it takes to restore."""
     figures = {}
     for name in WATCHED:
-        memory = memory_mb(services[name].pid)
-        states = read_state(cluster.settings, name, [0] if name == "fixing" else list(range(PARTITIONS)))
-        size = sum(len(value) for state in states.values() for value in state.values()) / 1e6
-        # A second process stands in for a restart, so that the first keeps the memory that it has built up.
-        services[name].send_signal(signal.SIGSTOP)
-        spare = cluster.serve(name)[name]
-        restored = eventually(
-            lambda spare=spare: re.search(r"restored in ([\d.]+) s", spare.log.read_text())
-        )[1]
-        spare.terminate()
-        spare.wait()
-        said = services[name].log.read_text().count("restored in")
-        services[name].send_signal(signal.SIGCONT)
-        eventually(lambda name=name, said=said: services[name].log.read_text().count("restored in") > said)
-        figures[name] = f"{memory:.0f} MB of memory, {size:.2f} MB of state, restored in {restored} s"
+        memory, (size, seconds) = memory_mb(services[name].pid), timed(restore, cluster, name)
+        figures[name] = (
+            f"{memory:.0f} MB of memory, {size / 1e6:.2f} MB of state, restored in {seconds:.2f} s"
+        )
     return figures
 
 
@@ -64,7 +60,7 @@ def run(broker, folder, scale, _):
     early, late = median(sizes[:10]), median(sizes[-10:])
     yield f"state in a commit of 2,000 ticks: {early:,.0f} bytes early in the day, {late:,.0f} late"
     days = max(int(60 * scale), 3)
-    cluster = Cluster(broker, folder, PARTITIONS, session_seconds=2, intraday_seconds=0)
+    cluster = Cluster(broker, folder, PARTITIONS, intraday_seconds=0)
     try:
         services, feeder = cluster.serve(*WATCHED, "reference"), Feeder(cluster.settings, print)
         timeline = Timeline(cluster.settings.rulebook, feeder.refuse)

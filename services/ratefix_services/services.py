@@ -52,7 +52,9 @@ def _repo(seat: Seat) -> Machine:
 
 
 def _indicative(seat: Seat) -> Machine:
-    return IndicativeMachine(seat.store, seat.settings.rulebook)
+    settings = seat.settings
+    every = settings.intraday_seconds * SECOND if settings.indicative else None
+    return IndicativeMachine(seat.store, settings.rulebook, every)
 
 
 def _reference(seat: Seat) -> Machine:
@@ -75,6 +77,6 @@ SERVICES = {
         Service("repo", (topics.REPO_TRADES,), _repo, batch=2000),
         Service("reference", (topics.RATES, topics.COMMANDS), _reference, batch=1000),
         Service("fixing", (topics.JOURNAL,), _fixing, batch=200),
-        Service("indicative", (topics.INTRADAY,), _indicative, batch=5000),
+        Service("indicative", (topics.JOURNAL, topics.INTRADAY), _indicative, batch=5000),
     )
 }

@@ -65,6 +65,7 @@ class Settings(BaseSettings):
     http_host: str = "127.0.0.1"
     base_port: int = Field(default=9400, ge=0, le=65_000)
     indicative: bool = True
+    board_banner: str = ""
     operators: dict[str, Annotated[str, AfterValidator(_public_key)]] = {}
     operators_required: int = Field(default=1, ge=1, le=5)
     conventions: dict[str, Any] = {}

@@ -110,7 +110,7 @@ class Fleet:
         return f"{name} to {len(self.running[name])} workers"
 
     def _retire(self, name, process):
-        eventually(lambda: "metrics and health" in process.log.read_text())
+        eventually(lambda: "listening at" in process.log.read_text())
         process.terminate()
         self._remove(name, process)
         assert process.returncode == 0, process.log.read_text()

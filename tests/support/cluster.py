@@ -74,7 +74,9 @@ class Cluster:
             for outcome in admin.delete_topics(ours).values():
                 outcome.result()
             eventually(lambda: not set(ours) & set(clients.connect(self.settings)[1]))
-            for outcome in admin.delete_consumer_groups([f"ratefix-{name}" for name in SERVICES]).values():
+            for outcome in admin.delete_consumer_groups(
+                [f"ratefix-{name}" for name in (*SERVICES, "board")]
+            ).values():
                 with suppress(KafkaException):
                     outcome.result()
 

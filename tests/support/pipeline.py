@@ -139,6 +139,7 @@ class System(Output):
                     self.deliver(topic, [as_bytes(record)], to_all=True)
             self.raw[topics.JOURNAL].append(as_bytes(record))
             self.pump(self.fixing_seat.consume([record]))
+            self.pump(self.indicative_seat.consume([record]))
         return self
 
     def at(self, when):

@@ -1,9 +1,10 @@
 """Gathers all that stands behind one fixing."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -20,26 +21,42 @@ from ratefix.indices import averages, returns
 from ratefix.instants import MINUTE, parse_instant
 from ratefix.publication.history import SOFR
 from ratefix.rulebook import Rulebook
-from ratefix_services.audit.trail import Trail, rulebook_of
+from ratefix_services.audit.trail import Record, Trail, rulebook_of
 
 _METHODS = {ric: rate.method for rate in IN_ARREARS for ric in (rate.all_in, rate.adjusted)}
 
 
 def explanation(trail: Trail, benchmark: str, day: date, revision: int | None = None) -> dict[str, Any]:
+    def starting(topic: str, **fields: object) -> Iterator[Record]:
+        start = encode(fields)[:-1]
+        return (each for each in trail.records(topic) if each.value.startswith(start))
+
+    def sheets(family: str, issued: date) -> list[Workings]:
+        return [each.read(Workings) for each in starting(topics.WORKINGS, family=family, date=issued)]
+
+    revisions = [each.read(Fixing) for each in starting(topics.FIXINGS, benchmark=benchmark, date=day)]
+    notices = (each.read(Notice) for each in trail.records(topics.NOTICES))
+    return assemble(benchmark, day, revision, revisions, sheets, notices, partial(_rulebook, trail))
+
+
+def assemble(
+    benchmark: str,
+    day: date,
+    revision: int | None,
+    revisions: list[Fixing],
+    sheets_of: Callable[[str, date], list[Workings]],
+    all_notices: Iterable[Notice],
+    rulebook_for: Callable[[Fixing], Rulebook],
+) -> dict[str, Any]:
     """Of the last revision, unless another is named. A held fixing has workings and no revision."""
-    family, marker = (
-        SCHEDULE_OF[benchmark].family,
-        b'{"benchmark":%b,"date":"%b"' % (encode(benchmark), encode(day)[1:-1]),
-    )
-    revisions = [each.read(Fixing) for each in trail.records(topics.FIXINGS) if each.value.startswith(marker)]
+    family = SCHEDULE_OF[benchmark].family
     fixing = next((each for each in reversed(revisions) if revision in (None, each.revision)), None)
     issued = date.fromisoformat(fixing.detail.get("publication_day", str(day))) if fixing else day
-    marker = b'{"family":%b,"date":%b' % (encode(family), encode(issued))
-    sheets = [each.read(Workings) for each in trail.records(topics.WORKINGS) if each.value.startswith(marker)]
-    sheet = next((each for each in reversed(sheets) if not fixing or each.at == fixing.published_at), None)
+    sheets = reversed(sheets_of(family, issued))
+    sheet = next((each for each in sheets if not fixing or each.at == fixing.published_at), None)
     notices = [
         notice
-        for notice in (each.read(Notice) for each in trail.records(topics.NOTICES))
+        for notice in all_notices
         if notice.date in (issued, day)
         and (benchmark in notice.benchmarks or (notice.family == family and not notice.benchmarks))
     ]
@@ -52,7 +69,7 @@ def explanation(trail: Trail, benchmark: str, day: date, revision: int | None = 
     if (
         fixing
         and sheet
-        and (rows := _accrual_table(fixing, sheet.workings.get("rates", {}), _rulebook(trail, fixing)))
+        and (rows := _accrual_table(fixing, sheet.workings.get("rates", {}), rulebook_for(fixing)))
     ):
         workings["accruals"] = rows
     found: dict[str, Any] = msgspec.to_builtins(

@@ -6,11 +6,13 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from threading import Thread
 
 import click
 
 from ratefix_services.cli import common
 from ratefix_services.clock.service import run_clock
+from ratefix_services.gateways.demo import BANNER, feed_demo
 from ratefix_services.monitoring.health import Health, serve_health
 from ratefix_services.runtime.broker import LocalKafka
 from ratefix_services.runtime.layout import ensure_topics
@@ -72,7 +74,7 @@ def topics(settings: Settings) -> None:
 
 
 @click.command()
-@click.argument("service", type=click.Choice([*SERVICES, "clock"]))
+@click.argument("service", type=click.Choice([*SERVICES, "clock", "board"]))
 @click.option(
     "--port", type=click.IntRange(0, 65535), help="For HTTP.  [default: the service's own, from 9400]"
 )
@@ -89,26 +91,36 @@ def serve(settings: Settings, service: str, port: int | None) -> None:
     start_logging(service)
     stop = stop_on_signals(STOP_SECONDS)
     health = Health(service)
-    serve_health(health, settings, port)
-    if service == "clock":
+    if service == "board":
+        # Faust takes a while to import, and no other service needs it.
+        from ratefix_services.board.service import run_board
+
+        run_board(settings, stop, health, port)
+    elif service == "clock":
+        serve_health(health, settings, port)
         run_clock(settings, stop, health)
     else:
+        serve_health(health, settings, port)
         run_service(SERVICES[service], settings, stop, health)
     log.info("stopped")
 
 
 @click.command()
 @click.option("--replay", is_flag=True, help="Run no clock, so that `feed --replay` drives time.")
+@click.option("--demo", is_flag=True, help="Replay a simulated market at speed, to watch on the board.")
 @_port_option
 @_dir_option
 @common.bootstrap_option
 @common.partitions_option
 @common.with_settings
-def up(settings: Settings, replay: bool, port: int, directory: Path | None) -> None:
+def up(settings: Settings, replay: bool, demo: bool, port: int, directory: Path | None) -> None:
     """Run all services, and a local Kafka unless brokers are given.
 
-    A service that ends is started again.
+    A service that ends is started again. The board is at http://127.0.0.1:9400.
     """
+    if demo and (settings.bootstrap or directory):
+        raise click.UsageError("--demo writes simulated data, so it takes no brokers or --dir")
+    replay = replay or demo
     env = {**os.environ, "RATEFIX_SNAPSHOT_SECRET": settings.secret(live=not replay)}
     config, assignments = click.get_current_context().meta["settings_arguments"]
     passed_on = [f"--set={each}" for each in assignments] + ([f"--config={config}"] if config else [])
@@ -119,6 +131,10 @@ def up(settings: Settings, replay: bool, port: int, directory: Path | None) -> N
         if not broker:
             ensure_topics(settings)
         passed_on.append(f"--bootstrap={broker.bootstrap if broker else settings.bootstrap}")
-        names = [*SERVICES, *([] if replay else ["clock"])]
+        if demo and broker:
+            passed_on.append(f"--set=board_banner={BANNER}")
+            local = settings.model_copy(update={"bootstrap": broker.bootstrap})
+            Thread(target=feed_demo, args=(local, stop), daemon=True).start()
+        names = [*SERVICES, "board", *([] if replay else ["clock"])]
         commands = {name: ratefix_command("serve", name, *passed_on) for name in names}
         supervise(commands, env, stop, lambda: _check_running(broker))

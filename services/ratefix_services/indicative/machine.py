@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ratefix.events import topics
 from ratefix.events.codec import Reader
+from ratefix.events.journal import JournalRecord
 from ratefix.events.outputs import FuturesAggregate, RepoAggregate, RepoPart
 from ratefix.instants import checked_day, parse_instant
 from ratefix.machine.base import USED, Locate, Machine, ineligible
@@ -11,29 +12,44 @@ from ratefix.machine.store import Store
 from ratefix.rulebook import Rulebook
 from ratefix_services.fixing.machine import MAX_ENTRY_BYTES
 from ratefix_services.indicative.repo import RepoRates
+from ratefix_services.indicative.term import TermRates
 
-Aggregate = FuturesAggregate | RepoAggregate | RepoPart
-_read = Reader[Aggregate](Aggregate, MAX_ENTRY_BYTES).read
+Record = FuturesAggregate | RepoAggregate | RepoPart | JournalRecord
+_read = Reader[Record](Record, MAX_ENTRY_BYTES).read
 
 
 class IndicativeMachine(Machine):
+    """Term SOFR is refreshed at most `term_every` nanoseconds of event time, and not at all for None."""
+
     service = "indicative"
 
-    def __init__(self, store: Store, rulebook: Rulebook) -> None:
+    def __init__(self, store: Store, rulebook: Rulebook, term_every: int | None) -> None:
         super().__init__(store)
         self._repo = RepoRates(store, rulebook)
+        self._term = TermRates(store, rulebook, term_every or 1)
+        self._shows_term = term_every is not None
 
     def consume(self, records: Sequence[bytes | None], locate: Locate) -> None:
         # Only the latest figures matter, so a service that has fallen behind catches up a batch at a time.
         super().consume(records, locate)
         for rate in self._repo.take_rates():
             self.send(topics.INTRADAY, rate.benchmark, rate)
+        # Under an embargo it keeps up all the same, so that it has the SOFR history when that is lifted.
+        for term in self._term.take_rates():
+            if self._shows_term:
+                self.send(topics.INDICATIVE, str(term.date), term)
 
     def handle(self, raw: bytes | None) -> str:
         record = _read(raw)
-        if not isinstance(record, RepoPart):
+        if isinstance(record, RepoAggregate):
             return ineligible("not_needed")
-        checked_day(record.date)
-        parse_instant(record.at)
-        self._repo.add(record)
+        if isinstance(record, RepoPart | FuturesAggregate):
+            checked_day(record.date)
+            parse_instant(record.at)
+        if isinstance(record, RepoPart):
+            self._repo.add(record)
+        elif isinstance(record, FuturesAggregate):
+            self._term.add_aggregate(record)
+        else:
+            self._term.add_entry(record)
         return USED

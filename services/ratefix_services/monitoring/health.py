@@ -84,6 +84,6 @@ def serve_health(health: Health, settings: Settings, port: int | None) -> Thread
             failure = f"cannot listen on {settings.http_host}:{candidate}: {error.strerror}"
         else:
             Thread(target=server.serve_forever, daemon=True).start()
-            log.info("metrics and health are at http://%s:%d", settings.http_host, server.server_port)
+            log.info("listening at http://%s:%d", settings.http_host, server.server_port)
             return server
     raise RatefixError(failure)

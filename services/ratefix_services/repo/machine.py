@@ -10,7 +10,7 @@ from ratefix.events.codec import Reader
 from ratefix.events.inputs import Clock, Heartbeat, RepoCancel, RepoTrade
 from ratefix.events.journal import Ladder, RepoSummary
 from ratefix.events.outputs import RepoPart
-from ratefix.instants import DAY, format_instant, parse_instant
+from ratefix.instants import DAY, HOUR, format_instant, parse_instant
 from ratefix.machine.base import DUPLICATE, USED, ineligible
 from ratefix.machine.store import Store
 from ratefix.machine.upstream import Placement, Upstream
@@ -46,6 +46,7 @@ class RepoMachine(Upstream):
     """The bookings are its state. The ladders are built from them again on restore."""
 
     service = "repo"
+    catch_up_step = HOUR
 
     def __init__(self, store: Store, rulebook: Rulebook, placement: Placement) -> None:
         super().__init__(store, rulebook, placement)

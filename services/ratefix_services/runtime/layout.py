@@ -53,6 +53,26 @@ TOPICS = (
 )
 
 
+# Each topic that the board reads, and the Faust table in which it keeps it.
+BOARD_TABLES = {
+    topic: topic.removeprefix("ratefix.")
+    for topic in (
+        topics.FIXINGS,
+        topics.NOTICES,
+        topics.WORKINGS,
+        topics.INTRADAY,
+        topics.INDICATIVE,
+        topics.REJECTS,
+    )
+}
+BOARD_ID = "ratefix-board"
+
+
+def changelog_topic(table: str) -> str:
+    """As Faust names it."""
+    return f"{BOARD_ID}-{table}-changelog"
+
+
 def ensure_topics(settings: Settings, wait: float | None = None) -> dict[str, int]:
     """Creates the topics that are missing, and gives the number of partitions of each."""
     admin, existing = connect(settings, wait)
@@ -61,6 +81,8 @@ def ensure_topics(settings: Settings, wait: float | None = None) -> dict[str, in
     for service in SERVICES.values():
         counts[topics.state_topic(service.name)] = counts[service.inputs[0]]
         configs[topics.state_topic(service.name)] = _STATE_CONFIG
+    for table in BOARD_TABLES.values():
+        counts[changelog_topic(table)], configs[changelog_topic(table)] = 1, _STATE_CONFIG
     _check(counts, existing)
     missing = [name for name in counts if not existing.get(name)]
     if not missing or not settings.create_topics:
@@ -89,17 +111,7 @@ def partitions_of(topic: str, counts: dict[str, int]) -> int:
 
 
 def _check(counts: dict[str, int], existing: dict[str, int]) -> None:
-    needed = counts | {topic.name: 1 for topic in TOPICS if topic.name in _IN_ONE_ORDER}
+    needed = counts | {topic.name: 1 for topic in TOPICS if not topic.partitioned}
     for name, count in needed.items():
         if existing.get(name, count) not in (0, count):
             raise RatefixError(f"{name} has {existing[name]} partitions and must have {count}")
-
-
-_IN_ONE_ORDER = (
-    topics.RATES,
-    topics.COMMANDS,
-    topics.JOURNAL,
-    topics.FIXINGS,
-    topics.SETTINGS,
-    topics.INTRADAY,
-)

@@ -112,7 +112,8 @@ class Indicative(Struct):
     """Term SOFR as it forms, for publication on `date`. It is never a fixing.
 
     `elapsed` is the share of the sampling window that has passed. A `determined` record is from the fixing
-    service after the close: what will be published, unless a check or a correction intervenes.
+    service after the close: what will be published, unless a check or a correction intervenes. `edges` bound
+    the window's intervals, and `volumes` are the lots of those that have begun.
     """
 
     date: datetime.date
@@ -122,6 +123,7 @@ class Indicative(Struct):
     determined: bool
     rates: dict[str, str]
     curve: dict[str, Any]
+    edges: list[str]
     volumes: list[int]
     indicative: bool = True
     format: int = 1

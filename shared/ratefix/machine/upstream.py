@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 from msgspec import Struct
 
@@ -44,6 +45,9 @@ class PartitionTime(Struct):
 class Upstream(Machine):
     """Time moves only on heartbeats and clock records, and each new minute is reported to the journal."""
 
+    # Catching up on a backlog, it sends running figures only with each commit and after this much event time.
+    catch_up_step: ClassVar[int] = 10 * MINUTE
+
     def __init__(self, store: Store, rulebook: Rulebook, placement: Placement) -> None:
         super().__init__(store)
         self.rulebook = rulebook
@@ -58,11 +62,13 @@ class Upstream(Machine):
         return max(self.time.now, self.time.clock)
 
     def take_output(self) -> list[Message]:
-        # Only the latest running figures matter, so a service that is catching up sends them once a commit.
+        self._send_intraday()
+        return super().take_output()
+
+    def _send_intraday(self) -> None:
         if self._intraday_due:
             self._intraday_due = False
             self.report_intraday()
-        return super().take_output()
 
     @property
     def pending(self) -> int:
@@ -106,6 +112,8 @@ class Upstream(Machine):
         self.close_periods()
         every = self.placement.intraday_every
         self._intraday_due |= bool(every and now // every != before // every)
+        if now // self.catch_up_step != before // self.catch_up_step:
+            self._send_intraday()
         if floor_minute(now) > before:
             # The record that moves time is counted after this, so add it here.
             tally = dict(sorted({**self.tally, USED: self.tally[USED] + 1}.items()))

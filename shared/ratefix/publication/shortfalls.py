@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import date
 
 from ratefix.publication.history import SOFR
-from ratefix.publication.office import Office, Remark
+from ratefix.publication.office import Office, Remark, listed
 
 TOO_SHORT = "history_too_short"
 AWAITED = "input_awaited"
@@ -30,7 +30,7 @@ class Shortfalls:
     def remarks(self) -> list[Remark]:
         remarks = []
         if self._short:
-            message = f"{len(self._short)} rates are left out on {self._day}: their history is too short"
+            message = f"too short a history on {self._day} for {listed(list(self._short), 3)}"
             remarks.append(Remark(TOO_SHORT, "info", message, list(self._short)))
         for (name, day), benchmarks in sorted(self._holes.items()):
             detail = {"name": name, "day": day}

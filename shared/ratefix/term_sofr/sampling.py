@@ -129,7 +129,7 @@ class SamplingDay:
             quote = book.in_force(-1)
             bid, ask = (quote.bid, quote.ask) if quote else (None, None)
             volume, notional = sum(book.volumes), sum(book.notionals)
-            figures = (interval, volume, notional, bid, ask)
+            figures = (self.closed_by(now), volume, notional, bid, ask)
             if figures != self._reported.get(symbol):
                 self._reported[symbol] = figures
                 yield FuturesAggregate(

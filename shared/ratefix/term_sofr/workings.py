@@ -38,6 +38,7 @@ def indicative(window: Window, found: DayPrices, fit: TermSofr, now: int, determ
         determined=determined,
         rates={name: str(rate.value) for name, rate in fit.rates.items()},
         curve=describe_curve(found.prices, fit),
+        edges=list(map(format_instant, window.edges)),
         volumes=[selection.volume if selection else 0 for selection in found.selections],
     )
 

@@ -1,0 +1,57 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: ratefix-futures
+spec:
+  replicas: 2
+  selector:
+    matchLabels: {app: ratefix, service: futures}
+  template:
+    metadata:
+      labels: {app: ratefix, service: futures}
+      annotations: {prometheus.io/scrape: "true", prometheus.io/port: "9400"}
+    spec:
+      automountServiceAccountToken: false
+      # Kubernetes would add RATEFIX_* variables for the board's Service.
+      enableServiceLinks: false
+      terminationGracePeriodSeconds: 15
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: futures
+          image: ratefix
+          args: [serve, futures, --port=9400, --config=/etc/ratefix/ratefix.toml]
+          ports:
+            - {name: http, containerPort: 9400}
+          env:
+            - {name: RATEFIX_KAFKA__SASL_USERNAME, value: futures}
+            - name: RATEFIX_KAFKA__SASL_PASSWORD
+              valueFrom:
+                secretKeyRef: {name: ratefix-futures, key: kafka-password}
+            - name: RATEFIX_SNAPSHOT_SECRET
+              valueFrom:
+                secretKeyRef: {name: ratefix-futures, key: snapshot-secret}
+          livenessProbe:
+            httpGet: {path: /healthz, port: http}
+            initialDelaySeconds: 20
+            timeoutSeconds: 5
+            failureThreshold: 6
+          readinessProbe:
+            httpGet: {path: /readyz, port: http}
+            timeoutSeconds: 5
+          resources:
+            requests: {cpu: 250m, memory: 256Mi}
+            limits: {memory: 1Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: settings, mountPath: /etc/ratefix, readOnly: true}
+            - {name: scratch, mountPath: /tmp}
+      volumes:
+        - name: settings
+          configMap: {name: ratefix}
+        - name: scratch
+          emptyDir: {}

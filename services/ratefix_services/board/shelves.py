@@ -1,0 +1,174 @@
+"""What the board knows. Each upsert is idempotent, as Faust delivers at least once."""
+
+from bisect import bisect_right, insort
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, MutableMapping
+from datetime import date, timedelta
+from typing import Any
+
+import msgspec
+
+from ratefix.events.codec import encode
+from ratefix.events.outputs import (
+    Fixing,
+    FuturesAggregate,
+    Indicative,
+    Notice,
+    Reject,
+    RepoAggregate,
+    RepoPart,
+    Workings,
+)
+
+KEPT_REJECTS = 200
+_KEPT_DAYS = timedelta(days=7)
+_EXCERPT_BYTES = 300
+_LATEST = "latest"
+
+read_fixing = msgspec.json.Decoder(Fixing).decode
+read_notice = msgspec.json.Decoder(Notice).decode
+read_workings = msgspec.json.Decoder(Workings).decode
+_read_indicative = msgspec.json.Decoder(Indicative).decode
+_read_reject = msgspec.json.Decoder(Reject).decode
+_read_aggregate = msgspec.json.Decoder(FuturesAggregate | RepoAggregate | RepoPart).decode
+
+Table = MutableMapping[str, bytes]
+
+
+class Log:
+    """A table that is keyed by offset, and so can be read on from any point."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self.offsets = sorted(map(int, table))
+
+    def add(self, offset: int, raw: bytes) -> bool:
+        """Whether it is new."""
+        is_new = str(offset) not in self._table
+        self._table[str(offset)] = raw
+        if is_new:
+            insort(self.offsets, offset)
+        return is_new
+
+    def __getitem__(self, offset: int) -> bytes:
+        return self._table[str(offset)]
+
+    @property
+    def last(self) -> int:
+        return self.offsets[-1] if self.offsets else -1
+
+    def after(self, offset: int, most: int) -> list[int]:
+        start = bisect_right(self.offsets, offset)
+        return self.offsets[start : start + most]
+
+
+class Shelves:
+    """The tables, and the indexes over them, which are built again whenever the tables are restored."""
+
+    def __init__(self, tables: Mapping[str, Table]) -> None:
+        self._tables = tables
+        # Counts the changes to each table.
+        self.versions = dict.fromkeys(tables, 0)
+        self.rebuild()
+
+    def rebuild(self) -> None:
+        self.fixings, self.notices, self._sheets = (
+            Log(self._tables[n]) for n in ("fixings", "notices", "workings")
+        )
+        self._revisions: dict[str, dict[date, list[int]]] = defaultdict(dict)
+        self._sheets_of: dict[tuple[str, date], list[int]] = defaultdict(list)
+        self._pruned_for = date.min
+        for offset in self.fixings.offsets:
+            self._index_fixing(offset, read_fixing(self.fixings[offset]))
+        for offset in self._sheets.offsets:
+            self._index_sheet(offset, read_workings(self._sheets[offset]))
+
+    def put(self, table: str, offset: int, raw: bytes) -> None:
+        """Raises msgspec.DecodeError, having stored nothing, for a record that is not as its schema says."""
+        upsert: Callable[[int, bytes], None] = getattr(self, f"_put_{table}")
+        upsert(offset, raw)
+        self.versions[table] += 1
+
+    def _put_fixings(self, offset: int, raw: bytes) -> None:
+        fixing = read_fixing(raw)
+        if self.fixings.add(offset, raw):
+            self._index_fixing(offset, fixing)
+
+    def _put_notices(self, offset: int, raw: bytes) -> None:
+        read_notice(raw)
+        self.notices.add(offset, raw)
+
+    def _put_workings(self, offset: int, raw: bytes) -> None:
+        sheet = read_workings(raw)
+        if self._sheets.add(offset, raw):
+            self._index_sheet(offset, sheet)
+
+    def _put_rejects(self, offset: int, raw: bytes) -> None:
+        reject = _read_reject(raw)
+        shown = {name: getattr(reject, name) for name in ("service", "reason", "message", "size")}
+        shown |= {
+            "position": str(reject.position),
+            "excerpt": reject.raw[:_EXCERPT_BYTES].decode(errors="replace"),
+        }
+        self._tables["rejects"][str(offset % KEPT_REJECTS)] = encode({"offset": offset, **shown})
+
+    def _put_intraday(self, _: int, raw: bytes) -> None:
+        figures = _read_aggregate(raw)
+        if not isinstance(figures, RepoPart):
+            name = figures.symbol if isinstance(figures, FuturesAggregate) else figures.benchmark
+            self._tables["intraday"][f"{figures.date}|{name}"] = raw
+            self._prune(figures.date)
+
+    def _put_indicative(self, _: int, raw: bytes) -> None:
+        rates, table = _read_indicative(raw), self._tables["indicative"]
+        held = _read_indicative(table[_LATEST]) if _LATEST in table else rates
+        # Two services write these, so the last to come need not be the latest.
+        if (rates.date, rates.determined, rates.elapsed) >= (held.date, held.determined, held.elapsed):
+            table[_LATEST] = raw
+        point = {name: getattr(rates, name) for name in ("at", "elapsed", "determined", "rates")}
+        table[f"{rates.date}|{'close' if rates.determined else rates.at[:16]}"] = encode(point)
+        self._prune(rates.date)
+
+    def _prune(self, day: date) -> None:
+        if day > self._pruned_for:
+            self._pruned_for, oldest = day, str(max(day, date.min + _KEPT_DAYS) - _KEPT_DAYS)
+            for table in (self._tables["intraday"], self._tables["indicative"]):
+                for key in [key for key in table if key < oldest]:
+                    del table[key]
+
+    def _index_fixing(self, offset: int, fixing: Fixing) -> None:
+        self._revisions[fixing.benchmark].setdefault(fixing.date, []).append(offset)
+
+    def _index_sheet(self, offset: int, sheet: Workings) -> None:
+        self._sheets_of[sheet.family, sheet.date].append(offset)
+
+    def days(self, benchmark: str) -> list[date]:
+        return sorted(self._revisions.get(benchmark, ()))
+
+    def revisions(self, benchmark: str, day: date) -> list[Fixing]:
+        return [
+            read_fixing(self.fixings[offset]) for offset in self._revisions.get(benchmark, {}).get(day, ())
+        ]
+
+    def sheets(self, family: str, day: date) -> list[Workings]:
+        return [read_workings(self._sheets[offset]) for offset in self._sheets_of.get((family, day), ())]
+
+    def notices_newest_first(self, before: int | None = None) -> Iterator[tuple[int, Notice]]:
+        offsets = (each for each in reversed(self.notices.offsets) if before is None or each < before)
+        return ((offset, read_notice(self.notices[offset])) for offset in offsets)
+
+    def rejects(self) -> list[dict[str, Any]]:
+        return sorted(
+            map(msgspec.json.decode, self._tables["rejects"].values()), key=lambda each: -each["offset"]
+        )
+
+    def intraday(self) -> list[msgspec.Raw]:
+        return [msgspec.Raw(raw) for _, raw in sorted(self._tables["intraday"].items())]
+
+    def indicative(self) -> tuple[Indicative | None, list[msgspec.Raw]]:
+        """The latest record, and its day's rates at each minute."""
+        table = self._tables["indicative"]
+        if _LATEST not in table:
+            return None, []
+        latest = _read_indicative(table[_LATEST])
+        return latest, [msgspec.Raw(table[key]) for key in sorted(table) if key.startswith(f"{latest.date}|")]

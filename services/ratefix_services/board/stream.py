@@ -1,0 +1,43 @@
+"""Server-sent events. A client is a place in the logs and has no queue, so a slow one costs no memory."""
+
+import re
+from collections.abc import Iterator
+
+from ratefix.events.codec import encode
+from ratefix_services.board.api import ApiError
+from ratefix_services.board.shelves import Shelves
+
+_MOST_AT_ONCE = 500
+
+
+class Subscription:
+    """An event's id is the offsets of the last fixing and the last notice that have been sent."""
+
+    def __init__(self, shelves: Shelves, since: str | None) -> None:
+        self._shelves, self._indicative = shelves, -1
+        self._sent = {"fixing": shelves.fixings.last, "notice": shelves.notices.last}
+        if since == "start":
+            since = "-1_-1"
+        if since is not None:
+            if not (match := re.fullmatch(r"(-1|[0-9]{1,18})_(-1|[0-9]{1,18})", since)):
+                raise ApiError(400, "that is not the id of an event")
+            self._sent = dict(zip(self._sent, map(int, match.groups()), strict=True))
+
+    def news(self) -> Iterator[bytes]:
+        for kind, log in (("fixing", self._shelves.fixings), ("notice", self._shelves.notices)):
+            for offset in log.after(self._sent[kind], _MOST_AT_ONCE):
+                self._sent[kind] = offset
+                yield self.event(kind, log[offset])
+        if self._indicative != (version := self._shelves.versions["indicative"]):
+            self._indicative = version
+            if latest := self._shelves.indicative()[0]:
+                yield self.event("indicative", encode(latest))
+
+    def event(self, kind: str, data: bytes) -> bytes:
+        one_line = data.replace(b"\n", b" ").replace(b"\r", b" ")
+        return b"id: %d_%d\nevent: %b\ndata: %b\n\n" % (
+            self._sent["fixing"],
+            self._sent["notice"],
+            kind.encode(),
+            one_line,
+        )

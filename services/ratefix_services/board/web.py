@@ -1,0 +1,124 @@
+"""The board's Faust web views."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from functools import partial
+from importlib.resources import files
+from typing import Any
+
+from aiohttp import web
+
+from ratefix.events.codec import encode
+from ratefix_services.board.api import PREFIX, ROUTES, ApiError, Call, Csv, Route
+from ratefix_services.board.openapi import document
+from ratefix_services.board.shelves import Shelves
+from ratefix_services.board.stream import Subscription
+from ratefix_services.monitoring.health import PATHS, Health
+from ratefix_services.settings import Settings
+
+Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
+MOST_STREAMS = 500
+_STATUS_SECONDS = 2.0
+_POLL_SECONDS = 0.1
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+
+
+def _response(body: bytes, content_type: str, status: int = 200, **headers: str) -> web.Response:
+    return web.Response(
+        body=body, status=status, headers={**_HEADERS, "Content-Type": content_type, **headers}
+    )
+
+
+class Site:
+    def __init__(self, shelves: Shelves, settings: Settings, health: Health) -> None:
+        self._shelves, self._settings, self._health = shelves, settings, health
+        self._streams = 0
+        self.restored = False
+        self.closing = False
+        self.lag = 0
+        self.heard_at = time.monotonic()
+
+    def handlers(self) -> dict[str, Handler]:
+        pages = {f"/{each.name}": each for each in (files(__package__) / "static").iterdir()}
+        fixed = {path: (each.read_bytes(), _TYPES[path.rpartition(".")[2]]) for path, each in pages.items()}
+        fixed |= {
+            "/": fixed["/index.html"],
+            f"{PREFIX}/openapi.json": (encode(document()), "application/json"),
+        }
+        return {
+            **{path: partial(self._fixed, *content) for path, content in fixed.items()},
+            **{PREFIX + route.path: partial(self._guarded, partial(self._answer, route)) for route in ROUTES},
+            f"{PREFIX}/stream": partial(self._guarded, self._stream),
+            **dict.fromkeys(PATHS, self._probe),
+        }
+
+    async def _fixed(self, body: bytes, content_type: str, _: web.Request) -> web.Response:
+        return _response(body, f"{content_type}; charset=utf-8")
+
+    async def _probe(self, request: web.Request) -> web.Response:
+        status, content_type, body = self._health.answer(request.path)
+        return _response(body, content_type, status)
+
+    async def _guarded(self, handler: Handler, request: web.Request) -> web.StreamResponse:
+        try:
+            if not self.restored:
+                raise ApiError(503, "the board is restoring its tables")
+            return await handler(request)
+        except ApiError as error:
+            return _response(encode({"error": str(error)}), "application/json", error.status)
+
+    async def _answer(self, route: Route, request: web.Request) -> web.Response:
+        answer = route.answer(
+            Call(self._shelves, self._settings.rulebook, {**request.query, **request.match_info})
+        )
+        if not isinstance(answer, Csv):
+            return _response(encode(answer), "application/json")
+        link = (
+            {"Link": f'<{request.rel_url.update_query(cursor=answer.next)}>; rel="next"'}
+            if answer.next
+            else {}
+        )
+        return _response(answer.text.encode(), "text/csv; charset=utf-8", 200, **link)
+
+    def _status(self) -> dict[str, Any]:
+        return {
+            "problem": self._health.problem,
+            "lag": self.lag,
+            "quiet_seconds": round(time.monotonic() - self.heard_at),
+            "versions": self._shelves.versions,
+            "banner": self._settings.board_banner,
+        }
+
+    async def _stream(self, request: web.Request) -> web.StreamResponse:
+        subscription = Subscription(
+            self._shelves, request.headers.get("Last-Event-ID") or request.query.get("since")
+        )
+        if self._streams >= MOST_STREAMS:
+            raise ApiError(503, f"the board already has {MOST_STREAMS} streams open")
+        response = web.StreamResponse(
+            headers={**_HEADERS, "Content-Type": "text/event-stream", "X-Accel-Buffering": "no"}
+        )
+        self._streams += 1
+        try:
+            with suppress(ConnectionError):
+                await response.prepare(request)
+                status_due = 0.0
+                while not self.closing:
+                    news = b"".join(subscription.news())
+                    if time.monotonic() >= status_due:
+                        status_due = time.monotonic() + _STATUS_SECONDS
+                        news += subscription.event("status", encode(self._status()))
+                    if news:
+                        await response.write(news)
+                    await asyncio.sleep(_POLL_SECONDS)
+        finally:
+            self._streams -= 1
+        return response

@@ -1,0 +1,39 @@
+"""A simulated market, fed at a pace that can be watched."""
+
+import logging
+from datetime import date, timedelta
+from threading import Event
+
+from ratefix.events.codec import encode
+from ratefix.simulation.market import Simulation
+from ratefix.term_sofr.window import window_on
+from ratefix_services.gateways.feeder import Feeder
+from ratefix_services.gateways.records import Block
+from ratefix_services.gateways.replay import Timeline
+from ratefix_services.settings import Settings
+
+log = logging.getLogger("ratefix.demo")
+
+BANNER = "Simulated market: none of this is real data."
+# The first days go by at once, to fill the charts. The next is the eve of an FOMC statement.
+_START, _DAYS, _DAYS_AT_ONCE = date(2024, 9, 10), 20, 5
+_SECONDS_A_MINUTE = 0.25
+
+
+def feed_demo(settings: Settings, stop: Event) -> None:
+    simulation = Simulation(_START, _DAYS, 15_000, rulebook=settings.rulebook, history=timedelta(days=190))
+    feeder = Feeder(settings, lambda _: None)
+    timeline, records = Timeline(settings.rulebook, feeder.refuse), list(map(encode, simulation.records()))
+    timeline.add([Block("demo", range(len(records)), records)])
+    windows = [window_on(day, settings.rulebook) for day in simulation.sampling_days[_DAYS_AT_ONCE:]]
+    step = 0
+    for batch in timeline.batches():
+        if batch.step > step and batch.time > windows[0].start:
+            sampling = any(window.start < batch.time <= window.end for window in windows)
+            stop.wait(_SECONDS_A_MINUTE if sampling else _SECONDS_A_MINUTE / 10)
+        if stop.is_set():
+            return
+        step = batch.step
+        feeder.send_batch(batch)
+    feeder.producer.flush()
+    log.info("the simulated market has ended")

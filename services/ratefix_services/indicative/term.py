@@ -1,0 +1,155 @@
+"""Term SOFR from the intervals that have closed and the one that is running.
+
+Closed intervals are the journal's, so they count just as they will in the fixing. The running one takes the
+latest quotes in place of the snapshot. Nothing here knows a snapshot's moment before its interval is over.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from datetime import date, timedelta
+from decimal import Decimal
+from fractions import Fraction
+
+from msgspec import Struct
+
+from ratefix.decimals import NANO
+from ratefix.errors import FitFailed, MissingInput
+from ratefix.events.inputs import Clock
+from ratefix.events.journal import IntervalSummary, JournalRecord, Progress, RateEntry, Sample, Snapshot
+from ratefix.events.outputs import FuturesAggregate, Indicative
+from ratefix.instants import MINUTE, parse_instant
+from ratefix.machine.store import Store
+from ratefix.publication.history import SOFR
+from ratefix.publication.inbox import Inbox
+from ratefix.rulebook import Rulebook
+from ratefix.term_sofr import workings
+from ratefix.term_sofr.inputs import DayPrices, TermInputs, printed
+from ratefix.term_sofr.rates import TermModel
+from ratefix.term_sofr.selection import IntervalPrices, Prices, aggregate, select_interval
+from ratefix.term_sofr.window import Window, window_on
+
+# While it catches up on a backlog, it still gives a rate for each such stretch of event time.
+_CATCH_UP_STEP = 10 * MINUTE
+# The front SR3 has accrued for up to a quarter.
+_SOFR_KEPT = timedelta(days=130)
+_MAX_AHEAD = 200_000
+
+
+class Progression(Struct):
+    """`day` is the sampling day in hand, and `shown` the time of its last indicative rate."""
+
+    now: int = 0
+    clock: int = 0
+    day: date | None = None
+    shown: int = 0
+    closed_day: date = date.min
+
+
+class TermRates:
+    def __init__(self, store: Store, rulebook: Rulebook, every: int) -> None:
+        self._rulebook, self._every = rulebook, every
+        self._inputs, self._marks = TermInputs(store), Inbox(store)
+        self._state = store.cell("term", Progression)
+        self._sofr = store.table("sofr", list[tuple[int, Decimal]])
+        self._latest = store.table("aggregates", FuturesAggregate)
+        # Aggregates that the journal has not caught up with. After a restart, later ones stand in.
+        self._ahead: deque[tuple[int, FuturesAggregate]] = deque(maxlen=_MAX_AHEAD)
+        self._selected: dict[int, tuple[dict[str, Sample], Prices, IntervalPrices | None]] = {}
+
+    def add_aggregate(self, figures: FuturesAggregate) -> None:
+        self._ahead.append((parse_instant(figures.at), figures))
+
+    def add_entry(self, entry: JournalRecord) -> None:
+        if isinstance(entry, Clock):
+            self._state.clock = max(self._state.clock, parse_instant(entry.ts))
+        elif isinstance(entry, Progress):
+            self._marks.mark(entry)
+        elif isinstance(entry, IntervalSummary):
+            self._inputs.add(entry)
+        elif isinstance(entry, RateEntry) and entry.name == SOFR:
+            self._sofr[str(entry.day)] = [*self._sofr.get(str(entry.day), []), (entry.at, entry.value)]
+
+    def take_rates(self) -> Iterator[Indicative]:
+        state = self._state
+        services = ("futures",) if state.clock else ("futures", "reference")
+        # Each partition reports every minute, so the journal is whole to the end of the minute last reported.
+        whole_to = min(map(self._marks.reached, services)) + MINUTE - 1
+        while self._ahead and self._ahead[0][0] <= whole_to:
+            at, figures = self._ahead.popleft()
+            if at // _CATCH_UP_STEP > state.now // _CATCH_UP_STEP and self._latest:
+                yield from self._refresh()
+            if state.day and figures.date > state.day:
+                state.now = max(state.now, at)
+                yield from self._refresh()
+            if figures.date > state.closed_day and figures.date == (state.day or figures.date):
+                state.day, self._latest[figures.symbol] = figures.date, figures
+            state.now = max(state.now, at)
+        state.now = max(state.now, min(state.clock, whole_to))
+        yield from self._refresh()
+
+    def _refresh(self) -> Iterator[Indicative]:
+        state = self._state
+        if state.day is None:
+            return
+        window = window_on(state.day, self._rulebook)
+        now = min(state.now, window.end)
+        if now < window.end and now // self._every <= state.shown // self._every:
+            return
+        state.shown = now
+        found = self._prices(window, now)
+        if now == window.end:
+            self._close_day(window, found)
+        try:
+            model = TermModel(window.sampling_day, list(found.prices), self._known_sofr(now), self._rulebook)
+            yield workings.indicative(window, found, model.fit(found.prices), now, determined=False)
+        except (MissingInput, FitFailed):
+            # Too little has traded yet. If that lasts, the fixing service says so.
+            return
+
+    def _prices(self, window: Window, now: int) -> DayPrices:
+        intervals = self._inputs.samples(window)
+        running = sum(edge <= now for edge in window.edges[1:])
+        if running < window.intervals:
+            closed = intervals[running]
+            intervals[running:] = [
+                {
+                    symbol: closed.get(symbol, Sample())
+                    if each.interval > running
+                    else _sample(each, running)
+                    for symbol, each in sorted(self._latest.items())
+                }
+            ]
+        previous_day, previous = self._inputs.previous(window)
+        prices = {contract: Fraction(price) for contract, price in previous.items()}
+        rules, selections = self._rulebook.on(window.sampling_day).term_sofr, []
+        for index, samples in enumerate(intervals):
+            if self._selected.get(index, ())[:2] != (samples, prices):
+                self._selected[index] = (samples, prices, select_interval(samples, prices, window, rules))
+            selections.append(selection := self._selected[index][2])
+            prices = prices | selection.selected if selection else prices
+        return DayPrices(printed(aggregate(selections)), "calculated", selections, previous, previous_day)
+
+    def _known_sofr(self, now: int) -> dict[date, Decimal]:
+        known = {day: [value for at, value in versions if at <= now] for day, versions in self._sofr.items()}
+        return {date.fromisoformat(day): values[-1] for day, values in known.items() if values}
+
+    def _close_day(self, window: Window, found: DayPrices) -> None:
+        day = self._state.closed_day = window.sampling_day
+        self._state.day = None
+        self._inputs.keep_prices(day, found.prices)
+        self._inputs.forget(day)
+        self._latest.clear()
+        self._selected.clear()
+        for old in [key for key in self._sofr if key < str(day - _SOFR_KEPT)]:
+            del self._sofr[old]
+
+
+def _sample(figures: FuturesAggregate, running: int) -> Sample:
+    bid, ask, vwap = (
+        None if text is None else int(Decimal(text) * NANO)
+        for text in (figures.bid, figures.ask, figures.vwap)
+    )
+    quote = Snapshot(0, 0, bid, ask)
+    if figures.interval < running or vwap is None:
+        return Sample(quote=quote)
+    return Sample(figures.trades, figures.volume, vwap * figures.volume, quote)

@@ -21,7 +21,7 @@ def first_cells(page):
 
 
 def test_runbook_has_every_notice_and_alert_and_no_other():
-    spelled_out = set(re.findall(r'Remark\(\s*"(\w+)"', SOURCE))
+    spelled_out = set(re.findall(r'(?:Remark|Notice)\(\s*"(\w+)"', SOURCE))
     alerts = {rule["alert"] for rule in ALERTS}
     assert first_cells("runbook.md") == alerts | spelled_out | {each.value for each in Verdict} | {
         AWAITED,

@@ -4,11 +4,12 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict, SettingsError
 
+from ratefix.conventions import known_zone
 from ratefix.errors import RatefixError, quoted
 from ratefix.events.commands import Authority, parse_public
 from ratefix.repo.markets import VENUES
@@ -68,6 +69,11 @@ class Settings(BaseSettings):
     board_banner: str = ""
     operators: dict[str, Annotated[str, AfterValidator(_public_key)]] = {}
     operators_required: int = Field(default=1, ge=1, le=5)
+    date_order: Literal["dmy", "mdy"] | None = None
+    timezone: Annotated[str, AfterValidator(known_zone)] | None = None
+    decimal_mark: Literal["point", "comma"] | None = None
+    rate_unit: Literal["percent", "fraction"] = "percent"
+    max_unpack_ratio: int = Field(default=200, ge=1)
     conventions: dict[str, Any] = {}
 
     @cached_property

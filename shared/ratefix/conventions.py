@@ -16,7 +16,7 @@ def _whole_minute(value: time) -> time:
     return value
 
 
-def _known_zone(name: str) -> str:
+def known_zone(name: str) -> str:
     try:
         return ZoneInfo(name).key
     except (KeyError, OSError):
@@ -102,7 +102,7 @@ class VenueHours(Rules):
     opens: ClockTime = time(6, 45)
     closes: ClockTime = time(17, 15)
     overnight_deadline: ClockTime = time(11)
-    deadline_zone: Annotated[str, AfterValidator(_known_zone)] = "Europe/London"
+    deadline_zone: Annotated[str, AfterValidator(known_zone)] = "Europe/London"
 
 
 class RepoRules(Rules):

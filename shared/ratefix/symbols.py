@@ -14,6 +14,7 @@ _SHAPES = (
     (re.compile(rf"(SR[13]){_MONTH}-\1{_MONTH}", re.ASCII), (1, -1)),
     (re.compile(rf"(SR[13]):BF {_MONTH}-{_MONTH}-{_MONTH}", re.ASCII), (1, -2, 1)),
 )
+_BLOOMBERG = re.compile(rf"(SER|SFR){_MONTH}(?: COMDTY)?", re.ASCII)
 _TWO_DIGIT_YEAR = re.compile(rf"(?<=[{MONTH_CODES}])\d(\d)(?=-|$)", re.ASCII)
 
 
@@ -33,16 +34,24 @@ class Instrument:
         return 1 if self.is_outright else 100
 
 
+def _exchange_symbol(symbol: str) -> str:
+    """In capitals, and with Bloomberg's `SERV4 Comdty` and `SFRZ4 Comdty` as `SR1V4` and `SR3Z4`."""
+    if match := _BLOOMBERG.fullmatch(symbol.upper()):
+        return ("SR1" if match[1] == "SER" else "SR3") + match[2]
+    return symbol.upper() if symbol[:2].upper() == "SR" else symbol
+
+
 @lru_cache(maxsize=4096)
 def short_symbol(symbol: str) -> str:
     """The spelling with one-digit years, by which ticks are keyed: `SR3Z24` is `SR3Z4`."""
+    symbol = _exchange_symbol(symbol)
     return _TWO_DIGIT_YEAR.sub(r"\1", symbol) if symbol.startswith("SR") else symbol
 
 
 def parse_symbol(symbol: str, day: date) -> Instrument | None:
     """What `symbol` means on `day`, or None if it is no SOFR outright, calendar spread or butterfly."""
     for pattern, ratios in _SHAPES:
-        if match := pattern.fullmatch(symbol):
+        if match := pattern.fullmatch(_exchange_symbol(symbol)):
             product, *months = match.groups()
             contracts = [_contract(product, month, day) for month in months]
             if len(set(contracts)) == len(contracts):
@@ -54,7 +63,7 @@ def sampled_instrument(symbol: str, day: date, contracts: Sequence[Contract]) ->
     """The instrument, if all its legs are among `contracts`. If not, the reason it is ineligible."""
     instrument = parse_symbol(symbol, day)
     if instrument is None:
-        return "other_strategy" if symbol.startswith(("SR1", "SR3")) else "other_product"
+        return "other_strategy" if short_symbol(symbol).startswith(("SR1", "SR3")) else "other_product"
     if any(contract not in contracts for contract, _ in instrument.legs):
         return "other_contract"
     return instrument

@@ -12,7 +12,7 @@ from ratefix.events import topics
 from ratefix.machine.store import Store
 from ratefix.term_sofr.window import window_on
 from ratefix_services.gateways.feeder import Feeder
-from ratefix_services.gateways.files import read_files
+from ratefix_services.gateways.files import InputFiles
 from ratefix_services.gateways.replay import Timeline
 from ratefix_services.runtime.subscriber import extents, follow
 from ratefix_services.runtime.worker import read_state
@@ -64,7 +64,11 @@ def run(broker, folder, scale, _):
     try:
         services, feeder = cluster.serve(*WATCHED, "reference"), Feeder(cluster.settings, print)
         timeline = Timeline(cluster.settings.rulebook, feeder.refuse)
-        timeline.add(read_files([str(simulate(folder / "days.jsonl", f"--days={days}"))], feeder.refuse))
+        timeline.add(
+            InputFiles(
+                [str(simulate(folder / "days.jsonl", f"--days={days}"))], cluster.settings, feeder.refuse
+            )
+        )
         closes = [
             window_on(SIFMA.after(date(2024, 9, 17), n), cluster.settings.rulebook).end for n in range(days)
         ]

@@ -10,7 +10,7 @@ from threading import Event
 from ratefix.events import topics
 from ratefix.instants import parse_instant
 from ratefix_services.gateways.feeder import Feeder
-from ratefix_services.gateways.files import read_files
+from ratefix_services.gateways.files import InputFiles
 from ratefix_services.gateways.replay import Timeline
 from ratefix_services.runtime import clients, jars
 from ratefix_services.runtime.subscriber import extents, follow, read_all
@@ -40,7 +40,7 @@ def load(cluster, path, topic):
     """Feeds one topic's part of a replay, and gives the time of its last heartbeat."""
     feeder = Feeder(cluster.settings, print)
     timeline = Timeline(cluster.settings.rulebook, feeder.refuse)
-    timeline.add(read_files([str(path)], feeder.refuse))
+    timeline.add(InputFiles([str(path)], cluster.settings, feeder.refuse))
     for batch in timeline.batches():
         if batch.topic == topic and batch.to_all_partitions:
             # Quix and Kafka Streams drop a stateful record that has no key.

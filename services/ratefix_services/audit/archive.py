@@ -4,11 +4,10 @@ Each line holds one record and the hash of the line before, so a changed or miss
 """
 
 import gzip
-import os
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from io import BufferedIOBase
 from pathlib import Path
 
@@ -20,6 +19,7 @@ from ratefix.events.codec import FORMAT, check_nesting, encode
 from ratefix.events.outputs import Position
 from ratefix.events.seal import is_intact, seal
 from ratefix_services.audit.trail import Difference, Opening, Record, Trail
+from ratefix_services.runtime.output import whole_file
 
 _OPENING, _END = "ratefix.archive.opening", "ratefix.archive.end"
 _MAX_LINE_BYTES = 256 * 1024 * 1024
@@ -65,8 +65,8 @@ def is_archive(name: str) -> bool:
 
 
 class ArchiveWriter:
-    def __init__(self, stream: BufferedIOBase) -> None:
-        self._stream = stream
+    def __init__(self, write: Callable[[bytes], object]) -> None:
+        self._write = write
         self._head: str | None = None
         self._counts: Counter[str] = Counter()
 
@@ -80,7 +80,7 @@ class ArchiveWriter:
             as_json, as_bytes = (Raw(value), None) if _is_one_line_of_json(value) else (_NULL, value)
             line = Line(at.topic or "", at.partition or 0, at.offset or 0, as_json, as_bytes, self._head)
             raw, self._head = seal(encode(line))
-            self._stream.write(raw + b"\n")
+            self._write(raw + b"\n")
 
 
 def _is_one_line_of_json(value: bytes) -> bool:
@@ -93,21 +93,14 @@ def _is_one_line_of_json(value: bytes) -> bool:
 
 @contextmanager
 def write_archive(path: Path, opening: Opening) -> Iterator[ArchiveWriter]:
-    """The file gets its name only once it is whole."""
-    unfinished = path.with_name(f"{path.name}.{os.getpid()}.part")
-    try:
-        with gzip.open(unfinished, "wb", 3) if path.suffix == ".gz" else unfinished.open("wb") as stream:
-            writer = ArchiveWriter(stream)
-            writer.add(_OPENING, encode(opening))
-            yield writer
-            writer.add(_END, b"{}")
-        unfinished.replace(path)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise RatefixError(f"{path}: {error.strerror or error}") from None
-    finally:
-        unfinished.unlink(missing_ok=True)
+    with (
+        whole_file(path) as file,
+        gzip.open(file, "wb", 3) if path.suffix == ".gz" else nullcontext(file) as stream,
+    ):
+        writer = ArchiveWriter(stream.write)
+        writer.add(_OPENING, encode(opening))
+        yield writer
+        writer.add(_END, b"{}")
 
 
 class ArchiveTrail(Trail):

@@ -1,11 +1,9 @@
 """A month of publication, for an oversight committee."""
 
-import csv
-import io
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from datetime import date
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from typing import Any
 
 import msgspec
@@ -18,10 +16,14 @@ from ratefix.events import topics
 from ratefix.events.outputs import Fixing, Notice, Workings
 from ratefix.publication.restatement import Verdict
 from ratefix_services.audit.trail import Trail
+from ratefix_services.gateways.files import InputFiles
+from ratefix_services.gateways.formats import cells
+from ratefix_services.gateways.formats.sheets import text_rows
+from ratefix_services.settings import Settings
 
 # Term SOFR §6.
 OIS_SHARE, OIS_MONTHS = Decimal("0.25"), 6
-_VOLUME_COLUMNS = ("month", "ois_volume", "futures_volume")
+_VOLUME_COLUMNS = ("month", "oisvolume", "futuresvolume")
 
 Volumes = Mapping[str, tuple[Decimal, Decimal]]
 
@@ -98,17 +100,26 @@ def ois_test(volumes: Volumes, month: date) -> dict[str, Any]:
     return {"months": months, "consider_inclusion": all(each["above"] for each in months)}
 
 
-def read_volumes(text: str, name: str) -> Volumes:
-    rows = csv.DictReader(io.StringIO(text))
-    if not set(_VOLUME_COLUMNS) <= set(rows.fieldnames or ()):
-        raise RatefixError(f"{name}: the columns must include {', '.join(_VOLUME_COLUMNS)}")
-    volumes = {}
-    for row in rows:
+def read_volumes(name: str, settings: Settings) -> Volumes:
+    """From delimited text. A month is YYYY-MM, or any day in it."""
+    with InputFiles([], settings, lambda *_: None).open(name) as source:
+        source.as_utf8()
+        rows = list(text_rows(source, max(",;\t", key=source.head[:4096].decode(errors="replace").count)))
+    start = next(
+        (n for n, row in enumerate(rows) if set(_VOLUME_COLUMNS) <= set(map(cells.key, row.cells))), None
+    )
+    if start is None:
+        raise source.failure("the columns must include month, ois_volume and futures_volume")
+    columns = [list(map(cells.key, rows[start].cells)).index(each) for each in _VOLUME_COLUMNS]
+    mark = {"point": ".", "comma": ","}.get(settings.decimal_mark or "")
+    style, volumes = cells.Style(settings.date_order, mark), {}
+    for line, texts in rows[start + 1 :]:
         try:
-            ois, futures = Decimal(row["ois_volume"]), Decimal(row["futures_volume"])
-            if not (0 <= ois < 10**30 and 1 <= futures < 10**30):
-                raise InvalidOperation
-        except (InvalidOperation, TypeError):
-            raise RatefixError(f"{name}:{rows.line_num}: the volumes must be positive numbers") from None
-        volumes[row["month"].strip()[:7]] = (ois, futures)
+            month, ois, futures = (texts[column] if column < len(texts) else "" for column in columns)
+            day = style.day(f"{month}-01" if len(month) == len("YYYY-MM") and month[:4].isdigit() else month)
+            volumes[f"{day:%Y-%m}"] = found = style.amount(ois), style.amount(futures)
+            if found[0] < 0 or found[1] <= 0:
+                raise RatefixError("the volumes must be positive")
+        except RatefixError as error:
+            raise source.failure(str(error), line) from None
     return volumes

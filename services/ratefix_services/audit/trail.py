@@ -75,6 +75,11 @@ def rulebook_of(settings: SettingsRecord) -> Rulebook:
         ) from None
 
 
+def topic_records(settings: Settings, topic: str) -> Iterator[Record]:
+    for message in read_all(settings, topic):
+        yield Record(Position(topic, message.partition(), message.offset()), message.value() or b"")
+
+
 class KafkaTrail(Trail):
     """The topics as they were when it was made, so the services may go on running."""
 
@@ -89,13 +94,15 @@ class KafkaTrail(Trail):
         self.settled = max(committed.offset, 0)
         # In this order, so that the journal holds the cause of every fixing.
         names = (topics.FIXINGS, topics.NOTICES, topics.WORKINGS, topics.SETTINGS, topics.JOURNAL)
-        self._ends = {(each.topic, each.partition): each.end for each in extents(settings, *names)}
+        self._ends = {each.topic: each.end for each in extents(settings, *names)}
 
     def records(self, topic: str) -> Iterator[Record]:
-        for message in read_all(self._settings, topic):
-            partition, offset = message.partition() or 0, message.offset() or 0
-            if offset < self._ends.get((topic, partition), offset + 1):
-                yield Record(Position(topic, partition, offset), message.value() or b"")
+        end = self._ends.get(topic)
+        return (
+            each
+            for each in topic_records(self._settings, topic)
+            if end is None or (each.position.offset or 0) < end
+        )
 
     def is_whole(self, topic: str) -> bool:
         return not any(each.start for each in extents(self._settings, topic))

@@ -1,5 +1,6 @@
 """The `ratefix` command."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -19,7 +20,10 @@ _MODULES = {
     "serve": "cluster",
     "up": "cluster",
     "feed": "feed",
+    "gateway": "feed",
     "tail": "tail",
+    "export": "export",
+    "compare": "export",
     "operate": "operate",
     "explain": "audit",
     "verify": "audit",
@@ -65,4 +69,8 @@ def cli() -> None:
 def main() -> None:
     # The matrices are tiny, so more threads only cost time at start-up.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Where the terminal cannot show a character, an escape is better than a failure.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     cli(prog_name="ratefix")

@@ -49,6 +49,7 @@ def open_trail(
 @click.option("--revision", type=click.IntRange(0), help="[default: the last]")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @common.bootstrap_option
+@common.reading_options
 @common.with_settings
 def explain(
     settings: Settings, benchmark: str, day: date, files: tuple[str, ...], revision: int | None, as_json: bool
@@ -103,6 +104,7 @@ def _for_reading(found: dict[str, Any]) -> dict[str, Any]:
 )
 @click.option("--archive", metavar="FILE", type=Path, help="Write what was verified to a file.")
 @common.bootstrap_option
+@common.reading_options
 @common.with_settings
 def verify(
     settings: Settings,
@@ -147,8 +149,8 @@ def verify(
 def _month(value: str) -> date:
     try:
         return common.day(f"{value}-01")
-    except ValueError:
-        raise ValueError(f"{value!r} is not a month like 2024-09") from None
+    except click.BadParameter:
+        raise click.BadParameter(f"{value!r} is not a month like 2024-09") from None
 
 
 @click.command()
@@ -159,13 +161,14 @@ def _month(value: str) -> date:
 )
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @common.bootstrap_option
+@common.reading_options
 @common.with_settings
 def report(settings: Settings, month: date, files: tuple[str, ...], ois: str | None, as_json: bool) -> None:
     """Report a month's checks, fallbacks, restatements and uses of judgement.
 
     It reads Kafka, an archive, or a run of the input files given.
     """
-    volumes = read_volumes(Path(ois).read_text("utf-8-sig", "replace"), ois) if ois else None
+    volumes = read_volumes(ois, settings) if ois else None
     with open_trail(settings, files) as trail:
         found = monthly_report(trail, month, volumes)
     if as_json:

@@ -26,6 +26,9 @@ log = logging.getLogger("ratefix")
 
 STOP_SECONDS = 10
 _port_option = click.option("--port", type=click.IntRange(1, 65535), default=9092, show_default=True)
+http_port_option = click.option(
+    "--port", type=click.IntRange(0, 65535), help="For HTTP.  [default: the service's own, from 9400]"
+)
 _dir_option = click.option(
     "--dir", "directory", type=Path, metavar="DIR", help="Keep Kafka's data here.  [default: discard it]"
 )
@@ -75,9 +78,7 @@ def topics(settings: Settings) -> None:
 
 @click.command()
 @click.argument("service", type=click.Choice([*SERVICES, "clock", "board"]))
-@click.option(
-    "--port", type=click.IntRange(0, 65535), help="For HTTP.  [default: the service's own, from 9400]"
-)
+@http_port_option
 @common.bootstrap_option
 @common.partitions_option
 @common.with_settings

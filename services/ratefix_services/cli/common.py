@@ -1,8 +1,7 @@
 """Options and messages that the commands share."""
 
 import functools
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,8 @@ from ratefix.errors import RatefixError
 from ratefix.instants import checked_day
 from ratefix_services.cli.progress import clear_bar
 from ratefix_services.settings import load_settings
+
+_SETTING_FLAGS = ("bootstrap", "partitions", "date_order", "timezone", "decimal_mark", "rate_unit")
 
 Command = Callable[..., Any]
 
@@ -28,12 +29,8 @@ def say(message: str) -> None:
     click.echo(printable(message), err=True)
 
 
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise RatefixError(f"{path}: {error.strerror or error}") from None
+def note(message: str) -> None:
+    say(f"info: {message}")
 
 
 def day(value: str) -> date:
@@ -41,9 +38,9 @@ def day(value: str) -> date:
     try:
         return checked_day(date.fromisoformat(value))
     except RatefixError as error:
-        raise ValueError(str(error)) from None
+        raise click.BadParameter(str(error)) from None
     except ValueError:
-        raise ValueError(f"{value!r} is not a date like 2024-09-17") from None
+        raise click.BadParameter(f"{value!r} is not a date like 2024-09-17") from None
 
 
 def _benchmarks(_: click.Context, __: click.Parameter, patterns: tuple[str, ...]) -> set[str] | None:
@@ -73,6 +70,20 @@ bootstrap_option = click.option(
 partitions_option = click.option("--partitions", type=int, help="Partitions of each new tick or trade topic.")
 
 
+def reading_options(command: Command) -> Command:
+    """The flags that settle what a table leaves unclear."""
+    for option in (
+        click.option(
+            "--rate-unit", type=click.Choice(["percent", "fraction"]), help="Whether 5.33% is 5.33 or 0.0533."
+        ),
+        click.option("--decimal-mark", type=click.Choice(["point", "comma"]), help="In sizes such as 1,500."),
+        click.option("--timezone", metavar="ZONE", help="Of a table's times that have no offset."),
+        click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="Of dates such as 01/02/2024."),
+    ):
+        command = option(command)
+    return command
+
+
 def with_settings(command: Command) -> Command:
     """Adds --config and --set, and hands the command one `settings` with its other setting flags in it."""
 
@@ -82,7 +93,7 @@ def with_settings(command: Command) -> Command:
     @click.option("--set", "assignments", metavar="NAME=VALUE", multiple=True, help="Give any setting.")
     @functools.wraps(command)
     def wrapper(config: Path | None, assignments: tuple[str, ...], **options: Any) -> Any:
-        flags = {name: options.pop(name, None) for name in ("bootstrap", "partitions")}
+        flags = {name: options.pop(name, None) for name in _SETTING_FLAGS}
         click.get_current_context().meta["settings_arguments"] = (config, assignments)
         return command(settings=load_settings(config, assignments, **flags), **options)
 

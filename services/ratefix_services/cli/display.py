@@ -7,9 +7,10 @@ from datetime import date
 
 import msgspec
 
+from ratefix.errors import BadRecord
 from ratefix.events import topics
-from ratefix.events.outputs import Fixing, Notice, Reject
-from ratefix.machine.base import Message
+from ratefix.events.outputs import Fixing, Notice, Position, Reject
+from ratefix.machine.base import Message, rejection
 from ratefix_services.cli.common import printable, say
 from ratefix_services.cli.progress import clear_bar
 
@@ -56,8 +57,8 @@ def _write_now(line: bytes) -> int:
 class FixingPrinter:
     """Writes fixing records to standard output, as they are or as rows under one header."""
 
-    def __init__(self, as_json: bool) -> None:
-        self._as_json = as_json
+    def __init__(self, as_json: bool, quiet: bool = False) -> None:
+        self._as_json, self._quiet = as_json, quiet
         self._write = _write_now if sys.stdout.isatty() else sys.stdout.buffer.write
         self.count = 0
 
@@ -65,6 +66,7 @@ class FixingPrinter:
         self.count += 1
         if self._as_json:
             self._write(raw + b"\n")
+        if self._as_json or self._quiet:
             return
         if self.count == 1:
             self._row("benchmark", "date", "value", "status", "published")
@@ -91,3 +93,13 @@ def reject_line(reject: Reject) -> str:
 def show_rejects(message: Message) -> None:
     if message.topic == topics.REJECTS:
         say(reject_line(read_reject(message.value)))
+
+
+class Refusals:
+    """Shows and counts the records that a reader refuses."""
+
+    count = 0
+
+    def __call__(self, position: Position, raw: bytes, error: BadRecord) -> None:
+        self.count += 1
+        show_rejects(rejection("run", position, raw, error))

@@ -27,6 +27,7 @@ from ratefix.publication.ledger import Ledger
 from ratefix_services.cli import common, display, text
 from ratefix_services.gateways.producer import GatewayProducer
 from ratefix_services.runtime.clients import connect
+from ratefix_services.runtime.output import whole_file
 from ratefix_services.runtime.subscriber import extents, follow, reading
 from ratefix_services.runtime.worker import read_state
 from ratefix_services.settings import BadSettings, Settings
@@ -123,8 +124,8 @@ def _deliver(
     for path in keys:
         command = sign(command, _load_key(path))
     if out:
-        with common.writing(out):
-            out.write_bytes(encode(command) + b"\n")
+        with whole_file(out) as stream:
+            stream.write(encode(command) + b"\n")
         return
     with GatewayProducer(settings) as producer:
         before = extents(settings, topics.NOTICES, topics.REJECTS)
@@ -147,7 +148,7 @@ def _decimal(value: str) -> Decimal:
     try:
         return Decimal(value)
     except InvalidOperation:
-        raise ValueError(f"{value!r} is not a number") from None
+        raise click.BadParameter(f"{value!r} is not a number") from None
 
 
 def _add_action(

@@ -20,7 +20,8 @@ from ratefix_services.audit.trail import Opening
 from ratefix_services.cli import common, display
 from ratefix_services.cli.common import say
 from ratefix_services.cli.progress import tracked
-from ratefix_services.gateways.files import read_files
+from ratefix_services.gateways.export import Write, exporter, format_of
+from ratefix_services.gateways.files import InputFiles
 from ratefix_services.gateways.replay import Timeline
 from ratefix_services.runtime.embedded import Pipeline
 from ratefix_services.settings import Settings
@@ -29,9 +30,9 @@ from ratefix_services.settings import Settings
 class Report:
     """Prints what a run makes, and knows whether it went well."""
 
-    def __init__(self, selection: display.Selection, as_json: bool) -> None:
-        self._selection = selection
-        self.fixings = display.FixingPrinter(as_json)
+    def __init__(self, selection: display.Selection, as_json: bool, export: Write | None) -> None:
+        self._selection, self._export = selection, export
+        self.fixings = display.FixingPrinter(as_json, quiet=export is not None)
         self.rejected = 0
         self.errors = 0
         self._said: set[str] = set()
@@ -41,6 +42,8 @@ class Report:
         if message.topic == topics.FIXINGS:
             if self._selection.has_key(message.key):
                 self.fixings.print(message.value)
+                if self._export:
+                    self._export(message.value)
         elif message.topic == topics.REJECTS:
             self.rejected += 1
             display.show_rejects(message)
@@ -89,7 +92,8 @@ def load_timeline(
         show(rejection("run", position, raw, error))
 
     timeline = Timeline(settings.rulebook, refuse, families_for(only))
-    timeline.add(tracked(read_files(files, refuse), "reading", None, lambda _: timeline.records))
+    inputs = InputFiles(files, settings, refuse, common.note)
+    timeline.add(tracked(inputs, "reading", inputs.size, lambda _: inputs.done))
     return timeline
 
 
@@ -127,6 +131,8 @@ def calculate(
 @click.option(
     "--archive", type=Path, metavar="FILE", help="Also write an audit trail, for verify and explain."
 )
+@click.option("--out", type=Path, metavar="FILE", help="Write the fixings as CSV, XLSX or JSON Lines.")
+@common.reading_options
 @common.with_settings
 def run(
     settings: Settings,
@@ -136,12 +142,19 @@ def run(
     first: date | None,
     last: date | None,
     archive: Path | None,
+    out: Path | None,
 ) -> None:
     """Calculate fixings from files, with no broker.
 
     The files, and the records in each, may come in any order. FILE "-" is standard input.
+    JSON Lines, CSV, XLSX, DBN and the New York Fed's JSON are told apart by content, and may be compressed.
     """
     if first and last and first > last:
         raise click.UsageError("--from is after --to")
-    report = Report(display.Selection(only, first, last), as_json)
-    sys.exit(report.finish(calculate(settings, files, only, report.show, archive)))
+    for target in filter(None, (out, archive)):
+        if target.exists() and any(name != "-" and target.samefile(name) for name in files):
+            raise click.UsageError(f"{target} is an input, and would be overwritten")
+    with exporter(out, format_of(out, None)) if out else nullcontext() as write:
+        report = Report(display.Selection(only, first, last), as_json, write)
+        tally = calculate(settings, files, only, report.show, archive)
+    sys.exit(report.finish(tally))

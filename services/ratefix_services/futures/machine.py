@@ -89,7 +89,11 @@ class FuturesMachine(Upstream):
             day = self._current = self._day_of(stamp)
         if isinstance(tick, Bust):
             return self._bust(tick, stamp)
-        book = day.spellings.get(tick.symbol) or day.book(tick.symbol)
+        book = day.spellings.get(tick.symbol)
+        if book is None:
+            book = day.book(tick.symbol)
+            if isinstance(book, Book):
+                self.check_partition(book.instrument.symbol, stamp)
         if isinstance(book, str):
             return book
         if isinstance(tick, Quote):
@@ -144,6 +148,7 @@ class FuturesMachine(Upstream):
         instrument = parse_symbol(bust.symbol, local_day(stamp, CHICAGO))
         if instrument is None or not instrument.is_outright:
             return ineligible("bust_without_trade")
+        self.check_partition(instrument.symbol, stamp)
         return self._busts.add(instrument.symbol, str(bust.id), stamp)
 
     def _day_of(self, stamp: int) -> SamplingDay:

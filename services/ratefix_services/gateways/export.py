@@ -1,30 +1,111 @@
-"""Fixings as rows of a table, with no text that a spreadsheet could take for a formula."""
+"""Fixings as CSV, XLSX or JSON Lines, with no text that a spreadsheet could take for a formula."""
 
 import csv
 import io
-from collections.abc import Iterable
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import IO, Any
+
+import msgspec
 
 from ratefix.events.outputs import Fixing
+from ratefix_services.runtime.output import whole_file
+from ratefix_services.settings import BadSettings
 
 COLUMNS = ("benchmark", "date", "value", "revision", "status", "published_at", "reason", "settings")
+FORMATS = ("csv", "xlsx", "jsonl")
+_SHEET_ROWS = 1_048_575
+
+Write = Callable[[bytes], object]
+_read_fixing = msgspec.json.Decoder(Fixing).decode
 
 
 def inert(text: str) -> str:
-    """A leading apostrophe makes a cell text."""
-    return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") or text[:1] in tuple("\t\r\n") else text
+    """On one line, and behind an apostrophe where it would start a formula."""
+    text = text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+    return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text
+
+
+def _is_number(text: str) -> bool:
+    return text.isascii() and text.removeprefix("-").replace(".", "", 1).isdigit()
 
 
 def row(fixing: Fixing) -> list[str]:
-    """The value is left as it is if it is a number, which may be negative."""
-    cells = ["" if (value := getattr(fixing, name)) is None else str(value) for name in COLUMNS]
-    is_number = fixing.value.removeprefix("-").replace(".", "", 1).isdecimal()
-    return [
-        text if name == "value" and is_number else inert(text)
-        for name, text in zip(COLUMNS, cells, strict=True)
-    ]
+    cells = {name: "" if (value := getattr(fixing, name)) is None else str(value) for name in COLUMNS}
+    return [text if name == "value" and _is_number(text) else inert(text) for name, text in cells.items()]
+
+
+def _csv_writer(text: IO[str]) -> Any:
+    # Every cell is quoted, so that a spreadsheet which splits on semicolons finds no formula inside a reason.
+    writer = csv.writer(text, quoting=csv.QUOTE_ALL)
+    writer.writerow(COLUMNS)
+    return writer
 
 
 def csv_text(fixings: Iterable[Fixing]) -> str:
     text = io.StringIO()
-    csv.writer(text).writerows([COLUMNS, *map(row, fixings)])
+    _csv_writer(text).writerows(map(row, fixings))
     return text.getvalue()
+
+
+def format_of(path: Path, given: str | None) -> str:
+    form = given or (
+        "csv" if str(path) == "-" else path.suffix.lower().removeprefix(".").replace("ndjson", "jsonl")
+    )
+    if form not in FORMATS:
+        raise BadSettings(f"{path}: the name must end in .csv, .xlsx or .jsonl")
+    return form
+
+
+@contextmanager
+def exporter(path: Path, form: str) -> Iterator[Write]:
+    """Gives a function that takes fixing records. The path "-" is standard output."""
+    with nullcontext(sys.stdout.buffer) if str(path) == "-" else whole_file(path) as stream:
+        if form == "jsonl":
+            yield lambda raw: stream.write(raw + b"\n")
+        elif form == "csv":
+            text = io.TextIOWrapper(stream, "utf-8", newline="")
+            writer = _csv_writer(text)
+            yield lambda raw: writer.writerow(row(_read_fixing(raw)))
+            text.detach()
+        else:
+            workbook = _Workbook()
+            yield lambda raw: workbook.add(_read_fixing(raw))
+            workbook.save(stream)
+
+
+class _Workbook:
+    def __init__(self) -> None:
+        # Only a workbook is worth the time that this takes to import.
+        import openpyxl
+
+        self._book, self._cell, self._rows = (
+            openpyxl.Workbook(write_only=True),
+            openpyxl.cell.WriteOnlyCell,
+            0,
+        )
+        self._add_sheet()
+
+    def _add_sheet(self) -> None:
+        self._sheet: Any = self._book.create_sheet(f"fixings {self._rows // _SHEET_ROWS + 1}")
+        self._sheet.freeze_panes = "A2"
+        for letter, width in zip("ABCDEFGH", (24, 12, 14, 9, 13, 22, 40, 14), strict=True):
+            self._sheet.column_dimensions[letter].width = width
+        self._sheet.append(COLUMNS)
+
+    def add(self, fixing: Fixing) -> None:
+        if self._rows and self._rows % _SHEET_ROWS == 0:
+            self._add_sheet()
+        self._rows += 1
+        cells: dict[str, Any] = dict(
+            zip(COLUMNS, row(fixing), strict=True), date=fixing.date, revision=fixing.revision
+        )
+        if _is_number(fixing.value):
+            cells["value"] = self._cell(self._sheet, float(fixing.value))
+            cells["value"].number_format = "0." + "0" * len(fixing.value.partition(".")[2])
+        self._sheet.append(list(cells.values()))
+
+    def save(self, stream: IO[bytes]) -> None:
+        self._book.save(stream)

@@ -8,7 +8,7 @@ from ratefix.events.outputs import Position
 from ratefix.machine.base import Message, rejection
 from ratefix_services.gateways.producer import GatewayProducer
 from ratefix_services.gateways.records import Block, route
-from ratefix_services.gateways.replay import Batch, Timeline
+from ratefix_services.gateways.replay import Batch
 from ratefix_services.settings import Settings
 
 
@@ -36,15 +36,6 @@ class Feeder:
                 except BadRecord as error:
                     if raw.strip():
                         self.refuse(Position(file=block.file, line=line), raw, error)
-        self.producer.flush()
-
-    def replay(self, blocks: Iterable[Block]) -> None:
-        timeline = Timeline(self._settings.rulebook, self.refuse)
-        timeline.add(blocks)
-        for batch in timeline.batches():
-            self.send_batch(batch)
-        self.producer.flush()
-        self.sent += timeline.records
 
     def send_batch(self, batch: Batch) -> None:
         for index, raw in enumerate(batch.records):

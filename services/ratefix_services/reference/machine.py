@@ -13,7 +13,7 @@ from ratefix.instants import checked_day, parse_instant
 from ratefix.machine.base import USED, ineligible
 from ratefix.machine.store import Store
 from ratefix.machine.upstream import Placement, Upstream
-from ratefix.publication.history import SOFR, sofr_release
+from ratefix.publication.history import FRACTION_BELOW, SOFR, sofr_release
 from ratefix.publication.schedule import RATE_LIMITS
 from ratefix.rulebook import Rulebook
 from ratefix.symbols import sampled_instrument
@@ -65,6 +65,14 @@ class ReferenceMachine(Upstream):
         if not rate.value.is_finite() or not lowest <= rate.value <= highest:
             shown = quoted(str(rate.value))
             raise BadRecord("absurd_price", f"{rate.name} of {shown} is outside {lowest} to {highest}")
+        # SOFR has two places, so a small value with more is a fraction: 0.0533 for 5.33%.
+        if (
+            rate.name == SOFR
+            and 0 < rate.value < FRACTION_BELOW
+            and rate.value.quantize(_FINEST) % Decimal("0.01")
+        ):
+            remedy = "rates are in percent, or for a table give --rate-unit fraction"
+            raise BadRecord("absurd_price", f"SOFR of {rate.value:.10g} looks like a fraction: {remedy}")
         calendar = (schedule.dated_by or schedule.calendar)(self.rulebook) if schedule else self.rulebook.sofr
         if not calendar.is_open(day):
             return ineligible("market_closed")

@@ -75,6 +75,7 @@ class RepoMachine(Upstream):
         if record.venue not in VENUES:
             return ineligible("other_venue")
         key = f"{record.venue}|{record.id}"
+        self.check_partition(key, stamp)
         held = self._bookings.rows.get(key) or Booking()
         if isinstance(record, RepoTrade):
             return self._trade(key, held, record, stamp)

@@ -6,11 +6,13 @@ from typing import ClassVar
 
 from msgspec import Struct
 
-from ratefix.errors import BadRecord
+from ratefix.errors import BadRecord, quoted
 from ratefix.events import topics
 from ratefix.events.codec import encode
 from ratefix.events.inputs import REPLAY_SOURCE, Clock, Heartbeat
 from ratefix.events.journal import Entry, Progress
+from ratefix.events.outputs import Notice
+from ratefix.events.partitioning import partition_for
 from ratefix.events.seal import seal
 from ratefix.instants import DAY, MINUTE, SECOND, floor_minute, format_instant, parse_instant
 from ratefix.machine.base import USED, Machine, Message, ineligible
@@ -40,6 +42,7 @@ class PartitionTime(Struct):
     heartbeats: dict[str, int] = {}
     entries: int = 0
     head: str | None = None
+    misplaced_on: int = 0
 
 
 class Upstream(Machine):
@@ -83,6 +86,21 @@ class Upstream(Machine):
     def check_not_ahead(self, instant: int) -> None:
         if self.time.clock and instant > self.time.clock + MAX_LEAD:
             raise BadRecord("too_early", f"time {format_instant(instant)} is over a week ahead of the clock")
+
+    def check_partition(self, key: str, instant: int) -> None:
+        """A record in the wrong partition counts, but a copy, bust or cancel in the right one misses it."""
+        here, partitions = self.placement.partition, self.placement.partitions
+        if (
+            partitions > 1
+            and self.time.misplaced_on != instant // DAY
+            and (right := partition_for(key, partitions)) != here
+        ):
+            self.time.misplaced_on = instant // DAY
+            message = (
+                f"{quoted(key)} came in {self.origin}, and belongs in partition {right} by murmur2 of its key"
+            )
+            notice = Notice("wrong_partition", "warning", format_instant(max(self.arrival, instant)), message)
+            self.send(topics.NOTICES, notice.code, notice)
 
     def keep_time(self, record: Heartbeat | Clock) -> str:
         time, sources = self.time, self.placement.sources

@@ -15,7 +15,7 @@ from ratefix.events.outputs import Notice, Severity
 from ratefix.instants import MINUTE, format_instant
 from ratefix.machine.base import Message
 from ratefix.machine.store import Store
-from ratefix.publication.history import SOFR, RateHistory
+from ratefix.publication.history import FRACTION_BELOW, SOFR, RateHistory, looks_like_a_fraction
 from ratefix.publication.ledger import Ledger
 from ratefix.publication.restatement import Cause
 from ratefix.publication.schedule import Schedule
@@ -128,6 +128,9 @@ class Office:
         if before is not None:
             message = f"{name} for {day} was revised from {before} to {value}"
             self.notify(Remark("input_revised", "warning", message), day=day)
+        if looks_like_a_fraction(name, day, value):
+            message = f"{name} is under {FRACTION_BELOW}% in {day.year}: is it a fraction, not percent?"
+            self.notify(Remark("suspect_units", "error", message))
         self.supplied.set(name, day, value)
         if name == SOFR:
             self.series.changed(day)

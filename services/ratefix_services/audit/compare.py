@@ -1,0 +1,109 @@
+"""Our values against published ones."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, timedelta
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from msgspec import Struct
+
+from ratefix.catalog import SCHEDULE_OF
+from ratefix.decimals import rounded_text
+from ratefix.errors import BadRecord
+from ratefix.events.codec import Reader
+from ratefix.events.outputs import Position
+from ratefix_services.gateways.records import Block, Refuse
+from ratefix_services.runtime.output import whole_file
+
+PLOT_FORMATS = ("png", "svg", "pdf")
+_BARS = "▁▂▃▄▅▆▇█"
+_SPARK_WIDTH, _MOST_LINES = 30, 10
+
+Values = dict[tuple[str, date], Decimal]
+
+
+class _Value(Struct):
+    """A fixing or a rate record."""
+
+    date: date
+    value: Decimal
+    benchmark: str = ""
+    name: str = ""
+
+
+_read_value = Reader[_Value](_Value).read
+
+
+class Gap(NamedTuple):
+    """`bp` is ours less theirs: of the rate, or for an index of its level."""
+
+    day: date
+    ours: Decimal
+    published: Decimal
+    bp: Decimal
+
+
+def read_values(blocks: Iterable[Block], refuse: Refuse) -> Values:
+    """Of two values for one benchmark and day, the later in the file is the revision."""
+    values: Values = {}
+    for block in blocks:
+        for line, raw in zip(block.lines, block.records, strict=True):
+            try:
+                found = _read_value(raw)
+                if not found.value.is_finite() or abs(found.value.adjusted()) > 20:
+                    raise BadRecord("bad_value", "bad `value`: it is out of range")
+                values[found.benchmark or found.name, found.date] = found.value
+            except BadRecord as error:
+                if raw.strip():
+                    refuse(Position(file=block.file, line=line), raw, error)
+    return values
+
+
+def gaps(ours: Values, published: Values) -> dict[str, list[Gap]]:
+    found: dict[str, list[Gap]] = {name: [] for name in SCHEDULE_OF}
+    for name, day in sorted(ours.keys() & published.keys()):
+        mine, theirs = ours[name, day], published[name, day]
+        is_level = name in SCHEDULE_OF and name in SCHEDULE_OF[name].levels and theirs
+        found.setdefault(name, []).append(
+            Gap(day, mine, theirs, (mine - theirs) * (10_000 / theirs if is_level else 100))
+        )
+    return {name: each for name, each in found.items() if each}
+
+
+def summary(name: str, its_gaps: Sequence[Gap], tolerance: Decimal) -> dict[str, Any]:
+    worst = max(its_gaps, key=lambda gap: abs(gap.bp))
+    stretch = -(-len(its_gaps) // _SPARK_WIDTH)
+    peaks = [
+        max(abs(gap.bp) for gap in its_gaps[at : at + stretch]) for at in range(0, len(its_gaps), stretch)
+    ]
+    return {
+        "benchmark": name,
+        "days": len(its_gaps),
+        "past_tolerance": sum(abs(gap.bp) > tolerance for gap in its_gaps),
+        "mean_bp": rounded_text(sum((gap.bp for gap in its_gaps), Decimal(0)) / len(its_gaps), 4),
+        "worst_bp": rounded_text(worst.bp, 4),
+        "worst_day": worst.day,
+        "size_by_day": "".join(_BARS[int(peak / (abs(worst.bp) or 1) * (len(_BARS) - 1))] for peak in peaks),
+    }
+
+
+def plot(found: Mapping[str, Sequence[Gap]], tolerance: Decimal, path: Path) -> None:
+    """The benchmarks that differ most."""
+    # Only a plot is worth the time that this takes to import.
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(10, 5), layout="constrained")
+    axes: Any = figure.subplots()
+    axes.axhspan(-float(tolerance), float(tolerance), color="0.92", label=f"within {tolerance} bp")
+    for name in sorted(found, key=lambda name: -max(abs(gap.bp) for gap in found[name]))[:_MOST_LINES]:
+        days, bps = [gap.day for gap in found[name]], [float(gap.bp) for gap in found[name]]
+        axes.plot(days, bps, marker=".", linewidth=1, label=name.replace("$", r"\$"))
+    every_day = [gap.day for its_gaps in found.values() for gap in its_gaps]
+    axes.set_xlim(min(every_day) - timedelta(days=3), max(every_day) + timedelta(days=3))
+    axes.set(title="Ours less published", ylabel="basis points")
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside right upper")
+    figure.autofmt_xdate()
+    with whole_file(path) as stream:
+        figure.savefig(stream, format=path.suffix.lower().removeprefix("."))

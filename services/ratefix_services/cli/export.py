@@ -1,0 +1,131 @@
+"""`ratefix export` and `compare`."""
+
+import sys
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+
+import click
+
+from ratefix.decimals import rounded_text
+from ratefix.errors import RatefixError
+from ratefix.events import topics
+from ratefix.events.codec import encode
+from ratefix.events.outputs import Fixing
+from ratefix_services.audit import compare as comparison
+from ratefix_services.audit.archive import ArchiveTrail
+from ratefix_services.audit.trail import topic_records
+from ratefix_services.cli import common, display, text
+from ratefix_services.cli.progress import tracked
+from ratefix_services.gateways.export import FORMATS, exporter, format_of
+from ratefix_services.gateways.files import InputFiles
+from ratefix_services.settings import Settings
+
+
+@click.command()
+@click.argument("out", metavar="[FILE]", type=Path, default="-")
+@click.option("--format", "form", type=click.Choice(FORMATS), help="[default: by the name, or csv]")
+@click.option(
+    "--archive", type=click.Path(True, dir_okay=False, path_type=Path), help="Read this, not Kafka."
+)
+@common.only_option
+@common.from_option
+@common.to_option
+@common.bootstrap_option
+@common.with_settings
+def export(
+    settings: Settings,
+    out: Path,
+    form: str | None,
+    archive: Path | None,
+    only: set[str] | None,
+    first: date | None,
+    last: date | None,
+) -> None:
+    """Write the published fixings, with every revision, to FILE or standard output."""
+    form, selection, count = format_of(out, form), display.Selection(only, first, last), 0
+    records = (
+        ArchiveTrail(archive).records(topics.FIXINGS) if archive else topic_records(settings, topics.FIXINGS)
+    )
+    with exporter(out, form) as write:
+        for record in tracked(records, "exporting", None, lambda _: 0):
+            fixing = record.read(Fixing)
+            if selection.has_key(f"{fixing.benchmark}|{fixing.date}"):
+                write(record.value)
+                count += 1
+    common.say(f"fixings: {count:,}")
+
+
+@click.command()
+@click.argument("ours", type=common.INPUT_FILE)
+@click.argument("published", type=common.INPUT_FILE)
+@click.option(
+    "--tolerance", type=click.FloatRange(0, 1e6), default=1.0, show_default=True, help="In basis points."
+)
+@click.option("--plot", type=Path, metavar="FILE", help="Draw the differences as PNG, SVG or PDF.")
+@common.json_option
+@common.only_option
+@common.from_option
+@common.to_option
+@common.reading_options
+@common.with_settings
+def compare(
+    settings: Settings,
+    ours: str,
+    published: str,
+    tolerance: float,
+    plot: Path | None,
+    as_json: bool,
+    only: set[str] | None,
+    first: date | None,
+    last: date | None,
+) -> None:
+    """Compare two files of fixings or rates, by benchmark and day.
+
+    The exit status is 1 where any differ by more than the tolerance.
+    """
+    if plot and plot.suffix.lower().removeprefix(".") not in comparison.PLOT_FORMATS:
+        raise click.BadParameter("the name must end in .png, .svg or .pdf", param_hint="--plot")
+    selection, refusals, limit = (
+        display.Selection(only, first, last),
+        display.Refusals(),
+        Decimal(str(tolerance)),
+    )
+    mine, theirs = (
+        {
+            (name, day): value
+            for (name, day), value in comparison.read_values(
+                InputFiles([each], settings, refusals, common.note), refusals
+            ).items()
+            if selection.has_key(f"{name}|{day}")
+        }
+        for each in (ours, published)
+    )
+    if not (found := comparison.gaps(mine, theirs)):
+        raise RatefixError(f"{ours} and {published} have no benchmark and day in common")
+    rows = [
+        {
+            "benchmark": name,
+            "date": gap.day,
+            "ours": gap.ours,
+            "published": gap.published,
+            "bp": rounded_text(gap.bp, 4),
+        }
+        for name, its_gaps in found.items()
+        for gap in its_gaps
+    ]
+    summaries = [comparison.summary(name, its_gaps, limit) for name, its_gaps in found.items()]
+    for line in (
+        (encode(row).decode() for row in rows) if as_json else (*text.table(rows), "", *text.table(summaries))
+    ):
+        click.echo(common.printable(line))
+    if plot:
+        comparison.plot(found, limit, plot)
+    past, lacking = (
+        sum(each["past_tolerance"] for each in summaries),
+        sum(name in found for name, _ in theirs) - len(rows),
+    )
+    common.say(
+        f"compared: {len(rows):,}; past {limit} bp: {past:,}; published days that ours lacks: {lacking:,}"
+    )
+    sys.exit(int(bool(past or refusals.count)))

@@ -1,0 +1,167 @@
+"""Cells as people and spreadsheets write them. Where a cell could mean two things, nothing is guessed."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+from ratefix.errors import BadRecord, RatefixError, quoted
+from ratefix.instants import SECOND, format_instant, parse_instant
+
+_MISSING = frozenset(["", ".", "-", "--", "n/a", "na", "nan", "nd", "null", "none", "#na"])
+_TRUTH = dict.fromkeys(["true", "yes", "y", "t", "1", "wahr", "vrai"], True)
+_TRUTH |= dict.fromkeys(["false", "no", "n", "f", "0", "falsch", "faux"], False)
+
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,2})?", re.ASCII | re.IGNORECASE)
+_GROUPED = re.compile(
+    r"[1-9]\d{0,2}(?P<group>[,. '])\d{3}((?P=group)\d{3})*(?P<part>(?!(?P=group))[,.]\d+)?", re.ASCII
+)
+_DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)(?!\d)", re.ASCII)
+_CLOCK = re.compile(
+    r"(?P<date>.*?)[T ,]+(?P<hour>\d\d?):(?P<minute>\d\d)(:(?P<second>\d\d)([.,](?P<part>\d+))?)?"
+    r" ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|GMT|[-+]\d\d(:?\d\d)?)?",
+    re.ASCII | re.IGNORECASE,
+)
+_SERIAL_ZERO = datetime(1899, 12, 30)  # noqa: DTZ001 - a spreadsheet's days have no zone
+_NAMED_MONTHS = [
+    f"{order} {year}" for m in "bB" for order in (f"%d %{m}", f"%{m} %d") for year in ("%Y", "%y")
+]
+
+
+class Unclear(RatefixError):
+    """No row of the file can be read without a choice that only the user can make."""
+
+
+def clean(text: str) -> str:
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2019", "'")
+    return text.strip(" \t\r\n\0\ufeff")
+
+
+def key(text: str) -> str:
+    """A heading without case, spacing, punctuation or a unit in brackets."""
+    return re.sub(r"\(.*?\)|[^a-z0-9]", "", text[:200].lower())
+
+
+def is_missing(text: str) -> bool:
+    return text.lower() in _MISSING or text.upper().startswith("#N/A")
+
+
+def truth(text: str) -> bool:
+    if text.lower() not in _TRUTH:
+        raise BadRecord("bad_value", f"{quoted(text)} is neither true nor false")
+    return _TRUTH[text.lower()]
+
+
+def small_number(text: str) -> Decimal:
+    """A rate or price, which has no thousands, so a point or a comma in it is its decimal mark."""
+    digits = text.removesuffix("%").rstrip().replace(",", ".")
+    if digits.endswith(("-", ")")):
+        digits = "-" + (digits[1:-1] if digits[0] == "(" and digits[-1] == ")" else digits.removesuffix("-"))
+    if len(digits) > 40 or not _PLAIN.fullmatch(digits):
+        raise BadRecord("bad_value", f"{quoted(text)} is not a number")
+    return Decimal(digits)
+
+
+def date_order(texts: Iterable[str]) -> str | None:
+    """ "dmy" or "mdy" where the dates show which, and None where they do not."""
+    pairs = [(int(match[1]), int(match[2])) for text in texts if (match := _DAY_AND_MONTH.match(text))]
+    day_first, month_first = any(a > 12 >= b for a, b in pairs), any(b > 12 >= a for a, b in pairs)
+    if day_first and month_first:
+        raise Unclear("some dates have the day first and some the month: give --date-order dmy or mdy")
+    return "dmy" if day_first else "mdy" if month_first else None
+
+
+def decimal_mark(texts: Iterable[str]) -> str | None:
+    """That of some rates or prices, where they agree."""
+    marks = {mark for text in texts if any(map(str.isdigit, text)) for mark in ".," if mark in text}
+    return marks.pop() if len(marks) == 1 else None
+
+
+@lru_cache(maxsize=4096)
+def _day(text: str, order: str | None) -> date:
+    with suppress(ValueError):
+        if match := _DAY_AND_MONTH.fullmatch(text):
+            first, second, year = map(int, match.groups())
+            if order is None and first != second:
+                raise Unclear(
+                    f"in {quoted(text)}, day and month cannot be told apart: give --date-order dmy or mdy"
+                )
+            return date(year + 2000 * (year < 100), *((second, first) if order == "dmy" else (first, second)))
+        if match := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)", text, re.ASCII):
+            return date(*map(int, filter(None, match.groups())))
+        if re.fullmatch(r"[3-6]\d{4}(\.0*)?", text, re.ASCII):
+            return (_SERIAL_ZERO + timedelta(days=float(text))).date()
+    words = re.sub(
+        r"^(mon|tue|wed|thu|fri|sat|sun)\w*|(?<=\d)(st|nd|rd|th)|(?<=sep)t\b", "", text[:60].lower()
+    )
+    for pattern in _NAMED_MONTHS:
+        with suppress(ValueError):
+            return datetime.strptime(" ".join(re.findall(r"[a-z]+|\d+", words)), pattern).date()  # noqa: DTZ007
+    raise BadRecord("bad_value", f"{quoted(text)} is not a date")
+
+
+@dataclass(frozen=True, slots=True)
+class Style:
+    """How one table writes its values. None is where that is not known."""
+
+    order: str | None = None
+    mark: str | None = None
+    zone: str | None = None
+    rates_are_fractions: bool = False
+
+    def day(self, text: str) -> date:
+        match = _CLOCK.fullmatch(text[:80])
+        return _day(match["date"] if match else text[:80], self.order)
+
+    def rate(self, text: str) -> Decimal:
+        """In percent."""
+        return small_number(text) * (100 if self.rates_are_fractions and not text.endswith("%") else 1)
+
+    def amount(self, text: str) -> Decimal:
+        """A size or nominal, which may have its thousands marked."""
+        if not (match := _GROUPED.fullmatch(text)):
+            return small_number(text)
+        group = match["group"]
+        if group in ".," and not match["part"] and text.count(group) == 1:
+            if self.mark is None:
+                raise Unclear(
+                    f"{quoted(text)} may have decimals or thousands: give --decimal-mark point or comma"
+                )
+            if self.mark == group:
+                return small_number(text)
+        return small_number(text.replace(group, ""))
+
+    def instant(self, text: str) -> int:
+        with suppress(BadRecord):
+            return parse_instant(text)
+        if text.isascii() and text.isdigit() and len(text) in (10, 13, 16, 19):
+            return parse_instant(int(text.ljust(19, "0")))
+        if re.fullmatch(r"[3-6]\d{4}[.,]\d{1,20}", text, re.ASCII):
+            moment = _SERIAL_ZERO + timedelta(milliseconds=round(small_number(text) * 86_400_000))
+            text = moment.isoformat()
+        if not (match := _CLOCK.fullmatch(text[:80])):
+            raise BadRecord("bad_time", f"{quoted(text)} is not a date and time")
+        hour, half = int(match["hour"]), (match["half"] or "").upper()
+        hour = hour % 12 + 12 * (half == "PM") if half and hour <= 12 else hour
+        clock = f"{hour:02}:{match['minute']}:{match['second'] or '00'}.{match['part'] or 0}"
+        local = f"{_day(match['date'], self.order)}T{clock}"
+        if offset := match["zone"]:
+            return parse_instant(
+                local + ("Z" if offset.isalpha() else offset if len(offset) > 3 else f"{offset}:00")
+            )
+        if self.zone is None:
+            raise Unclear(
+                f"the time {quoted(text)} has no zone: give --timezone, such as America/Chicago or UTC"
+            )
+        as_if_utc = parse_instant(local + "Z")
+        naive = datetime.fromisoformat(format_instant(as_if_utc)[:19])
+        early, late = (naive.replace(tzinfo=ZoneInfo(self.zone), fold=fold).utcoffset() for fold in (0, 1))
+        if early != late or early is None:
+            raise BadRecord("bad_time", f"{quoted(text)} falls in a change of the clocks in {self.zone}")
+        return as_if_utc - int(early.total_seconds()) * SECOND

@@ -1,0 +1,83 @@
+"""JSON: one record a line, an array of records, or an answer of the New York Fed's API."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import msgspec
+
+from ratefix.errors import BadRecord
+from ratefix.events.codec import MAX_RECORD_BYTES, check_nesting
+from ratefix_services.gateways.formats.source import Source
+from ratefix_services.gateways.formats.tables import Row, filled
+from ratefix_services.gateways.records import Block
+
+_A_RECORD = re.compile(rb'(?:^|\r)\s{0,9}\{\s{0,9}"', re.MULTILINE)
+_AN_ARRAY = re.compile(rb'\s*\[\s*\{\s*"')
+_FED_ANSWER = re.compile(rb'\s*\{\s*"refRates"')
+# The API's fields, under the headings of the New York Fed's own tables.
+_FED_FIELDS = {
+    "effectiveDate": "Effective Date",
+    "type": "Rate Type",
+    "percentRate": "Rate (%)",
+    **{f"average{days}day": f"{days}-Day Average SOFR" for days in (30, 90, 180)},
+    "index": "SOFR Index",
+}
+
+
+def has_json_lines(source: Source) -> bool:
+    return bool(_A_RECORD.search(source.head))
+
+
+def is_array(source: Source) -> bool:
+    return bool(_AN_ARRAY.match(source.head))
+
+
+def is_fed_answer(source: Source) -> bool:
+    return bool(_FED_ANSWER.match(source.head))
+
+
+def json_lines(source: Source) -> Iterator[Block]:
+    first, unfinished = 1, b""
+    for chunk in source.chunks():
+        text, held = unfinished + chunk, b""
+        if b"\r" in text:
+            # One that ends the chunk may be half of a Windows line end.
+            held = b"\r" * text.endswith(b"\r")
+            text = text.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        *lines, unfinished = text.split(b"\n")
+        # Enough of an endless line is kept for it to be refused as too long.
+        unfinished = unfinished[: MAX_RECORD_BYTES + 1] + held
+        if all(lines):
+            yield Block(source.name, range(first, first + len(lines)), lines)
+        else:
+            yield Block(
+                source.name, [first + n for n, line in enumerate(lines) if line], list(filter(None, lines))
+            )
+        first += len(lines)
+    yield Block(source.name, [first], [unfinished.removesuffix(b"\r")])
+
+
+def _document(source: Source, shape: Any) -> Any:
+    content = source.whole()
+    try:
+        check_nesting(content)
+        return msgspec.json.decode(content, type=shape)
+    except (msgspec.DecodeError, BadRecord, UnicodeDecodeError) as error:
+        raise source.failure(str(error)) from None
+
+
+def array_records(source: Source) -> Block:
+    """A record's "line" is its number in the array."""
+    records = [bytes(raw).replace(b"\n", b" ") for raw in _document(source, list[msgspec.Raw])]
+    return Block(source.name, range(1, len(records) + 1), records)
+
+
+class _FedAnswer(msgspec.Struct, rename="camel"):
+    ref_rates: list[dict[str, Any]]
+
+
+def fed_rows(source: Source) -> Iterator[Row]:
+    rates = _document(source, _FedAnswer).ref_rates
+    rows = (["" if rate.get(field) is None else str(rate[field]) for field in _FED_FIELDS] for rate in rates)
+    return filled(Row(number, texts) for number, texts in enumerate([list(_FED_FIELDS.values()), *rows]))

@@ -1,0 +1,117 @@
+"""The rows of delimited text and of workbooks."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
+from datetime import datetime, time
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+from ratefix.events.codec import MAX_RECORD_BYTES
+from ratefix_services.gateways.formats.source import FREE_BYTES, Source
+from ratefix_services.gateways.formats.tables import Row, filled, find_header
+
+MAX_WORKBOOK_BYTES = 1 << 30
+MOST_COLUMNS = 1000
+_DELIMITERS = ",;\t|"
+_SNIFFED_BYTES = 1 << 17
+
+
+def _csv_rows(lines: Iterable[str], delimiter: str, strict: bool = True) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    start = 1
+    try:
+        for texts in reader:
+            yield Row(start, texts[:MOST_COLUMNS])
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise csv.Error(start, str(error)) from None
+
+
+def delimiter_of(source: Source) -> str | None:
+    """The one under which the text has a header that is known."""
+    start = source.head[:_SNIFFED_BYTES].decode(errors="replace")
+    for delimiter in _DELIMITERS:
+        with suppress(csv.Error):
+            if find_header(filled(_csv_rows(io.StringIO(start, newline=""), delimiter, strict=False))):
+                return delimiter
+    return None
+
+
+def text_rows(source: Source, delimiter: str) -> Iterator[Row]:
+    def lines() -> Iterator[str]:
+        for number, line in enumerate(iter(partial(source.text().readline, MAX_RECORD_BYTES + 1), ""), 1):
+            if len(line) > MAX_RECORD_BYTES:
+                raise source.failure(f"the line is over {MAX_RECORD_BYTES >> 10} KiB", number)
+            yield line
+
+    try:
+        yield from filled(_csv_rows(lines(), delimiter))
+    except csv.Error as error:
+        raise source.failure(
+            f"a quotation mark is out of place or never closed: {error.args[1]}", error.args[0]
+        ) from None
+
+
+@contextmanager
+def _damage_named(source: Source) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    # openpyxl lets through whatever its zip and XML parsers raise.
+    except Exception as error:
+        raise source.failure(f"the workbook is damaged: {str(error)[:200] or type(error).__name__}") from None
+
+
+def workbook_sheets(source: Source) -> Iterator[tuple[str, Iterator[Row]]]:
+    # Only a workbook is worth the time that this takes to import.
+    import openpyxl
+
+    content = source.whole()
+    with _damage_named(source), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        size, names = sum(each.file_size for each in archive.infolist()), archive.namelist()
+    if size > (
+        limit := min(max(FREE_BYTES, source.settings.max_unpack_ratio * len(content)), MAX_WORKBOOK_BYTES)
+    ):
+        raise source.failure(f"it unpacks to {size >> 20} MiB, and its limit is {limit >> 20} MiB")
+    if not any(name.startswith("xl/") for name in names):
+        raise source.failure("it is a zip file and no XLSX workbook: unpack it, or save it as XLSX or CSV")
+    with _damage_named(source):
+        workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    with closing(workbook):
+        for sheet in workbook.worksheets:
+            yield sheet.title, filled(_sheet_rows(source, sheet))
+
+
+def _sheet_rows(source: Source, sheet: Any) -> Iterator[Row]:
+    # The size that a sheet states is often wrong.
+    sheet.reset_dimensions()
+    rows = enumerate(sheet.iter_rows(), 1)
+    while True:
+        with _damage_named(source):
+            line, row = next(((line, row) for line, row in rows if row or line > 1 << 20), (0, ()))
+            texts = list(map(_cell_text, row[:MOST_COLUMNS]))
+        if line > 1 << 20:
+            raise source.failure("a sheet has more rows than a workbook can")
+        if not line:
+            return
+        yield Row(line, texts)
+
+
+def _cell_text(cell: Any) -> str:
+    """As it would be typed. A float is cut to the 15 digits that a spreadsheet shows."""
+    value = cell.value
+    if isinstance(value, datetime | time):
+        return value.isoformat()
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else str(value)
+    number = Decimal(value if isinstance(value, int) else f"{value:.15g}")
+    if re.search(r"(?<!\\)%", re.sub(r'"[^"]*"', "", cell.number_format or "")):
+        return f"{number.scaleb(2):f}%"
+    # A fourth place keeps three decimals from being taken for thousands.
+    return f"{number:f}0" if number.as_tuple().exponent == -3 else f"{number:f}"

@@ -1,0 +1,152 @@
+"""A file that is being read: unpacked, and with its text encoding found."""
+
+import codecs
+import gzip
+import io
+import sys
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+
+from ratefix.errors import BadRecord, RatefixError
+from ratefix.events.outputs import Position
+from ratefix_services.gateways.records import Refuse
+from ratefix_services.settings import Settings
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+CHUNK_BYTES = 1 << 20
+# A file may always unpack to this much, whatever the ratio.
+FREE_BYTES = 8 << 20
+MOST_LAYERS = 2
+# A workbook or a JSON document has to be in memory whole.
+MAX_DOCUMENT_BYTES = 256 << 20
+UNPACKING_ERRORS = (EOFError, zlib.error, gzip.BadGzipFile, zstd.ZstdError)
+
+_PACKERS: dict[bytes, Callable[[io.BufferedReader], io.BufferedIOBase]] = {
+    b"\x1f\x8b": lambda stream: gzip.GzipFile(fileobj=stream),
+    b"\x28\xb5\x2f\xfd": zstd.ZstdFile,
+}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
+    """Every value that counts is ASCII, so the wrong code page can only garble a note or an id."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("ratefix-windows", _as_windows_text)
+
+
+class _Pipe(io.RawIOBase):
+    """Chunks as a stream."""
+
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks, self._rest = filter(None, chunks), memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
+        self._rest = self._rest or memoryview(next(self._chunks, b""))
+        count = min(len(buffer), len(self._rest))
+        buffer[:count], self._rest = self._rest[:count], self._rest[count:]
+        return count
+
+
+def as_stream(chunks: Iterator[bytes]) -> io.BufferedReader:
+    return io.BufferedReader(_Pipe(chunks))
+
+
+@dataclass
+class Source:
+    """`head` is the start of the content and `rest` what follows. `note` takes remarks for the user."""
+
+    name: str
+    settings: Settings
+    refuse: Refuse
+    note: Callable[[str], None]
+    head: bytes
+    rest: Iterator[bytes]
+
+    def chunks(self) -> Iterator[bytes]:
+        return chain([self.head], self.rest)
+
+    def whole(self) -> bytes:
+        """Reads all the content, which can then be read again."""
+        content = bytearray()
+        for chunk in self.chunks():
+            content += chunk
+            if len(content) > MAX_DOCUMENT_BYTES:
+                raise self.failure(
+                    f"a workbook or JSON document may have at most {MAX_DOCUMENT_BYTES >> 20} MiB"
+                )
+        self.head = bytes(content)
+        return self.head
+
+    def as_utf8(self) -> None:
+        """Goes by a byte-order mark, or by the zero bytes of UTF-16 without one."""
+        encoding = next((name for mark, name in _MARKS if self.head.startswith(mark)), None)
+        for name, zeros in (("utf-16-le", self.head[1:200:2]), ("utf-16-be", self.head[:200:2])):
+            if not encoding and len(zeros) > 3 and zeros.count(0) > 0.9 * len(zeros):
+                encoding = name
+        if encoding:
+            self.rest = (text.encode() for text in codecs.iterdecode(self.chunks(), encoding, "replace"))
+            self.head = next(self.rest, b"")
+        self.head = self.head.removeprefix(codecs.BOM_UTF8)
+
+    def text(self) -> io.TextIOWrapper:
+        return io.TextIOWrapper(as_stream(self.chunks()), "utf-8", "ratefix-windows", newline="")
+
+    def failure(self, cause: str, line: int | None = None) -> RatefixError:
+        return RatefixError(f"{self.name}:{line}: {cause}" if line else f"{self.name}: {cause}")
+
+    def reject(self, line: int, raw: str, error: BadRecord) -> None:
+        self.refuse(Position(file=self.name, line=line), raw.encode(errors="replace"), error)
+
+
+def unpacked(
+    stream: io.BufferedIOBase, name: str, ratio: int, count: Callable[[int], None]
+) -> tuple[bytes, Iterator[bytes]]:
+    """The first chunk of the content, and the rest. `count` is told of the bytes read from `stream`."""
+    packed = 0
+
+    def from_file(size: int) -> bytes:
+        nonlocal packed
+        chunk = stream.read(size)
+        packed += len(chunk)
+        count(len(chunk))
+        return chunk
+
+    def limited(unpacker: io.BufferedIOBase) -> Iterator[bytes]:
+        total = 0
+        for chunk in iter(partial(unpacker.read, CHUNK_BYTES), b""):
+            if (total := total + len(chunk)) > max(FREE_BYTES, ratio * packed):
+                raise RatefixError(
+                    f"{name}: it unpacks to over {ratio} times its size, the limit of max_unpack_ratio"
+                )
+            yield chunk
+
+    head = from_file(4)
+    if not head.startswith(tuple(_PACKERS)):
+        return head + from_file(CHUNK_BYTES), iter(partial(from_file, CHUNK_BYTES), b"")
+    # Small reads, so that the ratio is judged on what has really been unpacked.
+    rest: Iterator[bytes] = iter(partial(from_file, 8192), b"")
+    for _ in range(MOST_LAYERS + 1):
+        packer = next((packer for magic, packer in _PACKERS.items() if head.startswith(magic)), None)
+        if packer is None:
+            return head, rest
+        rest = limited(packer(as_stream(chain([head], rest))))
+        head = next(rest, b"")
+    raise RatefixError(f"{name}: it is compressed more than {MOST_LAYERS} times over")

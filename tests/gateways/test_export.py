@@ -1,0 +1,79 @@
+"""`run --out`, `export` and `compare`."""
+
+import csv
+import json
+from datetime import datetime
+
+import openpyxl
+import pytest
+
+from ratefix_services.gateways.export import exporter
+from tests.support.files import saved
+from tests.support.pipeline import ratefix, replay
+from tests.support.records import flat_sofr, write_lines
+
+SOFR = flat_sofr("2024-09-17", days=45)
+
+
+@pytest.fixture(scope="module")
+def fixing():
+    return replay(SOFR).fixings()[0]
+
+
+def written(path, fixings):
+    with exporter(path, path.suffix[1:]) as write:
+        for each in fixings:
+            write(json.dumps(each).encode())
+    return path
+
+
+@pytest.mark.parametrize("reason", ["=1+1", "+1", "-1+2", "@SUM(A1)", " =1", "\t=1", "\r=1"])
+def test_no_text_is_a_formula(tmp_path, fixing, reason):
+    fixings = [fixing | {"reason": reason, "value": "-0.560"}]
+    with written(tmp_path / "f.csv", fixings).open(newline="") as stream:
+        (row,) = csv.DictReader(stream)
+    assert (row["reason"][0], row["value"]) == ("'", "-0.560")
+    sheet = openpyxl.load_workbook(written(tmp_path / "f.xlsx", fixings)).active
+    assert (sheet["G2"].data_type, sheet["G2"].value[0]) == ("s", "'")
+    assert (sheet["C2"].value, sheet["C2"].number_format) == (-0.56, "0.000")
+    assert sheet["B2"].value == datetime.fromisoformat(fixing["date"])
+
+
+def test_failed_export_leaves_the_old_file(tmp_path, fixing):
+    path = saved(tmp_path / "f.csv", "old")
+    with pytest.raises(TypeError):
+        written(path, [fixing, object()])
+    assert ([*tmp_path.iterdir()], path.read_text()) == ([path], "old")
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx", "jsonl"])
+def test_run_and_export_write_the_fixings(tmp_path, form):
+    source, archive = write_lines(tmp_path / "sofr", SOFR), tmp_path / "trail.jsonl.gz"
+    expected = write_lines(tmp_path / "expected", replay(SOFR).fixings())
+    count = len(expected.read_text().splitlines())
+    for arguments in (("run", source, "--archive", archive, "--out"), ("export", "--archive", archive)):
+        out = tmp_path / f"{arguments[0]}.{form}"
+        assert ratefix(*arguments, out).returncode == 0
+        done = ratefix("compare", out, expected, "--tolerance", 0)
+        assert done.returncode == 0
+        assert f"compared: {count:,}; past 0.0 bp: 0; published days that ours lacks: 0" in done.stderr
+
+
+def test_compare_gives_basis_points_a_plot_and_a_verdict(tmp_path):
+    ours = "benchmark,date,value\nTERM-SOFR-3M,2024-09-17,9\nTERM-SOFR-3M,2024-09-17,4.85\n"
+    ours = saved(tmp_path / "ours", ours + "TERM-SOFR-3M,2024-09-18,4.80\nSOFR-INDEX,2024-09-18,1.250125")
+    theirs = "Date,TSFR3M Index,SOFR Index\n9/17/2024,4.845,\n9/18/2024,4.815,1.25\n9/19/2024,4.7,"
+    theirs = saved(tmp_path / "theirs", theirs)
+    done = ratefix("compare", ours, theirs, "--json", "--plot", tmp_path / "gaps.png")
+    assert {
+        (each["benchmark"], each["date"]): each["bp"] for each in map(json.loads, done.stdout.splitlines())
+    } == {
+        ("TERM-SOFR-3M", "2024-09-17"): "0.5000",
+        ("TERM-SOFR-3M", "2024-09-18"): "-1.5000",
+        ("SOFR-INDEX", "2024-09-18"): "1.0000",
+    }
+    assert (done.returncode, "past 1.0 bp: 1; published days that ours lacks: 1" in done.stderr) == (1, True)
+    assert (tmp_path / "gaps.png").read_bytes().startswith(b"\x89PNG")
+    assert ratefix("compare", ours, theirs, "--tolerance", 1.5).returncode == 0
+    apart = ratefix("compare", ours, theirs, "--from", "2024-09-19")
+    assert (apart.returncode, "no benchmark and day in common" in apart.stderr) == (1, True)

@@ -251,5 +251,7 @@ def test_sofr_as_a_fraction_does_not_pass(tmp_path):
     assert {Decimal(each["value"]) for each in records_of(path, rate_unit="fraction")} == {Decimal("5.33")}
 
 
-def test_sofr_of_five_basis_points_passes_in_a_year_that_had_it():
-    assert replay(flat_sofr("2021-09-17", "0.05", days=40)).rejects() == []
+@pytest.mark.parametrize(("year", "suspect"), [(2021, False), (2024, True)])
+def test_sofr_of_five_basis_points_is_suspect_in_a_year_that_did_not_have_it(year, suspect):
+    output = replay(flat_sofr(f"{year}-09-17", "0.05", days=40))
+    assert (output.rejects(), bool(output.notices("suspect_units"))) == ([], suspect)

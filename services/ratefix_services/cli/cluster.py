@@ -1,5 +1,6 @@
 """`ratefix kafka`, `topics`, `serve` and `up`."""
 
+import gc
 import logging
 import os
 import tempfile
@@ -102,6 +103,8 @@ def serve(settings: Settings, service: str, port: int | None) -> None:
         run_clock(settings, stop, health)
     else:
         serve_health(health, settings, port)
+        # At the default, the messages of one batch set off several collections, none of which frees anything.
+        gc.set_threshold(4 * SERVICES[service].batch)
         run_service(SERVICES[service], settings, stop, health)
     log.info("stopped")
 

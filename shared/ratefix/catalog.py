@@ -27,6 +27,11 @@ SCHEDULES = {schedule.family: schedule for schedule in _FAMILIES}
 SCHEDULE_OF = {benchmark: schedule for schedule in _FAMILIES for benchmark in schedule.benchmarks}
 
 
+def is_level(name: str) -> bool:
+    """Whether it is an index, and so not in percent."""
+    return name in SCHEDULE_OF and name in SCHEDULE_OF[name].levels
+
+
 def matching(patterns: Iterable[str]) -> set[str]:
     """The benchmark ids that match any of the glob patterns. Each pattern must match one."""
     found: set[str] = set()

@@ -17,7 +17,7 @@ _FEW = 40
 _MINUTE, _POINT, _LENGTHS = 16, 19, range(22, 31)
 
 
-def _one(stamp: str | int | None) -> int:
+def instant_or_zero(stamp: str | int | None) -> int:
     try:
         return parse_instant(stamp) if stamp else 0
     except BadRecord:
@@ -36,7 +36,7 @@ def parse_instants(stamps: Sequence[str | int | None]) -> Instants:
         else:
             _read_texts(text, stamps, instants)  # type: ignore[arg-type]
     rest = np.flatnonzero(instants == 0)
-    instants[rest] = [_one(stamps[index]) for index in rest.tolist()]
+    instants[rest] = [instant_or_zero(stamps[index]) for index in rest.tolist()]
     return instants
 
 
@@ -61,5 +61,7 @@ def _read_texts(joined: bytes, texts: Sequence[str], instants: Instants) -> None
 def utc_minutes(places: NDArray[np.uint8]) -> Instants:
     """Each column spells a minute, as "2024-09-17T12:00" does. One that does not gives 0."""
     firsts = np.flatnonzero(np.r_[True, (places[:, 1:] != places[:, :-1]).any(axis=0)])
-    minutes = [_one(places[:, first].tobytes().decode("latin-1") + ":00.0Z") for first in firsts.tolist()]
+    minutes = [
+        instant_or_zero(places[:, first].tobytes().decode("latin-1") + ":00.0Z") for first in firsts.tolist()
+    ]
     return np.repeat(np.array(minutes, np.int64), np.diff(firsts, append=places.shape[1]))

@@ -22,11 +22,6 @@ from tests.support.records import (
 from tests.support.scenarios import MON, TERM, THU, TUE, WED, calm_days, suspect_days
 
 
-@pytest.fixture(scope="module")
-def calm():
-    return replay(calm_days(), TERM_ONLY)
-
-
 @pytest.mark.parametrize("name", ["@6", "SR3Z24@6", "SR3Z4"])
 def test_an_excluded_input_is_left_out(calm, name):
     wrong = trade(f"{TUE} 10:00", "SR3Z4", 95.5, id="x")

@@ -22,11 +22,6 @@ from tests.support.records import (
 from tests.support.scenarios import MON, TERM, THU, TUE, WED, calm_days, suspect_days
 
 
-@pytest.fixture(scope="module")
-def calm():
-    return replay(calm_days(), TERM_ONLY)
-
-
 def check_of(records, **conventions):
     output = replay(records, TERM_ONLY, workings=True, conventions={"term_sofr": conventions})
     return output.records(topics.WORKINGS)[-1]["workings"]["checks"][0]

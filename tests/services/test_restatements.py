@@ -18,11 +18,6 @@ from tests.support.records import (
 from tests.support.scenarios import MON, THU, TUE, WED, calm_days, suspect_days
 
 
-@pytest.fixture(scope="module")
-def calm():
-    return replay(calm_days(), TERM_ONLY)
-
-
 @pytest.mark.parametrize(("when", "outcome"), [("13:59:59", "restated"), ("14:00", "change_past_deadline")])
 def test_term_sofr_is_restated_before_two_in_chicago(calm, when, outcome):
     output = busted(f"{WED} {when}", only=TERM_ONLY)

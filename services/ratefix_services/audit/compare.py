@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct
 
-from ratefix.catalog import SCHEDULE_OF
+from ratefix.catalog import SCHEDULE_OF, is_level
 from ratefix.decimals import rounded_text
 from ratefix.errors import BadRecord
 from ratefix.events.codec import Reader
@@ -64,10 +64,8 @@ def gaps(ours: Values, published: Values) -> dict[str, list[Gap]]:
     found: dict[str, list[Gap]] = {name: [] for name in SCHEDULE_OF}
     for name, day in sorted(ours.keys() & published.keys()):
         mine, theirs = ours[name, day], published[name, day]
-        is_level = name in SCHEDULE_OF and name in SCHEDULE_OF[name].levels and theirs
-        found.setdefault(name, []).append(
-            Gap(day, mine, theirs, (mine - theirs) * (10_000 / theirs if is_level else 100))
-        )
+        to_bp = 10_000 / theirs if is_level(name) and theirs else 100
+        found.setdefault(name, []).append(Gap(day, mine, theirs, (mine - theirs) * to_bp))
     return {name: each for name, each in found.items() if each}
 
 

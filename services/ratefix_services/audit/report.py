@@ -111,7 +111,7 @@ def read_volumes(name: str, settings: Settings) -> Volumes:
     if start is None:
         raise source.failure("the columns must include month, ois_volume and futures_volume")
     columns = [list(map(cells.key, rows[start].cells)).index(each) for each in _VOLUME_COLUMNS]
-    mark = {"point": ".", "comma": ","}.get(settings.decimal_mark or "")
+    mark = cells.MARKS.get(settings.decimal_mark or "")
     style, volumes = cells.Style(settings.date_order, mark), {}
     for line, texts in rows[start + 1 :]:
         try:

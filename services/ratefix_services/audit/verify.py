@@ -23,6 +23,7 @@ from ratefix.instants import DAY, LATEST, midnight, parse_instant
 from ratefix.machine.store import Store
 from ratefix.publication.office import Scope
 from ratefix.rulebook import Rulebook
+from ratefix.stamps import instant_or_zero
 from ratefix_services.audit.archive import write_archive
 from ratefix_services.audit.trail import Difference, Opening, Record, Trail, rulebook_of
 from ratefix_services.fixing.machine import FixingMachine, read_entry
@@ -185,7 +186,9 @@ def export(
         archive.copy(islice(trail.records(topics.FIXINGS), found.lead_fixings, found.fixings))
         for topic in (topics.NOTICES, topics.WORKINGS):
             archive.copy(
-                each for each in trail.records(topic) if begins <= _instant(each.read(_Timed).at) < ends
+                each
+                for each in trail.records(topic)
+                if begins <= instant_or_zero(each.read(_Timed).at) < ends
             )
         for topic in topics.TIMED_INPUTS if inputs else ():
             # A replay sends all its rates first, and they are few.
@@ -195,13 +198,6 @@ def export(
 
 class _Timed(Struct):
     at: str
-
-
-def _instant(text: str) -> int:
-    try:
-        return parse_instant(text)
-    except BadRecord:
-        return 0
 
 
 def time_in(record: Record) -> int | None:

@@ -14,10 +14,13 @@ from ratefix.events.outputs import (
     FuturesAggregate,
     Indicative,
     Notice,
-    Reject,
     RepoAggregate,
     RepoPart,
     Workings,
+    read_fixing,
+    read_notice,
+    read_reject,
+    read_workings,
 )
 
 KEPT_REJECTS = 200
@@ -25,11 +28,7 @@ _KEPT_DAYS = timedelta(days=7)
 _EXCERPT_BYTES = 300
 _LATEST = "latest"
 
-read_fixing = msgspec.json.Decoder(Fixing).decode
-read_notice = msgspec.json.Decoder(Notice).decode
-read_workings = msgspec.json.Decoder(Workings).decode
 _read_indicative = msgspec.json.Decoder(Indicative).decode
-_read_reject = msgspec.json.Decoder(Reject).decode
 _read_aggregate = msgspec.json.Decoder(FuturesAggregate | RepoAggregate | RepoPart).decode
 
 Table = MutableMapping[str, bytes]
@@ -104,7 +103,7 @@ class Shelves:
             self._index_sheet(offset, sheet)
 
     def _put_rejects(self, offset: int, raw: bytes) -> None:
-        reject = _read_reject(raw)
+        reject = read_reject(raw)
         shown = {name: getattr(reject, name) for name in ("service", "reason", "message", "size")}
         shown |= {
             "position": str(reject.position),

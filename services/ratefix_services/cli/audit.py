@@ -93,9 +93,7 @@ def _for_reading(found: dict[str, Any]) -> dict[str, Any]:
 
 
 @click.command()
-@click.argument(
-    "source", metavar="[ARCHIVE]", required=False, type=click.Path(True, dir_okay=False, path_type=Path)
-)
+@click.argument("source", metavar="[ARCHIVE]", required=False, type=common.EXISTING_FILE)
 @click.option("--from", "first", type=common.day, metavar="DATE", help="The first publication day.")
 @click.option("--to", "last", type=common.day, metavar="DATE", help="The last publication day.")
 @click.option("--ticks", is_flag=True, help="Also check the journal against the raw input topics.")

@@ -50,6 +50,7 @@ def _benchmarks(_: click.Context, __: click.Parameter, patterns: tuple[str, ...]
         raise click.BadParameter(str(error)) from None
 
 
+EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 INPUT_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True)
 files_argument = click.argument(
     "files",

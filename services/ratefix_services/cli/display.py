@@ -5,18 +5,12 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
 
-import msgspec
-
 from ratefix.errors import BadRecord
 from ratefix.events import topics
-from ratefix.events.outputs import Fixing, Notice, Position, Reject
+from ratefix.events.outputs import Notice, Position, Reject, read_fixing, read_reject
 from ratefix.machine.base import Message, rejection
 from ratefix_services.cli.common import printable, say
 from ratefix_services.cli.progress import clear_bar
-
-read_fixing = msgspec.json.Decoder(Fixing).decode
-read_notice = msgspec.json.Decoder(Notice).decode
-read_reject = msgspec.json.Decoder(Reject).decode
 
 
 @dataclass(frozen=True, slots=True)

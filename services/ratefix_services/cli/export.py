@@ -25,9 +25,7 @@ from ratefix_services.settings import Settings
 @click.command()
 @click.argument("out", metavar="[FILE]", type=Path, default="-")
 @click.option("--format", "form", type=click.Choice(FORMATS), help="[default: by the name, or csv]")
-@click.option(
-    "--archive", type=click.Path(True, dir_okay=False, path_type=Path), help="Read this, not Kafka."
-)
+@click.option("--archive", type=common.EXISTING_FILE, help="Read this, not Kafka.")
 @common.only_option
 @common.from_option
 @common.to_option

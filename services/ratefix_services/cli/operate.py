@@ -21,10 +21,11 @@ from ratefix.errors import BadRecord, RatefixError
 from ratefix.events import topics
 from ratefix.events.codec import Reader, encode
 from ratefix.events.commands import Action, Command, public_text, sign
+from ratefix.events.outputs import read_notice, read_reject
 from ratefix.instants import format_instant, parse_instant
 from ratefix.machine.store import Store
 from ratefix.publication.ledger import Ledger
-from ratefix_services.cli import common, display, text
+from ratefix_services.cli import common, text
 from ratefix_services.gateways.producer import GatewayProducer
 from ratefix_services.runtime.clients import connect
 from ratefix_services.runtime.output import whole_file
@@ -99,10 +100,14 @@ def _load_key(path: Path) -> Ed25519PrivateKey:
 
 
 def _signing(function: common.Command) -> common.Command:
-    key_file = click.Path(True, dir_okay=False, path_type=Path)
     options = (
         click.option(
-            "--key", "keys", type=key_file, multiple=True, required=True, help="A signer's private key."
+            "--key",
+            "keys",
+            type=common.EXISTING_FILE,
+            multiple=True,
+            required=True,
+            help="A signer's private key.",
         ),
         click.option(
             "--out", type=Path, metavar="FILE", help="Write the command for a second signer or a replay."
@@ -134,9 +139,9 @@ def _deliver(
     for batch in follow(settings, [topics.NOTICES, topics.REJECTS], Event(), before):
         for message in batch:
             if message.topic() == topics.REJECTS:
-                if command.id.encode() in (reject := display.read_reject(message.value() or b"")).raw:
+                if command.id.encode() in (reject := read_reject(message.value() or b"")).raw:
                     raise RatefixError(f"rejected: {reject.message}")
-            elif (notice := display.read_notice(message.value() or b"")).detail.get("id") == command.id:
+            elif (notice := read_notice(message.value() or b"")).detail.get("id") == command.id:
                 click.echo(common.printable(notice.message))
                 sys.exit(int(notice.code != "command_applied"))
         if time.monotonic() >= deadline:
@@ -196,7 +201,7 @@ _add_action(
 
 
 @operate.command()
-@click.argument("file", type=click.Path(True, dir_okay=False, path_type=Path))
+@click.argument("file", type=common.EXISTING_FILE)
 @_signing
 def cosign(settings: Settings, file: Path, **delivery: Any) -> None:
     """Sign and send a command that another operator wrote with --out."""

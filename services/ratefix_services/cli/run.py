@@ -11,7 +11,7 @@ import click
 from ratefix.catalog import families_for
 from ratefix.errors import BadRecord
 from ratefix.events import topics
-from ratefix.events.outputs import Notice, Position
+from ratefix.events.outputs import Notice, Position, read_notice
 from ratefix.machine.base import DUPLICATE, Message, Tally, rejection
 from ratefix.publication.office import Scope, listed
 from ratefix.publication.shortfalls import TOO_SHORT
@@ -48,7 +48,7 @@ class Report:
             self.rejected += 1
             display.show_rejects(message)
         elif message.topic == topics.NOTICES:
-            notice = display.read_notice(message.value)
+            notice = read_notice(message.value)
             if self._selection.has_notice(notice):
                 self._notice(notice)
 

@@ -9,6 +9,7 @@ import msgspec
 from confluent_kafka import Message
 
 from ratefix.events import topics
+from ratefix.events.outputs import read_notice, read_reject
 from ratefix_services.cli import common, display
 from ratefix_services.runtime.layout import TOPICS
 from ratefix_services.runtime.process import stop_on_signals
@@ -75,10 +76,10 @@ def _show(
                 fixings.print(raw)
             return wanted
         if topic == topics.NOTICES and not as_json:
-            notice = display.read_notice(raw)
+            notice = read_notice(raw)
             line = f"{notice.at} {notice.code} {display.notice_line(notice)}"
         elif topic == topics.REJECTS and not as_json:
-            line = display.reject_line(display.read_reject(raw))
+            line = display.reject_line(read_reject(raw))
     except msgspec.DecodeError as error:
         common.say(f"warning: {topic} offset {message.offset()} is not as its schema says: {error}")
     click.echo(line.replace("\n", " ") if as_json else common.printable(line))

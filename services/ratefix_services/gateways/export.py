@@ -8,9 +8,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any
 
-import msgspec
-
-from ratefix.events.outputs import Fixing
+from ratefix.events.outputs import Fixing, read_fixing
 from ratefix_services.runtime.output import whole_file
 from ratefix_services.settings import BadSettings
 
@@ -19,7 +17,6 @@ FORMATS = ("csv", "xlsx", "jsonl")
 _SHEET_ROWS = 1_048_575
 
 Write = Callable[[bytes], object]
-_read_fixing = msgspec.json.Decoder(Fixing).decode
 
 
 def inert(text: str) -> str:
@@ -68,11 +65,11 @@ def exporter(path: Path, form: str) -> Iterator[Write]:
         elif form == "csv":
             text = io.TextIOWrapper(stream, "utf-8", newline="")
             writer = _csv_writer(text)
-            yield lambda raw: writer.writerow(row(_read_fixing(raw)))
+            yield lambda raw: writer.writerow(row(read_fixing(raw)))
             text.detach()
         else:
             workbook = _Workbook()
-            yield lambda raw: workbook.add(_read_fixing(raw))
+            yield lambda raw: workbook.add(read_fixing(raw))
             workbook.save(stream)
 
 

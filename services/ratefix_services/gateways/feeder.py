@@ -16,7 +16,7 @@ class Feeder:
     """`on_reject` is given each reject record that the feeder itself writes."""
 
     def __init__(self, settings: Settings, on_reject: Callable[[Message], None]) -> None:
-        self._settings, self._on_reject = settings, on_reject
+        self._on_reject = on_reject
         self.producer = GatewayProducer(settings)
         self.sent = 0
         self.rejected = 0

@@ -42,7 +42,8 @@ def fetch(url: str, timeout: float) -> bytes:
             Request(url, headers={"Accept": "application/json", "User-Agent": "ratefix"}), timeout=timeout
         ) as answer:
             while chunk := answer.read1(65_536):
-                if body.write(chunk) and body.tell() > MAX_ANSWER_BYTES:
+                body.write(chunk)
+                if body.tell() > MAX_ANSWER_BYTES:
                     raise PollFailed(f"{url}: the answer is over {MAX_ANSWER_BYTES >> 20} MiB")
                 if time.monotonic() > deadline:
                     raise TimeoutError("timed out")

@@ -4,11 +4,9 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from math import sqrt
 
-import msgspec
-
 from ratefix.catalog import SCHEDULE_OF
 from ratefix.events import topics
-from ratefix.events.outputs import Fixing, Notice, Workings
+from ratefix.events.outputs import read_fixing, read_notice, read_workings
 from ratefix.instants import SECOND, local_day
 from ratefix.machine.base import Machine, Message
 from ratefix.machine.upstream import Upstream
@@ -45,12 +43,12 @@ def count_commit(meters: Meters, outcomes: Mapping[str, int], output: Iterable[M
             meters.add(metrics.RECORDS, count, *outcome.partition(":")[::2])
     for message in output:
         if message.topic == topics.FIXINGS:
-            fixing = msgspec.json.decode(message.value, type=Fixing)
+            fixing = read_fixing(message.value)
             meters.add(metrics.FIXINGS, 1, SCHEDULE_OF[fixing.benchmark].family, fixing.status)
         elif message.topic == topics.NOTICES:
-            meters.add(metrics.NOTICES, 1, msgspec.json.decode(message.value, type=Notice).code)
+            meters.add(metrics.NOTICES, 1, read_notice(message.value).code)
         elif message.topic == topics.WORKINGS:
-            sheet = msgspec.json.decode(message.value, type=Workings)
+            sheet = read_workings(message.value)
             for check in sheet.workings["checks"]:
                 meters.add(metrics.CHECKS, 1, sheet.family, "passed" if check["passed"] else "failed")
             if errors := [float(each["residual_bp"]) for each in sheet.workings.get("contracts", ())]:

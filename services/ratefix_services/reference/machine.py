@@ -73,8 +73,9 @@ class ReferenceMachine(Upstream):
         ):
             remedy = "rates are in percent, or for a table give --rate-unit fraction"
             raise BadRecord("absurd_price", f"SOFR of {rate.value:.10g} looks like a fraction: {remedy}")
-        calendar = (schedule.dated_by or schedule.calendar)(self.rulebook) if schedule else self.rulebook.sofr
-        if not calendar.is_open(day):
+        if not (
+            schedule.has_fixing_dated(day, self.rulebook) if schedule else self.rulebook.sofr.is_open(day)
+        ):
             return ineligible("market_closed")
         value = rate.value.quantize(_FINEST)
         if value == rate.value and len(str(rate.value)) <= len(str(value)):

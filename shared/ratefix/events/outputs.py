@@ -3,6 +3,7 @@
 import datetime
 from typing import Any, Literal
 
+import msgspec
 from msgspec import Struct
 
 from ratefix.events.journal import Ladder
@@ -154,3 +155,9 @@ class Reject(Struct):
     size: int
     raw: bytes
     format: int = 1
+
+
+read_fixing = msgspec.json.Decoder(Fixing).decode
+read_notice = msgspec.json.Decoder(Notice).decode
+read_workings = msgspec.json.Decoder(Workings).decode
+read_reject = msgspec.json.Decoder(Reject).decode

@@ -13,7 +13,7 @@ from ratefix.publication.family import Family
 from ratefix.publication.ledger import Decision
 from ratefix.publication.office import Remark, listed
 from ratefix.publication.publisher import Publisher
-from ratefix.publication.restatement import Cause, Verdict
+from ratefix.publication.restatement import Cause
 
 # A change of input is followed up for this many publication days.
 REVIEW_DAYS = 10
@@ -103,17 +103,17 @@ class Cycle:
             steps.append((max(publication, cursor.not_before), self._publish))
         return min(steps, key=lambda step: step[0], default=None)
 
-    def reconsider(self, day: date, cause: Cause, ordered: Collection[str] = ()) -> dict[Verdict, list[str]]:
+    def reconsider(self, day: date, cause: Cause, ordered: Collection[str] = ()) -> None:
         """Calculates a day again and acts on it. What changes carries this cause on to other families."""
         if self.ledger.peek(day).skipped:
-            return {}
+            return
         if not self.is_past(day):
             if self.cursor.previewed and day == self.cursor.next_day:
                 self._preview()
-            return {}
+            return
         self.office.cause = cause
         try:
-            return self.publisher.offer(day, self.family.determine(day), cause, ordered)
+            self.publisher.offer(day, self.family.determine(day), cause, ordered)
         finally:
             self.office.cause = None
 

@@ -61,7 +61,7 @@ class _Order:
         command, schedule, rulebook = self._command, self._schedule, self._office.rulebook
         if strangers := [name for name in command.benchmarks if name not in schedule.benchmarks]:
             raise Refused(f"{quoted(strangers[0])} is not of the family {schedule.family}")
-        if not (schedule.dated_by or schedule.calendar)(rulebook).is_open(command.date):
+        if not schedule.has_fixing_dated(command.date, rulebook):
             raise Refused(f"there is no fixing on {command.date}")
         if schedule.publication(command.date, rulebook) > self._office.time.now + _FURTHEST_AHEAD:
             raise Refused("the date is more than a year ahead")

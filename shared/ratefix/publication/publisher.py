@@ -46,7 +46,7 @@ class Publisher:
         determination: Determination,
         cause: Cause | None = None,
         ordered: Collection[str] = (),
-    ) -> dict[Verdict, list[str]]:
+    ) -> None:
         """Publishes what is new and not held, and judges what differs. Operators `ordered` those keys."""
         page, published = self.ledger.page(day), self.ledger.published
         screened = screen(day, determination, self._schedule, self._office)
@@ -61,7 +61,7 @@ class Publisher:
         self._warn_of_failed_checks(day, fresh, screened.failing)
         self._publish(page, fresh, determination.version, None)
         self._escalate(day, fresh)
-        verdicts = self._restate(day, page, screened, determination.version, cause, ordered) if cause else {}
+        restated = cause and self._restate(day, page, screened, determination.version, cause, ordered)
         self._compare_with_supplied(
             day, [draft for key, draft in screened.drafts.items() if key not in page.held]
         )
@@ -69,11 +69,10 @@ class Publisher:
             name for each in determination.remarks if each.code in _OUTSTANDING for name in each.benchmarks
         )
         page.outstanding = [name for name in waiting if f"{name}|{day}" not in published] + _names(page.held)
-        if fresh or page.held or Verdict.RESTATE in verdicts:
+        if fresh or page.held or restated:
             self._send_workings(day, page, determination)
         if determination.keep:
             determination.keep(not page.held and not screened.replaced)
-        return verdicts
 
     def say(self, day: date, remark: Remark) -> None:
         page = self.ledger.page(day)
@@ -141,7 +140,8 @@ class Publisher:
 
     def _restate(
         self, day: date, page: Page, screened: Screened, version: str, cause: Cause, ordered: Collection[str]
-    ) -> dict[Verdict, list[str]]:
+    ) -> bool:
+        """Whether any fixing was restated."""
         schedule, office = self._schedule, self._office
         policy = schedule.policy(office.rulebook.on(day).control)
         changes: dict[Verdict, dict[str, Any]] = defaultdict(dict)
@@ -171,7 +171,7 @@ class Publisher:
                 office.notify(remark, schedule.family, day)
             else:
                 self.say(day, remark)
-        return {outcome: list(figures) for outcome, figures in changes.items()}
+        return bool(restated)
 
     def _compare_with_supplied(self, day: date, drafts: list[Draft]) -> None:
         supplied = self._office.supplied

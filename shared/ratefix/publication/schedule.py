@@ -38,6 +38,9 @@ class Schedule:
     def publication(self, day: date, rulebook: Rulebook) -> int:
         return instant_at(day, self.clock_time(rulebook.on(day)), self.zone)
 
+    def has_fixing_dated(self, day: date, rulebook: Rulebook) -> bool:
+        return (self.dated_by or self.calendar)(rulebook).is_open(day)
+
     def places_of(self, benchmark: str) -> int:
         return self.levels.get(benchmark, self.places)
 

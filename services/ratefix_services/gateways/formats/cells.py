@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 from ratefix.errors import BadRecord, RatefixError, quoted
 from ratefix.instants import SECOND, format_instant, parse_instant
 
+MARKS = {"point": ".", "comma": ","}
 _MISSING = frozenset(["", ".", "-", "--", "n/a", "na", "nan", "nd", "null", "none", "#na"])
 _TRUTH = dict.fromkeys(["true", "yes", "y", "t", "1", "wahr", "vrai"], True)
 _TRUTH |= dict.fromkeys(["false", "no", "n", "f", "0", "falsch", "faux"], False)

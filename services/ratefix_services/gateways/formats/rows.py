@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
-from ratefix.catalog import SCHEDULE_OF
+from ratefix.catalog import SCHEDULE_OF, is_level
 from ratefix.errors import BadRecord, quoted
 from ratefix.instants import format_instant
 from ratefix.symbols import short_symbol
@@ -124,12 +124,11 @@ class RowReader:
                 if name != "SOFR" and name not in SCHEDULE_OF:
                     yield {"type": "settlement", "date": day, "symbol": name, "price": small_number(text)}
                     continue
-                is_level = name in SCHEDULE_OF and name in SCHEDULE_OF[name].levels
                 record = {
                     "type": "rate",
                     "name": name,
                     "date": day,
-                    "value": (small_number if is_level else self._style.rate)(text),
+                    "value": (small_number if is_level(name) else self._style.rate)(text),
                 }
                 yield record | (
                     {"received_at": self._style.instant(row["received_at"])} if "received_at" in row else {}

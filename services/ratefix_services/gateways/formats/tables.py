@@ -119,7 +119,7 @@ def _style(source: Source, header: Header, sample: Sequence[Sequence[str]]) -> S
     order = settings.date_order or cells.date_order(dates)
     if order is None and "ratetype" in map(cells.key, header.cells):
         order = _order_of_a_fed_download(set(dates))
-    mark = {"point": ".", "comma": ","}.get(settings.decimal_mark or "")
+    mark = cells.MARKS.get(settings.decimal_mark or "")
     mark = mark or cells.decimal_mark(column_texts("price", "bid", "ask", "rate"))
     return Style(order, mark, settings.timezone, settings.rate_unit == "fraction")
 

@@ -35,6 +35,7 @@ WRITTEN = {
     "fixing": outputs.Fixing,
     "notice": outputs.Notice,
     "settings": outputs.SettingsRecord,
+    "status": outputs.FixingStatus,
     "workings": outputs.Workings,
     "futures-aggregate": outputs.FuturesAggregate,
     "repo-aggregate": outputs.RepoAggregate,

@@ -6,7 +6,7 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from ratefix.instants import parse_instant
+from ratefix.timestamps import parse_instant
 from ratefix_services.cli.cluster import serve
 from ratefix_services.monitoring.health import usual_port
 from ratefix_services.monitoring.observe import is_open

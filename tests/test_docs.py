@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from ratefix.conventions import Conventions
+from ratefix.family.shortfalls import AWAITED, TOO_SHORT
 from ratefix.publication.restatement import Verdict
-from ratefix.publication.shortfalls import AWAITED, TOO_SHORT
 from ratefix_services.monitoring.metrics import METRICS
 from ratefix_services.settings import Settings, load_settings
 from tests.support.deploy import ALERTS
@@ -21,7 +21,7 @@ def first_cells(page):
 
 
 def test_runbook_has_every_notice_and_alert_and_no_other():
-    spelled_out = set(re.findall(r'(?:Remark|Notice)\(\s*"(\w+)"', SOURCE))
+    spelled_out = set(re.findall(r'Notice\(\s*"(\w+)"', SOURCE))
     alerts = {rule["alert"] for rule in ALERTS}
     assert first_cells("runbook.md") == alerts | spelled_out | {each.value for each in Verdict} | {
         AWAITED,

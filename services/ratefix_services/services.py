@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ratefix.events import topics
-from ratefix.instants import SECOND
 from ratefix.machine.base import Machine
 from ratefix.machine.store import Store
-from ratefix.machine.upstream import Placement
-from ratefix.publication.office import Scope
+from ratefix.machine.upstream import PartitionContext
+from ratefix.publication.context import Scope
+from ratefix.timestamps import SECOND
 from ratefix_services.fixing.machine import FixingMachine
 from ratefix_services.futures.machine import FuturesMachine
 from ratefix_services.indicative.machine import IndicativeMachine
@@ -18,55 +18,62 @@ from ratefix_services.settings import Settings
 
 
 @dataclass(frozen=True, slots=True)
-class Seat:
-    """Where one machine sits: its partition, and its state."""
+class TaskContext:
+    """What the runtime gives one machine: the settings, its partition and its state."""
 
     settings: Settings
     store: Store
     partition: int = 0
     partitions: int = 1
 
-    def placement(self, sources: Sequence[str] = ()) -> Placement:
+    def placement(self, sources: Sequence[str] = ()) -> PartitionContext:
         grace, every = self.settings.grace_seconds * SECOND, self.settings.intraday_seconds * SECOND
-        return Placement(self.partition, self.partitions, sources, grace, every)
+        return PartitionContext(self.partition, self.partitions, sources, grace, every)
 
 
 @dataclass(frozen=True, slots=True)
 class Service:
-    """Its `inputs` have equally many partitions. `batch` bounds the work between two chances to commit."""
+    """A service reads its `inputs`, which must have equally many partitions.
+
+    It takes at most `batch` records before it has a chance to commit.
+    """
 
     name: str
     inputs: tuple[str, ...]
-    build: Callable[[Seat], Machine]
+    build: Callable[[TaskContext], Machine]
     batch: int
 
 
-def _futures(seat: Seat) -> Machine:
-    settings = seat.settings
-    placement = seat.placement(settings.futures_sources)
-    return FuturesMachine(seat.store, settings.rulebook, placement, settings.secret(live=False))
+def _futures(context: TaskContext) -> Machine:
+    settings = context.settings
+    placement = context.placement(settings.futures_sources)
+    return FuturesMachine(context.store, settings.rulebook, placement, settings.secret(live=False))
 
 
-def _repo(seat: Seat) -> Machine:
-    return RepoMachine(seat.store, seat.settings.rulebook, seat.placement(seat.settings.repo_sources))
+def _repo(context: TaskContext) -> Machine:
+    return RepoMachine(
+        context.store, context.settings.rulebook, context.placement(context.settings.repo_sources)
+    )
 
 
-def _indicative(seat: Seat) -> Machine:
-    settings = seat.settings
+def _indicative(context: TaskContext) -> Machine:
+    settings = context.settings
     every = settings.intraday_seconds * SECOND if settings.indicative else None
-    return IndicativeMachine(seat.store, settings.rulebook, every)
+    return IndicativeMachine(context.store, settings.rulebook, every)
 
 
-def _reference(seat: Seat) -> Machine:
-    return ReferenceMachine(seat.store, seat.settings.rulebook, seat.placement(), seat.settings.authority)
+def _reference(context: TaskContext) -> Machine:
+    return ReferenceMachine(
+        context.store, context.settings.rulebook, context.placement(), context.settings.authority
+    )
 
 
-def _fixing(seat: Seat) -> Machine:
+def _fixing(context: TaskContext) -> Machine:
     return FixingMachine(
-        seat.store,
-        seat.settings.rulebook,
-        seat.settings.authority,
-        Scope(indicative=seat.settings.indicative),
+        context.store,
+        context.settings.rulebook,
+        context.settings.authority,
+        Scope(indicative=context.settings.indicative, status=True),
     )
 
 

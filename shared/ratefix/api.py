@@ -17,7 +17,7 @@ from ratefix.errors import MissingInput, MissingRate, RatefixError, quoted
 from ratefix.fallbacks.arrears import accrual_period
 from ratefix.fallbacks.terms import IN_ARREARS, PLACES
 from ratefix.repo.ladder import RepoRate
-from ratefix.repo.tape import rate_from_records
+from ratefix.repo.rate_from_trades import rate_from_records
 from ratefix.rulebook import Rulebook
 from ratefix.symbols import parse_symbol
 from ratefix.term_sofr.rates import TermModel, TermSofr

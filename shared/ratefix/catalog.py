@@ -1,19 +1,22 @@
 """Every family and benchmark that ratefix publishes."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping, Set
+from datetime import date
 from fnmatch import fnmatchcase
 
 from ratefix.errors import RatefixError, quoted
 from ratefix.fallbacks import advance, arrears
+from ratefix.family.base import Family
+from ratefix.family.schedule import Schedule
+from ratefix.family.view import RatesView
 from ratefix.indices import averages, returns
-from ratefix.publication.family import Family
-from ratefix.publication.office import Office
-from ratefix.publication.schedule import Schedule
+from ratefix.machine.store import Store
 from ratefix.repo import family as repo
+from ratefix.rulebook import Rulebook
 from ratefix.term_sofr import family as term_sofr
 
 # In the order of publication at one instant, so a family comes after those that it needs.
-_FAMILIES: dict[Schedule, Callable[[Schedule, Office], Family]] = {
+_FAMILIES: dict[Schedule, type[Family]] = {
     term_sofr.SCHEDULE: term_sofr.TermSofrFamily,
     **dict.fromkeys(repo.SCHEDULES.values(), repo.RepoFamily),
     averages.SCHEDULE: averages.AveragesFamily,
@@ -25,6 +28,14 @@ _FAMILIES: dict[Schedule, Callable[[Schedule, Office], Family]] = {
 
 SCHEDULES = {schedule.family: schedule for schedule in _FAMILIES}
 SCHEDULE_OF = {benchmark: schedule for schedule in _FAMILIES for benchmark in schedule.benchmarks}
+# The benchmarks from which another family is made.
+SOURCES = frozenset(
+    name
+    for schedule in _FAMILIES
+    for dependency in schedule.inputs
+    for name in dependency.names
+    if SCHEDULE_OF.get(name, schedule) is not schedule
+)
 
 
 def is_level(name: str) -> bool:
@@ -46,9 +57,31 @@ def matching(patterns: Iterable[str]) -> set[str]:
 def families_for(benchmarks: Iterable[str] | None) -> set[str]:
     """The families that must run to make these benchmarks, or all for None."""
     schedules = SCHEDULES.values() if benchmarks is None else {SCHEDULE_OF[each] for each in benchmarks}
-    return {name for schedule in schedules for name in (schedule.family, *schedule.needs)}
+    sources = {name for schedule in schedules for each in schedule.inputs for name in each.names} & SOURCES
+    return {schedule.family for schedule in schedules} | (families_for(sources) if sources else set())
 
 
-def build_families(office: Office, only: Collection[str] | None) -> list[Family]:
+def replay_days(
+    market_days: Mapping[str, Set[date]], supplied_days: Mapping[str, Set[date]], rulebook: Rulebook
+) -> dict[str, set[date]]:
+    """The publication days that a replay's input supports, for each family that has any.
+
+    `market_days` has, by family, the days with market data. `supplied_days` has, by name, the days with a
+    rate.
+    """
+    rate_days, found = dict(supplied_days), {}
+    for schedule, family in _FAMILIES.items():
+        if days := family.replay_days(schedule, rate_days, rulebook) | market_days.get(
+            schedule.family, set()
+        ):
+            found[schedule.family] = days
+            for name in SOURCES.intersection(schedule.benchmarks):
+                rate_days[name] = days | rate_days.get(name, set())
+    return found
+
+
+def build_families(view: RatesView, store: Store, only: Collection[str] | None) -> list[Family]:
     wanted = families_for(only)
-    return [build(schedule, office) for schedule, build in _FAMILIES.items() if schedule.family in wanted]
+    return [
+        build(schedule, view, store) for schedule, build in _FAMILIES.items() if schedule.family in wanted
+    ]

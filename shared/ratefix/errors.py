@@ -1,5 +1,6 @@
 """The errors that ratefix raises on purpose."""
 
+from collections.abc import Sequence
 from datetime import date
 
 
@@ -13,6 +14,17 @@ class BadRecord(RatefixError):
     def __init__(self, reason: str, message: str) -> None:
         super().__init__(message)
         self.reason = reason
+
+
+class LaterFormat(BadRecord):
+    """A record that a later release wrote, in a format that this one cannot read."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__("later_format", message)
+
+
+class UnknownState(RatefixError):
+    """Saved state that this release cannot take up whole. A service stops rather than do without it."""
 
 
 class MissingInput(RatefixError):
@@ -36,3 +48,8 @@ def quoted(text: object, limit: int = 60) -> str:
     """Outside text for a message: short, in quotes, with control characters escaped."""
     shown = repr(text)
     return shown if len(shown) <= limit else shown[: limit - 1] + "…"
+
+
+def listed(names: Sequence[str], most: int = 11) -> str:
+    """Names for a message, with a count in place of those past the first `most`."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -52,6 +52,10 @@ class Rulebook:
             editions.append(_edition(_effective_date(change), editions[-1].rules, terms))
         return cls(editions)
 
+    def closes_early(self, day: date) -> bool:
+        """Whether SIFMA recommends an early close."""
+        return day in calendars.sifma_early_closes(day.year)
+
     def edition(self, day: date) -> Edition:
         return self.editions[bisect_right(self._effective, day) - 1]
 

@@ -16,7 +16,7 @@ from ratefix_services.gateways.files import InputFiles
 from ratefix_services.gateways.replay import Timeline
 from ratefix_services.runtime.subscriber import extents, follow
 from ratefix_services.runtime.worker import read_state
-from ratefix_services.services import SERVICES, Seat
+from ratefix_services.services import SERVICES, TaskContext
 from ratefix_services.settings import Settings
 from tests.benchmarks.measure import memory_mb, percentiles, simulate, timed
 from tests.support.cluster import Cluster
@@ -32,7 +32,7 @@ def restore(cluster, name):
     partitions = [0] if name == "fixing" else list(range(PARTITIONS))
     states = read_state(cluster.settings, name, partitions)
     for partition, saved in states.items():
-        SERVICES[name].build(Seat(cluster.settings, Store(saved), partition, len(partitions)))
+        SERVICES[name].build(TaskContext(cluster.settings, Store(saved), partition, len(partitions)))
     return sum(len(value) for state in states.values() for value in state.values())
 
 

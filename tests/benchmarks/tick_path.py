@@ -8,7 +8,7 @@ from statistics import median
 from threading import Event
 
 from ratefix.events import topics
-from ratefix.instants import parse_instant
+from ratefix.timestamps import parse_instant
 from ratefix_services.gateways.feeder import Feeder
 from ratefix_services.gateways.files import InputFiles
 from ratefix_services.gateways.replay import Timeline

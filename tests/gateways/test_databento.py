@@ -7,7 +7,7 @@ import databento_dbn as dbn
 import pytest
 
 from ratefix.errors import RatefixError
-from ratefix.instants import parse_instant
+from ratefix.timestamps import parse_instant
 from ratefix_services.gateways.formats.source import zstd
 from tests.support import files
 from tests.support.files import databento_csv, dbn_file, delimited, records_of, saved, table

@@ -10,7 +10,7 @@ from decimal import Decimal
 import pytest
 
 from ratefix.errors import RatefixError
-from ratefix.instants import parse_instant
+from ratefix.timestamps import parse_instant
 from tests.support.files import delimited, read, records_of, saved, table, workbook
 from tests.support.pipeline import ratefix, replay
 from tests.support.records import flat_sofr, rate, repo, trade

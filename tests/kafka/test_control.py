@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from ratefix.events import topics
-from ratefix.instants import MINUTE, parse_instant
+from ratefix.timestamps import MINUTE, parse_instant
 from ratefix_services.clock.service import send_time
 from ratefix_services.gateways.producer import GatewayProducer
 from tests.support.pipeline import ratefix

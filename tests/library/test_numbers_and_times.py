@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from ratefix.decimals import rounded, rounded_text, to_nanos
 from ratefix.errors import BadRecord
 from ratefix.events.partitioning import murmur2
-from ratefix.instants import format_instant, parse_instant
-from ratefix.stamps import parse_instants
+from ratefix.timestamps import format_instant, parse_instant, parse_instants
 
 
 @given(st.decimals(-1000, 1000, places=7), st.integers(0, 6))

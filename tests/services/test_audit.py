@@ -14,7 +14,7 @@ from ratefix.events.outputs import Position
 from ratefix.events.seal import seal
 from ratefix_services.audit.archive import ArchiveTrail, write_archive
 from ratefix_services.audit.explain import explanation
-from ratefix_services.audit.raw import RawCheck
+from ratefix_services.audit.input_reconciliation import InputReconciliation
 from ratefix_services.audit.report import ois_test
 from ratefix_services.audit.trail import Difference, Opening, Record, Trail
 from ratefix_services.audit.verify import verify
@@ -188,7 +188,7 @@ def test_a_forger_who_mends_the_chain_is_caught_by_recalculation(trail):
 def test_an_altered_raw_record_is_traced_to_its_journal_entry(trail, topic, parts, old, new, named):
     offset = trail.find(topic, *parts)
     trail.raw[topic][offset] = trail.raw[topic][offset].replace(old, new)
-    raw = RawCheck(Settings(), None, None)
+    raw = InputReconciliation(Settings(), None, None)
     raw.read_trail(trail)
     with pytest.raises(Difference, match=rf"ratefix.journal\[0\] offset \d+, {named}"):
         raw.compare(verify(trail, on_entry=raw.add_entry).reached)

@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from ratefix.events import topics
-from ratefix.instants import parse_instant
+from ratefix.timestamps import parse_instant
 from tests.support.control import GILT, ONE_MONTH, TERM_ONLY, busted, history, live, value
 from tests.support.pipeline import replay
 from tests.support.records import (

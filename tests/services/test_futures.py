@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from ratefix.errors import RatefixError
 from ratefix.events import topics
-from ratefix.instants import MINUTE, format_instant
 from ratefix.machine.base import Machine
 from ratefix.term_sofr.window import snapshot_moments, window_on
+from ratefix.timestamps import MINUTE, format_instant
 from ratefix_services.settings import DEFAULT_SECRET, Settings
 from tests.support.pipeline import Output, Seated
 from tests.support.records import as_bytes, bust, clock, heartbeat, quote, simulated, trade

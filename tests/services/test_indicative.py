@@ -4,8 +4,8 @@ from datetime import date
 import pytest
 
 from ratefix.events import topics
-from ratefix.instants import MINUTE, parse_instant
 from ratefix.term_sofr.window import snapshot_moments, window_on
+from ratefix.timestamps import MINUTE, parse_instant
 from ratefix_services.settings import Settings
 from tests.support.pipeline import Output, Seated, System, replay
 from tests.support.records import clock, flat_sofr, flat_trades, quote, simulated

@@ -3,8 +3,8 @@ from random import Random
 
 import pytest
 
-from ratefix.instants import floor_minute, parse_instant
-from ratefix_services.gateways.minutes import price_minutes
+from ratefix.timestamps import floor_minute, parse_instant
+from ratefix_services.gateways.minute_buckets import price_minutes
 
 
 @pytest.mark.parametrize("separators", [(",", ":"), (", ", ": ")])

@@ -10,7 +10,7 @@ from zlib import crc32
 import databento_dbn as dbn
 import openpyxl
 
-from ratefix.instants import SECOND, parse_instant
+from ratefix.timestamps import SECOND, parse_instant
 from ratefix_services.gateways.files import InputFiles
 from ratefix_services.settings import Settings
 

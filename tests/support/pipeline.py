@@ -10,13 +10,13 @@ from ratefix.events.outputs import Position
 from ratefix.events.partitioning import partition_for
 from ratefix.machine.base import Tally, rejection
 from ratefix.machine.store import Store
-from ratefix.publication.office import Scope
+from ratefix.publication.context import Scope
+from ratefix_services.embedded import Pipeline
 from ratefix_services.gateways.records import Block, route
 from ratefix_services.gateways.replay import Timeline
-from ratefix_services.runtime.embedded import Pipeline
 from ratefix_services.runtime.layout import TOPICS
 from ratefix_services.runtime.supervisor import ratefix_command
-from ratefix_services.services import SERVICES, Seat
+from ratefix_services.services import SERVICES, TaskContext
 from ratefix_services.settings import Settings
 from tests.support.records import OPERATORS, as_bytes, clock
 
@@ -76,7 +76,7 @@ class Seated:
     def __init__(self, service, settings, partition=0, partitions=1):
         self.service, self.settings, self.place = SERVICES[service], settings, (partition, partitions)
         self.saved = {}
-        self.machine = self.service.build(Seat(settings, Store({}), *self.place))
+        self.machine = self.service.build(TaskContext(settings, Store({}), *self.place))
 
     def commit(self):
         changes = self.machine.checkpoint()
@@ -85,7 +85,7 @@ class Seated:
 
     def restart(self):
         self.commit()
-        self.machine = self.service.build(Seat(self.settings, Store(self.saved), *self.place))
+        self.machine = self.service.build(TaskContext(self.settings, Store(self.saved), *self.place))
 
     def consume(self, records):
         self.machine.consume(

@@ -15,12 +15,13 @@ from ratefix.decimals import rounded_text
 from ratefix.errors import RatefixError
 from ratefix.events import topics
 from ratefix.events.codec import encode
+from ratefix.events.keys import FixingKey
 from ratefix.events.outputs import Fixing, Notice, Workings
 from ratefix.fallbacks.terms import IN_ARREARS
 from ratefix.indices import averages, returns
-from ratefix.instants import MINUTE, parse_instant
-from ratefix.publication.history import SOFR
 from ratefix.rulebook import Rulebook
+from ratefix.sofr import SOFR
+from ratefix.timestamps import MINUTE, parse_instant
 from ratefix_services.audit.trail import Record, Trail, rulebook_of
 
 _METHODS = {ric: rate.method for rate in IN_ARREARS for ric in (rate.all_in, rate.adjusted)}
@@ -60,7 +61,9 @@ def assemble(
         if notice.date in (issued, day)
         and (benchmark in notice.benchmarks or (notice.family == family and not notice.benchmarks))
     ]
-    if fixing is None and (revisions or not (sheet and f"{benchmark}|{day}" in sheet.workings["held"])):
+    if fixing is None and (
+        revisions or not (sheet and FixingKey.of(benchmark, day) in sheet.workings["held"])
+    ):
         which = "no fixing" if revision is None else f"no revision {revision}"
         raise RatefixError(
             "; ".join([f"there is {which} of {benchmark} for {day}", *(n.message for n in notices)])
@@ -92,7 +95,8 @@ def for_benchmark(benchmark: str, workings: Mapping[str, Any]) -> dict[str, Any]
     own |= workings.get("benchmarks", {}).get(benchmark, {})
     own["checks"] = [check for check in workings.get("checks", ()) if check["benchmark"] == benchmark]
     own["held"] = next(
-        (each for key, each in workings.get("held", {}).items() if key.startswith(f"{benchmark}|")), None
+        (each for key, each in workings.get("held", {}).items() if FixingKey(key).benchmark == benchmark),
+        None,
     )
     if "sensitivities" in own:
         own["sensitivities"] = own["sensitivities"][benchmark]

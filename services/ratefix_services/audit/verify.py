@@ -16,17 +16,16 @@ from ratefix.events import topics
 from ratefix.events.codec import Reader
 from ratefix.events.commands import Authority
 from ratefix.events.inputs import Clock, Heartbeat
-from ratefix.events.journal import Entry, JournalRecord
+from ratefix.events.journal import Entry, JournalRecord, read_entry
 from ratefix.events.outputs import Fixing, Position, SettingsRecord
 from ratefix.events.seal import is_intact
-from ratefix.instants import DAY, LATEST, midnight, parse_instant
 from ratefix.machine.store import Store
-from ratefix.publication.office import Scope
+from ratefix.publication.context import Scope
 from ratefix.rulebook import Rulebook
-from ratefix.stamps import instant_or_zero
+from ratefix.timestamps import DAY, LATEST, instant_or_zero, midnight, parse_instant
 from ratefix_services.audit.archive import write_archive
 from ratefix_services.audit.trail import Difference, Opening, Record, Trail, rulebook_of
-from ratefix_services.fixing.machine import FixingMachine, read_entry
+from ratefix_services.fixing.machine import FixingMachine
 
 # A day's inputs begin up to this long before it: a spot-next trade, across the longest holiday.
 LEAD = 14 * DAY
@@ -91,7 +90,7 @@ def verify(
     """Raises Difference at the first record that is wrong."""
     _check_fixing_chains(trail)
     (begins, ends), result, replayer = time_range(first, last), Verified(), Replayer(trail)
-    for waiting in replayer.machine.engine.inbox.waiting():
+    for waiting in replayer.machine.loop.buffer.waiting():
         on_entry(Position(file="the archive's opening state", line=1), waiting)
     published, heads = trail.records(topics.FIXINGS), dict[str, str]()
     for record in track(trail.records(topics.JOURNAL)):
@@ -107,7 +106,7 @@ def verify(
         if fixings and not _compare(fixings, published, record.position, settled):
             break
         result.entries, result.fixings = result.entries + 1, result.fixings + len(fixings)
-        now = replayer.machine.engine.office.time.now
+        now = replayer.machine.loop.context.time.now
         if now < begins:
             result.lead_entries, result.lead_fixings = result.entries, result.fixings
         elif now >= ends:
@@ -116,7 +115,7 @@ def verify(
         if extra := next(published, None):
             raise Difference(f"{_named(extra)} does not follow from the journal")
     result.reached = {
-        name: replayer.machine.engine.inbox.reached(name) for name in topics.TIMED_INPUTS.values()
+        name: replayer.machine.loop.buffer.reached(name) for name in topics.TIMED_INPUTS.values()
     }
     return result
 

@@ -14,7 +14,7 @@ from ratefix.errors import RatefixError, quoted
 from ratefix.events.outputs import Fixing, FuturesAggregate, Indicative, Notice, RepoAggregate
 from ratefix.rulebook import Rulebook
 from ratefix_services.audit.explain import assemble
-from ratefix_services.board.shelves import Shelves
+from ratefix_services.board.read_model import ReadModel
 from ratefix_services.gateways.export import csv_text
 
 PREFIX = "/api/v1"
@@ -37,7 +37,7 @@ class Csv(NamedTuple):
 class Call(NamedTuple):
     """`given` has the path's parameters and the query's."""
 
-    shelves: Shelves
+    model: ReadModel
     rulebook: Rulebook
     given: Mapping[str, str]
 
@@ -74,9 +74,7 @@ def latest(call: Call) -> dict[str, Any]:
         raise ApiError(400, str(error)) from None
     rows = []
     for benchmark in filter(wanted.__contains__, SCHEDULE_OF):
-        if last_two := [
-            call.shelves.revisions(benchmark, day)[-1] for day in call.shelves.days(benchmark)[-2:]
-        ]:
+        if last_two := [call.model.revisions(benchmark, day)[-1] for day in call.model.days(benchmark)[-2:]]:
             change = f"{Decimal(last_two[1].value) - Decimal(last_two[0].value):f}" if last_two[1:] else None
             rows.append(msgspec.to_builtins(last_two[-1]) | {"change": change})
     return {"fixings": rows}
@@ -91,39 +89,39 @@ def history(call: Call) -> dict[str, Any] | Csv:
     if form not in ("json", "csv"):
         raise ApiError(400, "`format` must be json or csv")
     first, last = call.day("from"), min(call.day("to", date.max), call.day("cursor", date.max))
-    days = [day for day in reversed(call.shelves.days(benchmark)) if first <= day <= last]
-    page: list[Fixing] = [call.shelves.revisions(benchmark, day)[-1] for day in days[:limit]]
+    days = [day for day in reversed(call.model.days(benchmark)) if first <= day <= last]
+    page: list[Fixing] = [call.model.revisions(benchmark, day)[-1] for day in days[:limit]]
     following = str(days[limit]) if days[limit:] else None
     return Csv(csv_text(page), following) if form == "csv" else {"fixings": page, "next": following}
 
 
 def revisions(call: Call) -> dict[str, Any]:
-    if found := call.shelves.revisions(call.benchmark, call.day("date")):
+    if found := call.model.revisions(call.benchmark, call.day("date")):
         return {"revisions": found}
     raise ApiError(404, f"there is no fixing of {call.benchmark} for {call.day('date')}")
 
 
 def workings(call: Call) -> dict[str, Any]:
-    found, shelves = revisions(call)["revisions"], call.shelves
-    notices = reversed([notice for _, notice in shelves.notices_newest_first()])
+    found, model = revisions(call)["revisions"], call.model
+    notices = reversed([notice for _, notice in model.notices_newest_first()])
     revision = call.number("revision", 0, len(found) - 1)
     return assemble(
-        call.benchmark, call.day("date"), revision, found, shelves.sheets, notices, lambda _: call.rulebook
+        call.benchmark, call.day("date"), revision, found, model.sheets, notices, lambda _: call.rulebook
     )
 
 
 def indicative(call: Call) -> dict[str, Any]:
-    last, series = call.shelves.indicative()
+    last, series = call.model.indicative()
     return {"latest": last, "series": series}
 
 
 def intraday(call: Call) -> dict[str, Any]:
-    return {"aggregates": call.shelves.intraday()}
+    return {"aggregates": call.model.intraday()}
 
 
 def notices(call: Call) -> dict[str, Any]:
     limit = call.number("limit", 1, MOST_ROWS) or 100
-    page = list(islice(call.shelves.notices_newest_first(call.number("cursor", 0, 2**62)), limit + 1))
+    page = list(islice(call.model.notices_newest_first(call.number("cursor", 0, 2**62)), limit + 1))
     return {
         "notices": [notice for _, notice in page[:limit]],
         "next": str(page[limit - 1][0]) if page[limit:] else None,
@@ -131,7 +129,7 @@ def notices(call: Call) -> dict[str, Any]:
 
 
 def rejects(call: Call) -> dict[str, Any]:
-    return {"rejects": call.shelves.rejects()}
+    return {"rejects": call.model.rejects()}
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,7 +15,7 @@ from faust.types import TP
 
 from ratefix.errors import RatefixError
 from ratefix_services.board.faust_app import credentials, make_app
-from ratefix_services.board.shelves import Shelves
+from ratefix_services.board.read_model import ReadModel
 from ratefix_services.board.web import Handler, Site
 from ratefix_services.monitoring import metrics
 from ratefix_services.monitoring.health import Health, serve_health
@@ -71,8 +71,8 @@ class Board:
             name: app.Table(name, key_type=str, value_type=bytes, partitions=1)
             for name in BOARD_TABLES.values()
         }
-        self.shelves = Shelves(tables)
-        self.site = Site(self.shelves, settings, health)
+        self.model = ReadModel(tables)
+        self.site = Site(self.model, settings, health)
         app.on_rebalance_complete.connect(self._restored)
         for topic, table in BOARD_TABLES.items():
             self._add_agent(topic, table)
@@ -89,7 +89,7 @@ class Board:
             async for event in stream.events():
                 offset, self.site.heard_at = event.message.offset, time.monotonic()
                 try:
-                    self.shelves.put(table, offset, event.message.value or b"")
+                    self.model.put(table, offset, event.message.value or b"")
                     self._health.meters.add(metrics.RECORDS, 1, "used", "")
                 except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
                     log.warning("%s offset %d is not as its schema says: %s", topic, offset, error)
@@ -103,11 +103,11 @@ class Board:
         self.app.page(path, name=path)(view)
 
     async def _restored(self, *_: object, **__: object) -> None:
-        self.shelves.rebuild()
+        self.model.rebuild()
         self.site.restored = bool(self.app.consumer.assignment())
         log.info(
             "serving %d fixings" if self.site.restored else "standing by with %d fixings",
-            len(self.shelves.fixings.offsets),
+            len(self.model.fixings.offsets),
         )
 
     async def probe(self) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ratefix.events.codec import encode
 from ratefix_services.board.api import ApiError
-from ratefix_services.board.shelves import Shelves
+from ratefix_services.board.read_model import ReadModel
 
 _MOST_AT_ONCE = 500
 
@@ -13,9 +13,9 @@ _MOST_AT_ONCE = 500
 class Subscription:
     """An event's id is the offsets of the last fixing and the last notice that have been sent."""
 
-    def __init__(self, shelves: Shelves, since: str | None) -> None:
-        self._shelves, self._indicative = shelves, -1
-        self._sent = {"fixing": shelves.fixings.last, "notice": shelves.notices.last}
+    def __init__(self, model: ReadModel, since: str | None) -> None:
+        self._model, self._indicative = model, -1
+        self._sent = {"fixing": model.fixings.last, "notice": model.notices.last}
         if since == "start":
             since = "-1_-1"
         if since is not None:
@@ -24,13 +24,13 @@ class Subscription:
             self._sent = dict(zip(self._sent, map(int, match.groups()), strict=True))
 
     def news(self) -> Iterator[bytes]:
-        for kind, log in (("fixing", self._shelves.fixings), ("notice", self._shelves.notices)):
+        for kind, log in (("fixing", self._model.fixings), ("notice", self._model.notices)):
             for offset in log.after(self._sent[kind], _MOST_AT_ONCE):
                 self._sent[kind] = offset
                 yield self.event(kind, log[offset])
-        if self._indicative != (version := self._shelves.versions["indicative"]):
+        if self._indicative != (version := self._model.versions["indicative"]):
             self._indicative = version
-            if latest := self._shelves.indicative()[0]:
+            if latest := self._model.indicative()[0]:
                 yield self.event("indicative", encode(latest))
 
     def event(self, kind: str, data: bytes) -> bytes:

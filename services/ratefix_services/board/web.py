@@ -13,7 +13,7 @@ from aiohttp import web
 from ratefix.events.codec import encode
 from ratefix_services.board.api import PREFIX, ROUTES, ApiError, Call, Csv, Route
 from ratefix_services.board.openapi import document
-from ratefix_services.board.shelves import Shelves
+from ratefix_services.board.read_model import ReadModel
 from ratefix_services.board.stream import Subscription
 from ratefix_services.monitoring.health import PATHS, Health
 from ratefix_services.settings import Settings
@@ -38,8 +38,8 @@ def _response(body: bytes, content_type: str, status: int = 200, **headers: str)
 
 
 class Site:
-    def __init__(self, shelves: Shelves, settings: Settings, health: Health) -> None:
-        self._shelves, self._settings, self._health = shelves, settings, health
+    def __init__(self, model: ReadModel, settings: Settings, health: Health) -> None:
+        self._model, self._settings, self._health = model, settings, health
         self._streams = 0
         self.restored = False
         self.closing = False
@@ -77,7 +77,7 @@ class Site:
 
     async def _answer(self, route: Route, request: web.Request) -> web.Response:
         answer = route.answer(
-            Call(self._shelves, self._settings.rulebook, {**request.query, **request.match_info})
+            Call(self._model, self._settings.rulebook, {**request.query, **request.match_info})
         )
         if not isinstance(answer, Csv):
             return _response(encode(answer), "application/json")
@@ -93,13 +93,13 @@ class Site:
             "problem": self._health.problem,
             "lag": self.lag,
             "quiet_seconds": round(time.monotonic() - self.heard_at),
-            "versions": self._shelves.versions,
+            "versions": self._model.versions,
             "banner": self._settings.board_banner,
         }
 
     async def _stream(self, request: web.Request) -> web.StreamResponse:
         subscription = Subscription(
-            self._shelves, request.headers.get("Last-Event-ID") or request.query.get("since")
+            self._model, request.headers.get("Last-Event-ID") or request.query.get("since")
         )
         if self._streams >= MOST_STREAMS:
             raise ApiError(503, f"the board already has {MOST_STREAMS} streams open")

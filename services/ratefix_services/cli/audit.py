@@ -15,7 +15,7 @@ from ratefix.events.codec import encode
 from ratefix_services.audit import verify as verifier
 from ratefix_services.audit.archive import ArchiveTrail, is_archive
 from ratefix_services.audit.explain import explanation
-from ratefix_services.audit.raw import RawCheck, recorded_rulebook
+from ratefix_services.audit.input_reconciliation import InputReconciliation, recorded_rulebook
 from ratefix_services.audit.report import monthly_report, read_volumes
 from ratefix_services.audit.trail import KafkaTrail, Trail
 from ratefix_services.cli import common, display, text
@@ -119,7 +119,7 @@ def verify(
     """
     trail = ArchiveTrail(source) if source else KafkaTrail(settings)
     sampling = settings.with_rulebook(recorded_rulebook(trail, settings.rulebook)).without_intraday()
-    raw = RawCheck(sampling, first or trail.opening.first, last or trail.opening.last)
+    raw = InputReconciliation(sampling, first or trail.opening.first, last or trail.opening.last)
     if ticks_from:
         raw.read_batches(load_timeline(sampling, ticks_from, display.show_rejects).batches())
     elif ticks and trail.opening.has_inputs:

@@ -10,7 +10,7 @@ import click
 
 from ratefix.catalog import matching
 from ratefix.errors import RatefixError
-from ratefix.instants import checked_day
+from ratefix.timestamps import checked_day
 from ratefix_services.cli.progress import clear_bar
 from ratefix_services.settings import load_settings
 

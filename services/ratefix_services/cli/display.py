@@ -7,6 +7,7 @@ from datetime import date
 
 from ratefix.errors import BadRecord
 from ratefix.events import topics
+from ratefix.events.keys import FixingKey
 from ratefix.events.outputs import Notice, Position, Reject, read_fixing, read_reject
 from ratefix.machine.base import Message, rejection
 from ratefix_services.cli.common import printable, say
@@ -25,11 +26,11 @@ class Selection:
         return day is None or (self.first or day) <= day <= (self.last or day)
 
     def has_key(self, key: str) -> bool:
-        """`key` is that of a fixing record: `benchmark|date`."""
-        benchmark, _, day = key.rpartition("|")
-        if self.benchmarks is not None and benchmark not in self.benchmarks:
+        """`key` is the message key of a fixing."""
+        fixing = FixingKey(key)
+        if self.benchmarks is not None and fixing.benchmark not in self.benchmarks:
             return False
-        return not (self.first and day < str(self.first)) and not (self.last and day > str(self.last))
+        return not (self.first or self.last) or self.has_day(fixing.day)
 
     def has_notice(self, notice: Notice) -> bool:
         if (

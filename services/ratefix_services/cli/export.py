@@ -11,6 +11,7 @@ from ratefix.decimals import rounded_text
 from ratefix.errors import RatefixError
 from ratefix.events import topics
 from ratefix.events.codec import encode
+from ratefix.events.keys import FixingKey
 from ratefix.events.outputs import Fixing
 from ratefix_services.audit import compare as comparison
 from ratefix_services.audit.archive import ArchiveTrail
@@ -48,7 +49,7 @@ def export(
     with exporter(out, form) as write:
         for record in tracked(records, "exporting", None, lambda _: 0):
             fixing = record.read(Fixing)
-            if selection.has_key(f"{fixing.benchmark}|{fixing.date}"):
+            if selection.has_key(FixingKey.of(fixing.benchmark, fixing.date)):
                 write(record.value)
                 count += 1
     common.say(f"fixings: {count:,}")
@@ -95,7 +96,7 @@ def compare(
             for (name, day), value in comparison.read_values(
                 InputFiles([each], settings, refusals, common.note), refusals
             ).items()
-            if selection.has_key(f"{name}|{day}")
+            if selection.has_key(FixingKey.of(name, day))
         }
         for each in (ours, published)
     )

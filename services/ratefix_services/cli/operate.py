@@ -4,6 +4,7 @@ import os
 import sys
 import time
 import uuid
+from collections import deque
 from collections.abc import Callable
 from datetime import date
 from decimal import Decimal, InvalidOperation
@@ -12,25 +13,23 @@ from threading import Event
 from typing import Any
 
 import click
+import msgspec
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from ratefix.catalog import SCHEDULE_OF, SCHEDULES, matching
+from ratefix.catalog import SCHEDULE_OF, matching
 from ratefix.errors import BadRecord, RatefixError
 from ratefix.events import topics
 from ratefix.events.codec import Reader, encode
 from ratefix.events.commands import Action, Command, public_text, sign
-from ratefix.events.outputs import read_notice, read_reject
-from ratefix.instants import format_instant, parse_instant
-from ratefix.machine.store import Store
-from ratefix.publication.ledger import Ledger
+from ratefix.events.outputs import FixingStatus, read_notice, read_reject
+from ratefix.timestamps import format_instant, parse_instant
+from ratefix_services.audit.trail import topic_records
 from ratefix_services.cli import common, text
 from ratefix_services.gateways.producer import GatewayProducer
-from ratefix_services.runtime.clients import connect
 from ratefix_services.runtime.output import whole_file
-from ratefix_services.runtime.subscriber import extents, follow, reading
-from ratefix_services.runtime.worker import read_state
+from ratefix_services.runtime.subscriber import extents, follow
 from ratefix_services.settings import BadSettings, Settings
 
 _read_command = Reader[Command](Command).read
@@ -68,21 +67,12 @@ def keygen(name: str, out: Path | None) -> None:
 @common.with_settings
 def list_pending(settings: Settings, as_json: bool) -> None:
     """List the fixings that are held, or flagged for restatement."""
-    connect(settings)
-    with reading(topics.state_topic("fixing")):
-        store = Store(read_state(settings, "fixing", [0])[0])
-    rows = [
-        dict(
-            zip(("benchmark", "date"), key.split("|"), strict=True),
-            state=state,
-            value=each.value,
-            figures=each.figures,
+    last = deque(topic_records(settings, topics.STATUS), maxlen=1)
+    if not last:
+        raise RatefixError(
+            f"{topics.STATUS} is empty: the fixing service has not run, or is of an earlier release"
         )
-        for family in SCHEDULES
-        for page in Ledger(store, family).pages.values()
-        for state, pending in (("held", page.held), ("flagged", page.flagged))
-        for key, each in pending.items()
-    ]
+    rows = msgspec.to_builtins(last[0].read(FixingStatus).pending)
     for line in (encode(row).decode() for row in rows) if as_json else text.table(rows) if rows else ():
         click.echo(common.printable(line))
     if not rows:

@@ -9,21 +9,21 @@ from pathlib import Path
 import click
 
 from ratefix.catalog import families_for
-from ratefix.errors import BadRecord
+from ratefix.errors import BadRecord, listed
 from ratefix.events import topics
 from ratefix.events.outputs import Notice, Position, read_notice
+from ratefix.family.shortfalls import TOO_SHORT
 from ratefix.machine.base import DUPLICATE, Message, Tally, rejection
-from ratefix.publication.office import Scope, listed
-from ratefix.publication.shortfalls import TOO_SHORT
+from ratefix.publication.context import Scope
 from ratefix_services.audit.archive import write_archive
 from ratefix_services.audit.trail import Opening
 from ratefix_services.cli import common, display
 from ratefix_services.cli.common import say
 from ratefix_services.cli.progress import tracked
+from ratefix_services.embedded import Pipeline
 from ratefix_services.gateways.export import Write, exporter, format_of
 from ratefix_services.gateways.files import InputFiles
 from ratefix_services.gateways.replay import Timeline
-from ratefix_services.runtime.embedded import Pipeline
 from ratefix_services.settings import Settings
 
 

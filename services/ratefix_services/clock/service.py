@@ -12,7 +12,7 @@ from confluent_kafka import KafkaException
 from ratefix.events import topics
 from ratefix.events.codec import encode
 from ratefix.events.inputs import Clock
-from ratefix.instants import SECOND, format_instant
+from ratefix.timestamps import SECOND, format_instant
 from ratefix_services.gateways.producer import GatewayProducer
 from ratefix_services.monitoring import metrics
 from ratefix_services.monitoring.health import Health

@@ -2,25 +2,20 @@
 
 import hashlib
 
-from msgspec import Struct
-
 from ratefix.events import topics
-from ratefix.events.codec import Reader, encode
+from ratefix.events.codec import encode
 from ratefix.events.commands import Authority
-from ratefix.events.journal import JournalRecord
-from ratefix.events.outputs import SettingsRecord
-from ratefix.instants import format_instant
-from ratefix.machine.base import USED, Machine
-from ratefix.machine.store import Store
-from ratefix.publication.engine import Engine
-from ratefix.publication.office import Scope
+from ratefix.events.journal import read_entry
+from ratefix.events.outputs import FixingStatus, SettingsRecord
+from ratefix.machine.base import USED, Machine, Message
+from ratefix.machine.store import State, Store
+from ratefix.publication.context import Scope
+from ratefix.publication.event_loop import EventTimeLoop
 from ratefix.rulebook import Rulebook
-
-MAX_ENTRY_BYTES = 8 * 1024 * 1024
-read_entry = Reader[JournalRecord](JournalRecord, MAX_ENTRY_BYTES).read
+from ratefix.timestamps import format_instant
 
 
-class Declared(Struct):
+class Declared(State):
     """The hash of the settings that were last put on record."""
 
     digest: str = ""
@@ -33,20 +28,35 @@ class FixingMachine(Machine):
 
     def __init__(self, store: Store, rulebook: Rulebook, authority: Authority, scope: Scope) -> None:
         super().__init__(store)
-        self.engine = Engine(store, rulebook, authority, self.outbox, scope)
+        self.loop = EventTimeLoop(store, rulebook, authority, self.outbox, scope)
         editions = [edition.model_dump(mode="json") for edition in rulebook.editions]
         self._terms = (editions, dict(sorted(authority.operators.items())), authority.required)
         self._digest = hashlib.sha256(encode(self._terms)).hexdigest()
         self._declared = store.cell("declared", Declared)
+        self._reported: FixingStatus | None = None
 
     @property
     def records_read(self) -> int:
         return sum(self.tally.values())
 
+    @property
+    def pending(self) -> int:
+        return len(self.outbox) + (self.loop.context.scope.status and self._reported is None)
+
+    def take_output(self) -> list[Message]:
+        """Adds the status after a restart, and whenever it has changed."""
+        if (
+            self.loop.context.scope.status
+            and (status := FixingStatus(self.loop.pending_fixings())) != self._reported
+        ):
+            self._reported = status
+            self.outbox.insert(0, Message(topics.STATUS, self.service, encode(status)))
+        return super().take_output()
+
     def handle(self, raw: bytes | None) -> str:
         if self._declared.digest != self._digest:
             self._declared.digest = self._digest
-            at = format_instant(self.engine.office.time.now)
+            at = format_instant(self.loop.context.time.now)
             self.send(topics.SETTINGS, self.service, SettingsRecord(self.records_read, at, *self._terms))
-        self.engine.read(read_entry(raw))
+        self.loop.read(read_entry(raw))
         return USED

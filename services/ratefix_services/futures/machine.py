@@ -3,31 +3,47 @@
 from collections.abc import Sequence
 from datetime import date
 from operator import attrgetter
-
-from msgspec import Struct
+from typing import NamedTuple
 
 from ratefix.errors import BadRecord
 from ratefix.events import topics
 from ratefix.events.codec import Reader
 from ratefix.events.inputs import Bust, Clock, Heartbeat, Quote, Trade
-from ratefix.instants import CHICAGO, local_day, parse_instant
 from ratefix.machine.base import USED, Locate, ineligible
-from ratefix.machine.store import Store
-from ratefix.machine.upstream import Placement, Upstream
+from ratefix.machine.store import State, Store
+from ratefix.machine.upstream import PartitionContext, Upstream
 from ratefix.rulebook import Rulebook
-from ratefix.stamps import parse_instants
 from ratefix.symbols import parse_symbol
 from ratefix.term_sofr.book import Book, TradeRow
 from ratefix.term_sofr.busts import Busts
 from ratefix.term_sofr.sampling import SamplingDay, expiry
+from ratefix.timestamps import CHICAGO, local_day, parse_instant, parse_instants
 
 Tick = Quote | Trade | Bust | Heartbeat | Clock
 _READER = Reader[Tick](Tick)
 _STAMP = attrgetter("ts")
 
 
-class DayState(Struct):
-    """`reported` intervals are in the journal, of which those from `stale` on have changed since."""
+class TradeBatchKey(NamedTuple):
+    """The trades of one sampling day that one commit saved."""
+
+    day: date
+    batch: int
+
+
+class QuoteKey(NamedTuple):
+    """An instrument's last quote before one snapshot moment."""
+
+    day: date
+    symbol: str
+    slot: int
+
+
+class DayState(State):
+    """The journal has a summary of the first `reported` intervals.
+
+    Those from `stale` on have changed since.
+    """
 
     reported: int = 0
     stale: int | None = None
@@ -39,7 +55,7 @@ class FuturesMachine(Upstream):
 
     service = "futures"
 
-    def __init__(self, store: Store, rulebook: Rulebook, placement: Placement, secret: str) -> None:
+    def __init__(self, store: Store, rulebook: Rulebook, placement: PartitionContext, secret: str) -> None:
         super().__init__(store, rulebook, placement)
         self._secret = secret
         self._states = store.cell("days", dict[date, DayState])
@@ -137,11 +153,11 @@ class FuturesMachine(Upstream):
                 symbol: rows for symbol, book in sampled.books.items() if (rows := book.unsaved_trades())
             }
             if trades:
-                self.store.put("trades", f"{day}|{self._states[day].trade_batches}", trades)
+                self.store.put("trades", TradeBatchKey(day, self._states[day].trade_batches), trades)
                 self._states[day].trade_batches += 1
             for symbol, book in sampled.books.items():
                 for slot, quote in book.unsaved_quotes():
-                    self.store.put("quotes", f"{day}|{symbol}|{slot}", quote)
+                    self.store.put("quotes", QuoteKey(day, symbol, slot), quote)
         return super().checkpoint()
 
     def _bust(self, bust: Bust, stamp: int) -> str:
@@ -173,26 +189,26 @@ class FuturesMachine(Upstream):
             self.tally[ineligible("bust_without_trade")] += unmatched
         for sampled in expired:
             for batch in range(self._states.pop(sampled.day).trade_batches):
-                self.store.put("trades", f"{sampled.day}|{batch}", None)
+                self.store.put("trades", TradeBatchKey(sampled.day, batch), None)
             for symbol in self._days.pop(sampled.day).books:
                 for slot in range(sampled.window.intervals + 1):
-                    self.store.put("quotes", f"{sampled.day}|{symbol}|{slot}", None)
+                    self.store.put("quotes", QuoteKey(sampled.day, symbol, slot), None)
         self._current = None
 
     def _restore_books(self) -> None:
-        for key, batch in self.store.restored("trades", dict[str, list[TradeRow]]):
+        for key, batch in self.store.restored("trades", dict[str, list[TradeRow]], TradeBatchKey):
             for symbol, rows in batch.items():
-                if book := self._saved_book(key, symbol):
+                if book := self._saved_book(key.day, symbol):
                     for row in rows:
                         book.record_trade(*row)
-        for key, quote in self.store.restored("quotes", Quote):
-            if book := self._saved_book(key, quote.symbol):
+        for key, quote in self.store.restored("quotes", Quote, QuoteKey):
+            if book := self._saved_book(key.day, quote.symbol):
                 book.record_quote(parse_instant(quote.ts), quote)
         for sampled in self._days.values():
             for book in sampled.books.values():
                 book.mark_saved()
 
-    def _saved_book(self, key: str, symbol: str) -> Book | None:
+    def _saved_book(self, day: date, symbol: str) -> Book | None:
         """None where a change of settings has made the instrument ineligible."""
-        book = self._days[date.fromisoformat(key.partition("|")[0])].book(symbol)
+        book = self._days[day].book(symbol)
         return book if isinstance(book, Book) else None

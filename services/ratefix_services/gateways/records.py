@@ -9,6 +9,7 @@ from ratefix.errors import BadRecord, quoted
 from ratefix.events import topics
 from ratefix.events.codec import Reader
 from ratefix.events.inputs import Stamp
+from ratefix.events.keys import RepoTradeKey, key_text
 from ratefix.events.outputs import Position
 from ratefix.repo.markets import VENUES
 from ratefix.symbols import short_symbol
@@ -63,7 +64,7 @@ def route(raw: bytes) -> tuple[str, str | None]:
     if address.type == "heartbeat":
         return topics.REPO_TRADES if str(address.source) in VENUES else topics.TICKS, None
     if address.type in ("repo", "repo_cancel"):
-        return topics.REPO_TRADES, f"{address.venue}|{address.id}"
+        return topics.REPO_TRADES, key_text(RepoTradeKey(str(address.venue), str(address.id)))
     if address.type not in _TOPIC_OF:
         raise BadRecord("unknown_type", f"unknown type {quoted(address.type)}")
     return _TOPIC_OF[address.type], short_symbol(str(address.symbol or address.name))

@@ -13,12 +13,12 @@ from ratefix.events import topics
 from ratefix.events.codec import encode
 from ratefix.events.inputs import REPLAY_SOURCE, Heartbeat, Replay
 from ratefix.events.outputs import Position
-from ratefix.instants import DAY, MINUTE, floor_minute, format_instant, parse_instant
 from ratefix.machine.base import Locate
 from ratefix.rulebook import Rulebook
-from ratefix_services.gateways.minutes import PRICES, price_minutes
+from ratefix.timestamps import DAY, MINUTE, floor_minute, format_instant, parse_instant
+from ratefix_services.gateways.minute_buckets import PRICES, price_minutes
 from ratefix_services.gateways.records import TIMING, Block, Refuse, Timing, route
-from ratefix_services.gateways.spans import Spans
+from ratefix_services.gateways.replay_ranges import ReplayRanges
 from ratefix_services.gateways.spool import Bucket, Slot, Spool
 
 _LINE_BITS = 40
@@ -48,7 +48,7 @@ class Timeline:
 
     def __init__(self, rulebook: Rulebook, refuse: Refuse, families: Collection[str] = SCHEDULES) -> None:
         self._rulebook, self._refuse, self._families = rulebook, refuse, families
-        self._spool, self._spans = Spool(), Spans(rulebook)
+        self._spool, self._ranges = Spool(), ReplayRanges(rulebook)
         self._files: dict[str, int] = {}
         self._last_arrival = 0
         self._unflushed = 0
@@ -75,7 +75,7 @@ class Timeline:
         edges = [0, *(np.flatnonzero(np.diff(minutes[order])) + 1).tolist(), len(order)]
         for start, end in pairwise(edges):
             if minute := int(minutes[order[start]]):
-                self._spans.add_tick(minute)
+                self._ranges.add_tick(minute)
                 self._put(
                     Slot(minute, topics.TICKS),
                     in_order[start:end].tolist(),
@@ -104,7 +104,7 @@ class Timeline:
         received = 0 if timing.received_at is None else parse_instant(timing.received_at)
         self._last_arrival = max(self._last_arrival, received)
         if topic == topics.RATES:
-            self._spans.add_supplied(raw)
+            self._ranges.add_supplied(raw)
             return _UP_FRONT
         if timing.ts is None:
             raise BadRecord("missing_field", "missing field `ts`")
@@ -114,13 +114,13 @@ class Timeline:
             self._last_arrival = max(self._last_arrival, stamp + DAY)
             return _UP_FRONT
         if timing.type in PRICES:
-            self._spans.add_tick(stamp)
+            self._ranges.add_tick(stamp)
         elif topic == topics.REPO_TRADES:
-            self._spans.add_repo(raw, stamp)
+            self._ranges.add_repo(raw, stamp)
         return Slot(floor_minute(received or stamp), topic, key is None)
 
     def plan(self) -> Replay:
-        spans = {name: span for name, span in self._spans.result().items() if name in self._families}
+        spans = {name: span for name, span in self._ranges.result().items() if name in self._families}
         fed = {topics.TIMED_INPUTS[slot.topic] for slot in self._spool.slots()}
         return Replay(spans, sorted(fed))
 

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 from ratefix.events import topics
 from ratefix.events.codec import Reader
-from ratefix.events.journal import JournalRecord
+from ratefix.events.journal import MAX_ENTRY_BYTES, JournalRecord
 from ratefix.events.outputs import FuturesAggregate, RepoAggregate, RepoPart
-from ratefix.instants import checked_day, parse_instant
 from ratefix.machine.base import USED, Locate, Machine, ineligible
 from ratefix.machine.store import Store
 from ratefix.rulebook import Rulebook
-from ratefix_services.fixing.machine import MAX_ENTRY_BYTES
+from ratefix.timestamps import checked_day, parse_instant
 from ratefix_services.indicative.repo import RepoRates
 from ratefix_services.indicative.term import TermRates
 

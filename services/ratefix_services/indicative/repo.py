@@ -3,28 +3,35 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date, timedelta
+from typing import NamedTuple
 
 from ratefix.events.outputs import RepoAggregate, RepoPart
-from ratefix.instants import parse_instant
 from ratefix.machine.store import Store
 from ratefix.repo.ladder import pooled
 from ratefix.repo.markets import MARKET_OF_COUNTRY, RepoMarket
 from ratefix.repo.running import running_rates
 from ratefix.rulebook import Rulebook
+from ratefix.timestamps import parse_instant
 
 # Longer than from a spot-next trade to the last correction of its day, across any holidays.
 _KEPT = timedelta(days=21)
 
 
+class PartKey(NamedTuple):
+    day: date
+    country: str
+    partition: int
+
+
 class RepoRates:
     def __init__(self, store: Store, rulebook: Rulebook) -> None:
         self._rulebook = rulebook
-        self._parts = store.table("repo", RepoPart)
+        self._parts = store.table("repo", RepoPart, PartKey)
         self._changed: dict[tuple[RepoMarket, date], set[str]] = defaultdict(set)
 
     def add(self, part: RepoPart) -> None:
         if market := MARKET_OF_COUNTRY.get(part.country):
-            self._parts[f"{part.date}|{part.country}|{part.partition}"] = part
+            self._parts[PartKey(part.date, part.country, part.partition)] = part
             self._changed[market, part.date].add(part.country)
 
     def take_rates(self) -> Iterator[RepoAggregate]:

@@ -10,23 +10,21 @@ from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
 
-from msgspec import Struct
-
 from ratefix.decimals import NANO
 from ratefix.errors import FitFailed, MissingInput
 from ratefix.events.inputs import Clock
 from ratefix.events.journal import IntervalSummary, JournalRecord, Progress, RateEntry, Sample, Snapshot
 from ratefix.events.outputs import FuturesAggregate, Indicative
-from ratefix.instants import MINUTE, parse_instant
-from ratefix.machine.store import Store
-from ratefix.publication.history import SOFR
-from ratefix.publication.inbox import Inbox
+from ratefix.machine.store import State, Store
+from ratefix.publication.reorder_buffer import ReorderBuffer
 from ratefix.rulebook import Rulebook
+from ratefix.sofr import SOFR
 from ratefix.term_sofr import workings
-from ratefix.term_sofr.inputs import DayPrices, TermInputs, printed
+from ratefix.term_sofr.inputs import DayPrices, TermInputs, by_symbol, printed
 from ratefix.term_sofr.rates import TermModel
 from ratefix.term_sofr.selection import IntervalPrices, Prices, aggregate, select_interval
 from ratefix.term_sofr.window import Window, window_on
+from ratefix.timestamps import MINUTE, parse_instant
 
 # While it catches up on a backlog, it still gives a rate for each such stretch of event time.
 _CATCH_UP_STEP = 10 * MINUTE
@@ -35,7 +33,7 @@ _SOFR_KEPT = timedelta(days=130)
 _MAX_AHEAD = 200_000
 
 
-class Progression(Struct):
+class Progression(State):
     """`day` is the sampling day in hand, and `shown` the time of its last indicative rate."""
 
     now: int = 0
@@ -48,9 +46,9 @@ class Progression(Struct):
 class TermRates:
     def __init__(self, store: Store, rulebook: Rulebook, every: int) -> None:
         self._rulebook, self._every = rulebook, every
-        self._inputs, self._marks = TermInputs(store), Inbox(store)
+        self._inputs, self._watermarks = TermInputs(store), ReorderBuffer(store)
         self._state = store.cell("term", Progression)
-        self._sofr = store.table("sofr", list[tuple[int, Decimal]])
+        self._sofr = store.table("sofr", list[tuple[int, Decimal]], date)
         self._latest = store.table("aggregates", FuturesAggregate)
         # Aggregates that the journal has not caught up with. After a restart, later ones stand in.
         self._ahead: deque[tuple[int, FuturesAggregate]] = deque(maxlen=_MAX_AHEAD)
@@ -63,17 +61,17 @@ class TermRates:
         if isinstance(entry, Clock):
             self._state.clock = max(self._state.clock, parse_instant(entry.ts))
         elif isinstance(entry, Progress):
-            self._marks.mark(entry)
+            self._watermarks.mark(entry)
         elif isinstance(entry, IntervalSummary):
             self._inputs.add(entry)
         elif isinstance(entry, RateEntry) and entry.name == SOFR:
-            self._sofr[str(entry.day)] = [*self._sofr.get(str(entry.day), []), (entry.at, entry.value)]
+            self._sofr[entry.day] = [*self._sofr.get(entry.day, []), (entry.at, entry.value)]
 
     def take_rates(self) -> Iterator[Indicative]:
         state = self._state
         services = ("futures",) if state.clock else ("futures", "reference")
         # Each partition reports every minute, so the journal is whole to the end of the minute last reported.
-        whole_to = min(map(self._marks.reached, services)) + MINUTE - 1
+        whole_to = min(map(self._watermarks.reached, services)) + MINUTE - 1
         while self._ahead and self._ahead[0][0] <= whole_to:
             at, figures = self._ahead.popleft()
             if at // _CATCH_UP_STEP > state.now // _CATCH_UP_STEP and self._latest:
@@ -131,16 +129,16 @@ class TermRates:
 
     def _known_sofr(self, now: int) -> dict[date, Decimal]:
         known = {day: [value for at, value in versions if at <= now] for day, versions in self._sofr.items()}
-        return {date.fromisoformat(day): values[-1] for day, values in known.items() if values}
+        return {day: values[-1] for day, values in known.items() if values}
 
     def _close_day(self, window: Window, found: DayPrices) -> None:
         day = self._state.closed_day = window.sampling_day
         self._state.day = None
-        self._inputs.keep_prices(day, found.prices)
+        self._inputs.keep_prices(day, by_symbol(found.prices))
         self._inputs.forget(day)
         self._latest.clear()
         self._selected.clear()
-        for old in [key for key in self._sofr if key < str(day - _SOFR_KEPT)]:
+        for old in [key for key in self._sofr if key < day - _SOFR_KEPT]:
             del self._sofr[old]
 
 

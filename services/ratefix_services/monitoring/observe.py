@@ -7,14 +7,14 @@ from math import sqrt
 from ratefix.catalog import SCHEDULE_OF
 from ratefix.events import topics
 from ratefix.events.outputs import read_fixing, read_notice, read_workings
-from ratefix.instants import SECOND, local_day
 from ratefix.machine.base import Machine, Message
 from ratefix.machine.upstream import Upstream
-from ratefix.publication.engine import Engine
+from ratefix.publication.event_loop import EventTimeLoop
 from ratefix.repo.eligibility import Eligibility
 from ratefix.repo.markets import VENUES
 from ratefix.term_sofr.family import SCHEDULE as TERM_SOFR
 from ratefix.term_sofr.window import window_on
+from ratefix.timestamps import SECOND, local_day
 from ratefix_services.fixing.machine import FixingMachine
 from ratefix_services.monitoring import metrics
 from ratefix_services.monitoring.metrics import Meters
@@ -64,7 +64,7 @@ def gauge_machines(meters: Meters, machines: Sequence[Machine]) -> None:
             meters.set(metrics.MARKET_OPEN, is_open(upstream[0], source, time.time_ns()), source)
     for machine in machines:
         if isinstance(machine, FixingMachine):
-            _gauge_publication(meters, machine.engine)
+            _gauge_publication(meters, machine.loop)
 
 
 def is_open(machine: Upstream, source: str, now: int) -> bool:
@@ -77,18 +77,18 @@ def is_open(machine: Upstream, source: str, now: int) -> bool:
     return machine.rulebook.sifma.is_open(day) and window.start <= now < window.end
 
 
-def _gauge_publication(meters: Meters, engine: Engine) -> None:
-    meters.set(metrics.EVENT_TIME, engine.office.time.now / SECOND)
-    for family, cycle in engine.cycles.items():
-        pages = list(cycle.ledger.pages.values())
-        meters.set(metrics.HELD, sum(len(page.held) for page in pages), family)
-        meters.set(metrics.LATE, sum(len(page.outstanding) for page in pages), family)
-        meters.set(metrics.FLAGGED, sum(len(page.flagged) for page in pages), family)
-        if day := cycle.cursor.next_day:
+def _gauge_publication(meters: Meters, loop: EventTimeLoop) -> None:
+    meters.set(metrics.EVENT_TIME, loop.context.time.now / SECOND)
+    for family, scheduler in loop.schedulers.items():
+        days = list(scheduler.ledger.days.values())
+        meters.set(metrics.HELD, sum(len(each.held) for each in days), family)
+        meters.set(metrics.LATE, sum(len(each.outstanding) for each in days), family)
+        meters.set(metrics.FLAGGED, sum(len(each.flagged) for each in days), family)
+        if day := scheduler.cursor.next_day:
             meters.set(
-                metrics.NEXT_DUE, cycle.schedule.publication(day, engine.office.rulebook) / SECOND, family
+                metrics.NEXT_DUE, scheduler.schedule.publication(day, loop.context.rulebook) / SECOND, family
             )
-        for benchmark, account in cycle.ledger.accounts.items():
-            meters.set(metrics.VALUE, float(account.latest.value), benchmark)
-            if not cycle.family.derived:
-                meters.set(metrics.STREAK, account.latest.streak, benchmark)
+        for benchmark, head in scheduler.ledger.chain_heads.items():
+            meters.set(metrics.VALUE, float(head.latest.value), benchmark)
+            if not scheduler.family.derived:
+                meters.set(metrics.STREAK, head.latest.streak, benchmark)

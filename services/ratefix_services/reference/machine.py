@@ -6,18 +6,19 @@ from ratefix.catalog import SCHEDULE_OF
 from ratefix.decimals import short_text
 from ratefix.errors import BadRecord, quoted
 from ratefix.events.codec import Reader
-from ratefix.events.commands import Authority, Command, Gatekeeper
+from ratefix.events.commands import Authority, Command
 from ratefix.events.inputs import Clock, Heartbeat, Rate, Replay, Settlement, Stamp
 from ratefix.events.journal import CommandEntry, Entry, RateEntry, ReplayEntry, SettlementEntry
-from ratefix.instants import checked_day, parse_instant
+from ratefix.family.schedule import RATE_LIMITS
 from ratefix.machine.base import USED, ineligible
+from ratefix.machine.command_verifier import CommandVerifier
 from ratefix.machine.store import Store
-from ratefix.machine.upstream import Placement, Upstream
-from ratefix.publication.history import FRACTION_BELOW, SOFR, sofr_release
-from ratefix.publication.schedule import RATE_LIMITS
+from ratefix.machine.upstream import PartitionContext, Upstream
 from ratefix.rulebook import Rulebook
+from ratefix.sofr import FRACTION_BELOW, SOFR, sofr_release
 from ratefix.symbols import sampled_instrument
 from ratefix.term_sofr.window import window_on
+from ratefix.timestamps import checked_day, parse_instant
 
 Supplied = Rate | Settlement | Command | Replay | Heartbeat | Clock
 _read = Reader[Supplied](Supplied).read
@@ -29,9 +30,11 @@ _FINEST = Decimal("1e-10")
 class ReferenceMachine(Upstream):
     service = "reference"
 
-    def __init__(self, store: Store, rulebook: Rulebook, placement: Placement, authority: Authority) -> None:
+    def __init__(
+        self, store: Store, rulebook: Rulebook, placement: PartitionContext, authority: Authority
+    ) -> None:
         super().__init__(store, rulebook, placement)
-        self._gatekeeper = Gatekeeper(store, authority)
+        self._verifier = CommandVerifier(store, authority)
 
     def handle(self, raw: bytes | None) -> str:
         record = _read(raw)
@@ -52,8 +55,8 @@ class ReferenceMachine(Upstream):
         self.check_not_ahead(stamp)
         if unknown := [name for name in command.benchmarks if name not in SCHEDULE_OF]:
             raise BadRecord("bad_value", f"{quoted(unknown[0])} is not a benchmark id")
-        self._gatekeeper.forget(self.arrival)
-        operators = self._gatekeeper.admit(command, self.arrival)
+        self._verifier.forget(self.arrival)
+        operators = self._verifier.admit(command, self.arrival)
         self.journal(CommandEntry(command=command, operators=operators), max(stamp, self.arrival))
         return USED
 

@@ -2,41 +2,42 @@
 
 from datetime import date
 
-from msgspec import Struct
+from msgspec import field
 
 from ratefix.errors import BadRecord
 from ratefix.events import topics
 from ratefix.events.codec import Reader
 from ratefix.events.inputs import Clock, Heartbeat, RepoCancel, RepoTrade
 from ratefix.events.journal import Ladder, RepoSummary
+from ratefix.events.keys import RepoTradeKey, key_text
 from ratefix.events.outputs import RepoPart
-from ratefix.instants import DAY, HOUR, format_instant, parse_instant
 from ratefix.machine.base import DUPLICATE, USED, ineligible
-from ratefix.machine.store import Store
-from ratefix.machine.upstream import Placement, Upstream
+from ratefix.machine.store import State, Store
+from ratefix.machine.upstream import PartitionContext, Upstream
 from ratefix.repo.booking import Booking, validate
 from ratefix.repo.eligibility import Eligibility
 from ratefix.repo.ladder import add_trade, pooled
 from ratefix.repo.markets import MARKETS, VENUES
 from ratefix.repo.running import running_rates
 from ratefix.rulebook import Rulebook
+from ratefix.timestamps import DAY, HOUR, format_instant, parse_instant
 
 Record = RepoTrade | RepoCancel | Heartbeat | Clock
 _read = Reader[Record](Record).read
 
 
-class DayState(Struct):
+class DayState(State):
     """One market's benchmark day. It is `stale` where the journal lacks its latest summary."""
 
     currency: str
     day: date
     closes: int
     expires: int
-    venues: list[str] = []
+    venues: list[str] = field(default_factory=list)
     stale: bool = True
 
 
-class Sweep(Struct):
+class Sweep(State):
     """The UTC day, counted from the epoch, on which old bookings were last dropped."""
 
     day: int = 0
@@ -48,15 +49,17 @@ class RepoMachine(Upstream):
     service = "repo"
     catch_up_step = HOUR
 
-    def __init__(self, store: Store, rulebook: Rulebook, placement: Placement) -> None:
+    def __init__(self, store: Store, rulebook: Rulebook, placement: PartitionContext) -> None:
         super().__init__(store, rulebook, placement)
         self._rules = Eligibility(rulebook)
-        self._bookings = store.table("bookings", Booking)
+        self._bookings = store.table("bookings", Booking, RepoTradeKey)
         self._days = store.cell("days", dict[str, DayState])
         self._sweep = store.cell("sweep", Sweep)
         self._ladders: dict[str, dict[str, Ladder]] = {key: {} for key in self._days}
         for booking in self._bookings.values():
-            if (counted := booking.counted(self._rules)) and (key := _key(*counted)) in self._days:
+            if (counted := booking.counted(self._rules)) and (
+                key := _day_key(counted[0].venue, counted[1])
+            ) in self._days:
                 add_trade(self._ladders[key].setdefault(counted[0].country, Ladder()), counted[0])
         self._unreported = {key: set(ladders) for key, ladders in self._ladders.items()}
 
@@ -74,8 +77,8 @@ class RepoMachine(Upstream):
             validate(record)
         if record.venue not in VENUES:
             return ineligible("other_venue")
-        key = f"{record.venue}|{record.id}"
-        self.check_partition(key, stamp)
+        key = RepoTradeKey(record.venue, str(record.id))
+        self.check_partition(key_text(key), stamp)
         held = self._bookings.rows.get(key) or Booking()
         if isinstance(record, RepoTrade):
             return self._trade(key, held, record, stamp)
@@ -84,7 +87,7 @@ class RepoMachine(Upstream):
         self._rebook(key, held, held.cancelled(stamp))
         return USED
 
-    def _trade(self, key: str, held: Booking, trade: RepoTrade, stamp: int) -> str:
+    def _trade(self, key: RepoTradeKey, held: Booking, trade: RepoTrade, stamp: int) -> str:
         booking = held.with_version(trade, stamp)
         verdict = self._rules.judge(trade, booking.stamps[0])
         if booking != held:
@@ -95,7 +98,7 @@ class RepoMachine(Upstream):
             return DUPLICATE
         return ineligible(verdict) if isinstance(verdict, str) else USED
 
-    def _rebook(self, key: str, held: Booking, booking: Booking) -> None:
+    def _rebook(self, key: RepoTradeKey, held: Booking, booking: Booking) -> None:
         moves = [
             (*each, sign)
             for each, sign in ((held.counted(self._rules), -1), (booking.counted(self._rules), 1))
@@ -107,7 +110,7 @@ class RepoMachine(Upstream):
                     "too_late", f"the {trade.currency} rates for {day} can no longer be corrected"
                 )
         for trade, day, sign in moves:
-            day_key = _key(trade, day)
+            day_key = _day_key(trade.venue, day)
             add_trade(self._ladders[day_key].setdefault(trade.country, Ladder()), trade, sign)
             self._days[day_key].stale = True
             self._unreported.setdefault(day_key, set()).add(trade.country)
@@ -120,7 +123,7 @@ class RepoMachine(Upstream):
     def _open_day(self, venue: str, day: date) -> DayState | None:
         """None where the day is past correction."""
         market = VENUES[venue]
-        key = f"{market.currency}|{day}"
+        key = _day_key(venue, day)
         if key not in self._days and (expires := self._rules.expiry(market, day)) > self.time.now:
             self._days[key] = DayState(market.currency, day, self._rules.close(market, day), expires)
             self._ladders[key] = {}
@@ -169,7 +172,7 @@ class RepoMachine(Upstream):
         """A booking outlives the last day that a trade made at its latest stamp could count for."""
         expiries: dict[tuple[str, date], int] = {}
         for key, booking in list(self._bookings.items()):
-            venue = key.partition("|")[0]
+            venue = key.venue
             session = self._rules.session(venue, max(booking.cancelled_at or 0, *booking.stamps, 0))
             if (venue, session.trade_date) not in expiries:
                 spot = session.market.calendar(self.rulebook).after(session.trade_date, 2)
@@ -181,5 +184,5 @@ class RepoMachine(Upstream):
                     self.tally[ineligible("cancel_without_trade")] += 1
 
 
-def _key(trade: RepoTrade, day: date) -> str:
-    return f"{VENUES[trade.venue].currency}|{day}"
+def _day_key(venue: str, day: date) -> str:
+    return key_text((VENUES[venue].currency, day))

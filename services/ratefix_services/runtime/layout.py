@@ -25,14 +25,20 @@ _STATE_CONFIG = {
 
 @dataclass(frozen=True, slots=True)
 class Topic:
-    """`retention_days` of None is for ever. A topic that is not `partitioned` has one partition."""
+    """`retention_days` of None is for ever. A topic that is not `partitioned` has one partition.
+
+    A `compacted` topic keeps only the last record of each key.
+    """
 
     name: str
     retention_days: int | None
     partitioned: bool = False
+    compacted: bool = False
 
     @property
     def config(self) -> dict[str, str]:
+        if self.compacted:
+            return _STATE_CONFIG
         retention = -1 if self.retention_days is None else self.retention_days * _DAY_MS
         return {"retention.ms": str(retention), "retention.bytes": "-1"}
 
@@ -47,6 +53,7 @@ TOPICS = (
     Topic(topics.NOTICES, None),
     Topic(topics.WORKINGS, None),
     Topic(topics.SETTINGS, None),
+    Topic(topics.STATUS, None, compacted=True),
     Topic(topics.INTRADAY, 2),
     Topic(topics.INDICATIVE, 2),
     Topic(topics.REJECTS, 365),

@@ -8,7 +8,7 @@ import threading
 import time
 
 from ratefix.events.codec import encode
-from ratefix.instants import format_instant
+from ratefix.timestamps import format_instant
 
 log = logging.getLogger("ratefix")
 

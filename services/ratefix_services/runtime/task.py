@@ -13,12 +13,12 @@ from confluent_kafka import OFFSET_BEGINNING, KafkaException, Message, TopicPart
 from ratefix.events import topics
 from ratefix.events.outputs import Position
 from ratefix.machine.base import Machine, Tally
-from ratefix.machine.store import Store
+from ratefix.machine.store import POSITIONS, Store
 from ratefix_services.monitoring import metrics
 from ratefix_services.monitoring.metrics import Meters
 from ratefix_services.monitoring.observe import count_commit
 from ratefix_services.runtime import clients
-from ratefix_services.services import Seat, Service
+from ratefix_services.services import Service, TaskContext
 from ratefix_services.settings import Settings
 
 _CALL_SECONDS = 10.0
@@ -46,8 +46,8 @@ class Task:
 
     def restore(self, saved: Mapping[str, bytes], partitions: int) -> None:
         store = Store(saved)
-        self.positions = store.cell("positions", dict[str, int])
-        self.machine = self.service.build(Seat(self._settings, store, self.partition, partitions))
+        self.positions = store.cell(POSITIONS, dict[str, int])
+        self.machine = self.service.build(TaskContext(self._settings, store, self.partition, partitions))
         self._counted = Tally(self.machine.tally)
 
     def starts(self) -> list[TopicPartition]:
@@ -74,7 +74,8 @@ class Task:
             clients.produce(producer, *message)
         for key, value in changes.items():
             clients.produce(producer, self.state_topic, key, value, self.partition)
-        producer.send_offsets_to_transaction(offsets, membership, _CALL_SECONDS)
+        if offsets:
+            producer.send_offsets_to_transaction(offsets, membership, _CALL_SECONDS)
         producer.commit_transaction(_CALL_SECONDS)
         self.uncommitted = 0
 

@@ -176,7 +176,7 @@ class Session:
             self._meters.set(metrics.LAG, max(end - read, 0), each.topic, each.partition)
 
     def _commit(self) -> None:
-        if busy := [task for task in self._tasks.values() if task.uncommitted]:
+        if busy := [task for task in self._tasks.values() if task.uncommitted or task.machine.pending]:
             membership = self._member.consumer_group_metadata()
             commits = [self._pool.submit(task.commit, membership) for task in busy]
             # All must end before any error is raised, as the clients are dropped then.

@@ -13,13 +13,9 @@ from msgspec import Meta, Struct
 
 from ratefix.errors import BadRecord
 from ratefix.events.inputs import Name, Stamp
-from ratefix.instants import DAY, checked_day, parse_instant
-from ratefix.machine.store import Store
 
 Action = Literal["approve", "carry", "exclude", "override", "restate", "skip"]
 
-# A command is good for this long after its stamp, so its id need be remembered no longer.
-LIFETIME = DAY
 _PURPOSE = b"ratefix command 1\n"
 
 
@@ -93,27 +89,3 @@ class Authority(Struct, frozen=True):
         if len(signers) < self.required:
             raise BadRecord("too_few_signatures", f"command {command.id!r} needs {self.required} operators")
         return signers
-
-
-class Gatekeeper:
-    """Lets each command through once. `reference` and `fixing` each have their own."""
-
-    def __init__(self, store: Store, authority: Authority) -> None:
-        self._authority = authority
-        self._seen = store.table("commands", int)
-
-    def admit(self, command: Command, now: int) -> list[str]:
-        """The operators who signed, or BadRecord."""
-        signers, stamp = self._authority.signers(command), parse_instant(command.ts)
-        checked_day(command.date)
-        if command.id in self._seen:
-            raise BadRecord("replayed", f"command {command.id!r} has been seen before")
-        if now > stamp + LIFETIME:
-            raise BadRecord("replayed", f"command {command.id!r} is more than a day old")
-        self._seen[command.id] = stamp
-        return signers
-
-    def forget(self, now: int) -> None:
-        """`now` must be a time that no later call of `admit` can fall short of."""
-        for old in [key for key, stamp in self._seen.items() if now > stamp + LIFETIME]:
-            del self._seen[old]

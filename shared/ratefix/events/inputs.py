@@ -6,7 +6,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from ratefix.instants import checked_day
+from ratefix.timestamps import checked_day
 
 Stamp = Annotated[str | int, Meta(description="RFC 3339 with an offset, or nanoseconds since the epoch")]
 Name = Annotated[str, Meta(min_length=1, max_length=128)]

@@ -6,9 +6,10 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from ratefix.events.codec import Reader
 from ratefix.events.commands import Command
 from ratefix.events.inputs import Clock, Name, Replay
-from ratefix.instants import LATEST
+from ratefix.timestamps import LATEST
 
 Count = Annotated[int, Meta(ge=0)]
 
@@ -129,3 +130,6 @@ class ReplayEntry(Entry, tag="replay"):
 
 Input = IntervalSummary | RepoSummary | SettlementEntry | RateEntry | CommandEntry
 JournalRecord = Input | ReplayEntry | Progress | Clock
+
+MAX_ENTRY_BYTES = 8 * 1024 * 1024
+read_entry = Reader[JournalRecord](JournalRecord, MAX_ENTRY_BYTES).read

@@ -67,6 +67,23 @@ class SettingsRecord(Struct):
     format: int = 1
 
 
+class PendingFixing(Struct):
+    """A value that waits for an operator. `figures` say why."""
+
+    benchmark: str
+    date: datetime.date
+    state: Literal["held", "flagged"]
+    value: str
+    figures: dict[str, Any]
+
+
+class FixingStatus(Struct):
+    """What the fixing service is waiting for. Each record replaces the one before."""
+
+    pending: list[PendingFixing]
+    format: int = 1
+
+
 class FuturesAggregate(Struct, tag="futures"):
     """An instrument so far: the running interval, the day, and the latest quote. Never a snapshot."""
 

@@ -8,13 +8,16 @@ from ratefix.conventions import DerivedRules
 from ratefix.decimals import rounded_text, short_text
 from ratefix.errors import MissingRate
 from ratefix.fallbacks.terms import ON_AVERAGES, ON_TERM_SOFR, PLACES, InAdvance
+from ratefix.family.base import DerivedFamily
+from ratefix.family.results import Determination, Draft
+from ratefix.family.schedule import Dependency, Schedule
+from ratefix.family.shortfalls import Shortfalls
+from ratefix.family.view import RatesView
 from ratefix.indices.averages import AVERAGE_DAYS
-from ratefix.instants import NEW_YORK
-from ratefix.publication.family import DerivedFamily, Determination, Draft
-from ratefix.publication.history import SOFR
-from ratefix.publication.office import Office
-from ratefix.publication.schedule import Schedule
-from ratefix.publication.shortfalls import Shortfalls
+from ratefix.machine.store import Store
+from ratefix.sofr import SOFR
+from ratefix.term_sofr.rates import TENOR_MONTHS
+from ratefix.timestamps import NEW_YORK
 
 AVERAGE_SCHEDULE = Schedule(
     family="fallbacks-average",
@@ -24,7 +27,7 @@ AVERAGE_SCHEDULE = Schedule(
     clock_time=lambda conventions: conventions.derived.fallbacks_time,
     policy=lambda control: control.fallbacks,
     places=PLACES,
-    needs=("sofr-averages",),
+    inputs=(Dependency(AVERAGE_DAYS),),
 )
 TERM_SCHEDULE = Schedule(
     family="fallbacks-term",
@@ -34,7 +37,7 @@ TERM_SCHEDULE = Schedule(
     clock_time=lambda conventions: conventions.derived.fallbacks_time,
     policy=lambda control: control.fallbacks,
     places=PLACES,
-    needs=("term-sofr",),
+    inputs=(Dependency(TENOR_MONTHS),),
 )
 
 
@@ -64,27 +67,23 @@ def value_of(rate: InAdvance, source: Decimal, spread: Fraction) -> Fraction:
 
 
 class AdvanceFamily(DerivedFamily):
-    def __init__(self, schedule: Schedule, office: Office) -> None:
-        super().__init__(schedule, office)
+    def __init__(self, schedule: Schedule, view: RatesView, store: Store) -> None:
+        super().__init__(schedule, view, store)
         self._rates = ON_TERM_SOFR if schedule is TERM_SCHEDULE else ON_AVERAGES
-        self._sources = {rate.source for rate in self._rates}
-
-    def revise(self, name: str, day: date) -> date | None:
-        return day if name in self._sources else None
 
     def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
-        office = self.office
-        rules = office.rulebook.on(day).derived
+        view = self.view
+        rules = view.rulebook.on(day).derived
         for rate in self._rates:
             spread = spread_on(day, rate, rules)
             if spread is None:
                 continue
-            source = office.input_rate(rate.source, day)
-            if source is None and office.is_skipped(rate.source, day):
+            source = view.input_rate(rate.source, day)
+            if source is None and view.is_skipped(rate.source, day):
                 continue
             if source is None:
                 name, missing_day = self._root_cause(rate.source, day)
-                shortfalls.missing(name, missing_day, [rate.ric], office.history_from(name))
+                shortfalls.missing(name, missing_day, [rate.ric], view.history_from(name))
                 continue
             detail = {"source": rate.source, "source_value": source, "spread": short_text(spread)}
             value = rounded_text(value_of(rate, source, spread), PLACES)
@@ -92,7 +91,7 @@ class AdvanceFamily(DerivedFamily):
 
     def _root_cause(self, source: str, day: date) -> tuple[str, date]:
         """An average that is missing for want of a SOFR is reported as that SOFR."""
-        series = self.office.series
+        series = self.view.series
         if source in AVERAGE_DAYS:
             try:
                 series.rate(day - timedelta(days=AVERAGE_DAYS[source]), day)

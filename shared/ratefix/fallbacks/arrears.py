@@ -16,14 +16,16 @@ from ratefix.fallbacks.terms import (
     PLACES,
     InArrears,
 )
-from ratefix.instants import NEW_YORK
-from ratefix.publication.family import DerivedFamily, Determination, Draft
-from ratefix.publication.history import SOFR
-from ratefix.publication.office import Office
-from ratefix.publication.schedule import Schedule
-from ratefix.publication.shortfalls import Shortfalls
+from ratefix.family.base import DerivedFamily
+from ratefix.family.results import Determination, Draft
+from ratefix.family.schedule import Dependency, Schedule, next_sofr_day
+from ratefix.family.shortfalls import Shortfalls
+from ratefix.family.view import RatesView
+from ratefix.machine.store import Store
 from ratefix.rulebook import Rulebook
 from ratefix.series import Ratio
+from ratefix.sofr import SOFR
+from ratefix.timestamps import NEW_YORK
 
 SCHEDULE = Schedule(
     family="fallbacks-arrears",
@@ -33,6 +35,7 @@ SCHEDULE = Schedule(
     clock_time=lambda conventions: conventions.derived.fallbacks_time,
     policy=lambda control: control.fallbacks,
     places=PLACES,
+    inputs=(Dependency([SOFR], next_sofr_day),),
     dated_by=lambda rulebook: rulebook.london,
 )
 
@@ -67,21 +70,18 @@ def _periods_ending(month: date, tenor: str, rulebook: Rulebook) -> dict[date, l
 class ArrearsFamily(DerivedFamily):
     """A rate goes out on the day that its last SOFR does, which a lookback or lockout brings forward."""
 
-    def __init__(self, schedule: Schedule, office: Office) -> None:
-        super().__init__(schedule, office)
+    def __init__(self, schedule: Schedule, view: RatesView, store: Store) -> None:
+        super().__init__(schedule, view, store)
         self._rates: dict[tuple[str, int], list[InArrears]] = defaultdict(list)
         for rate in IN_ARREARS:
-            if office.wants(rate.all_in) or office.wants(rate.adjusted):
+            if view.wants(rate.all_in) or view.wants(rate.adjusted):
                 self._rates[rate.tenor, rate.method.lookback + rate.method.lockout].append(rate)
 
-    def revise(self, name: str, day: date) -> date | None:
-        return self.office.rulebook.sofr.after(day) if name == SOFR else None
-
     def rates_used(self, day: date) -> dict[str, dict[date, Decimal]]:
-        return {SOFR: self.office.supplied.recent(SOFR, day, 366 + 2 * _SLIP.days)}
+        return {SOFR: self.view.recent_sofr(day, 366 + 2 * _SLIP.days)}
 
     def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
-        rulebook, series = self.office.rulebook, self.office.series
+        rulebook, series = self.view.rulebook, self.view.series
         spreads = rulebook.on(day).derived.spreads
         self._overnight(day, determination, shortfalls)
         for (tenor, days_early), rates in self._rates.items():
@@ -102,12 +102,12 @@ class ArrearsFamily(DerivedFamily):
 
     def _overnight(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
         """§6.1.1. A London day with no SOFR takes the last one before it."""
-        rulebook, rics = self.office.rulebook, (OVERNIGHT_ALL_IN, OVERNIGHT_ADJUSTED)
+        rulebook, rics = self.view.rulebook, (OVERNIGHT_ALL_IN, OVERNIGHT_ADJUSTED)
         fixing_day, spread = rulebook.sofr.before(day), rulebook.on(day).derived.spreads["ON"]
-        sofr = self.office.supplied[SOFR].get(fixing_day)
+        sofr = self.view.supplied(SOFR).get(fixing_day)
         for setting_day in rulebook.london.days(fixing_day, day):
             if sofr is None:
-                shortfalls.missing(SOFR, fixing_day, rics, self.office.series.first)
+                shortfalls.missing(SOFR, fixing_day, rics, self.view.series.first)
             else:
                 dates = {"sofr_date": fixing_day, "publication_day": day}
                 determination.drafts += _drafts(rics, setting_day, sofr.as_integer_ratio(), spread, dates)

@@ -1,17 +1,19 @@
 """The New York Fed's 30, 90 and 180-day SOFR averages and its SOFR Index."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
 
 from ratefix.decimals import ratio_text
 from ratefix.errors import MissingRate
-from ratefix.instants import NEW_YORK
-from ratefix.publication.family import DerivedFamily, Determination, Draft
-from ratefix.publication.history import SOFR
-from ratefix.publication.schedule import Schedule
-from ratefix.publication.shortfalls import Shortfalls
+from ratefix.family.base import DerivedFamily
+from ratefix.family.results import Determination, Draft
+from ratefix.family.schedule import Dependency, Schedule, next_sofr_day
+from ratefix.family.shortfalls import Shortfalls
+from ratefix.rulebook import Rulebook
+from ratefix.sofr import SOFR
+from ratefix.timestamps import NEW_YORK
 
 AVERAGE_DAYS = {"SOFR-AVG-30D": 30, "SOFR-AVG-90D": 90, "SOFR-AVG-180D": 180}
 INDEX = "SOFR-INDEX"
@@ -30,14 +32,18 @@ SCHEDULE = Schedule(
     policy=lambda control: control.averages,
     places=AVERAGE_PLACES,
     levels={INDEX: INDEX_PLACES},
-    feeds_others=True,
+    inputs=(Dependency([SOFR], next_sofr_day), Dependency([INDEX])),
 )
 
 
 def anchor(
     base: tuple[date, Decimal], supplied: Mapping[date, Decimal], unbroken_since: date, day: date
 ) -> tuple[date, Decimal] | None:
-    """Where a chain starts: at its base if history reaches that, else at the first supplied level."""
+    """The day and level from which an index is chained.
+
+    That is its base if the rates run unbroken from there, and otherwise the first supplied level that they
+    reach.
+    """
     if unbroken_since <= base[0] <= day:
         return base
     start = min((each for each in supplied if unbroken_since <= each <= day), default=None)
@@ -55,16 +61,20 @@ def level_draft(
 
 
 class AveragesFamily(DerivedFamily):
-    def revise(self, name: str, day: date) -> date | None:
-        if name == SOFR:
-            return self.office.rulebook.sofr.after(day)
-        return day if name == INDEX else None
+    @classmethod
+    def replay_days(
+        cls, schedule: Schedule, rate_days: Mapping[str, Set[date]], rulebook: Rulebook
+    ) -> set[date]:
+        """The index also has a level on the day of the first SOFR ever."""
+        return super().replay_days(schedule, rate_days, rulebook) | (
+            {INDEX_BASE[0]} & rate_days.get(SOFR, set())
+        )
 
     def rates_used(self, day: date) -> dict[str, dict[date, Decimal]]:
-        return {SOFR: self.office.supplied.recent(SOFR, day, max(AVERAGE_DAYS.values()) + 10)}
+        return {SOFR: self.view.recent_sofr(day, max(AVERAGE_DAYS.values()) + 10)}
 
     def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
-        series = self.office.series
+        series = self.view.series
         for name, days in AVERAGE_DAYS.items():
             start = day - timedelta(days=days)
             try:
@@ -75,12 +85,12 @@ class AveragesFamily(DerivedFamily):
                 determination.drafts.append(
                     Draft(name, day, value, "calculated", {"start": start, "end": day})
                 )
-        since, levels = series.unbroken_since(day), self.office.supplied[INDEX]
+        since, levels = series.unbroken_since(day), self.view.supplied(INDEX)
         if start_level := anchor(INDEX_BASE, levels, since, day):
             growth = series.growth(start_level[0], day)
             is_base = start_level is INDEX_BASE
             determination.drafts.append(level_draft(INDEX, day, start_level, growth, INDEX_PLACES, is_base))
         elif series.first and anchor(INDEX_BASE, levels, series.first, day):
-            shortfalls.missing(SOFR, self.office.rulebook.sofr.before(since), [INDEX], series.first)
+            shortfalls.missing(SOFR, self.view.rulebook.sofr.before(since), [INDEX], series.first)
         else:
             shortfalls.too_short([INDEX])

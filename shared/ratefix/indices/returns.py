@@ -1,18 +1,22 @@
 """The 92 Term SOFR Daily Return Indices (Return Indices §3 and Appendix III)."""
 
+from collections.abc import Mapping, Set
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
 from ratefix.calendars import add_months
+from ratefix.family.base import DerivedFamily
+from ratefix.family.results import Determination
+from ratefix.family.schedule import Dependency, Schedule
+from ratefix.family.shortfalls import Shortfalls
+from ratefix.family.view import RatesView
 from ratefix.indices.averages import anchor, level_draft
-from ratefix.instants import NEW_YORK
-from ratefix.publication.family import DerivedFamily, Determination
-from ratefix.publication.office import Office
-from ratefix.publication.schedule import Schedule
-from ratefix.publication.shortfalls import Shortfalls
+from ratefix.machine.store import Store
+from ratefix.rulebook import Rulebook
 from ratefix.series import ONE, RATE_PARTS, grown, in_parts
 from ratefix.term_sofr.rates import TENOR_MONTHS
+from ratefix.timestamps import NEW_YORK
 
 BASE = (date(2021, 9, 21), Decimal(100))
 PLACES = 6
@@ -39,7 +43,7 @@ SCHEDULE = Schedule(
     calendar=lambda rulebook: rulebook.sifma,
     zone=NEW_YORK,
     clock_time=lambda conventions: conventions.derived.indices_time,
-    needs=("term-sofr",),
+    inputs=(Dependency(TICKERS, lambda day, rulebook: rulebook.sifma.after(day)), Dependency(_DESCRIPTIONS)),
     policy=lambda control: control.indices,
     places=PLACES,
     levels=dict.fromkeys(_DESCRIPTIONS, PLACES),
@@ -56,45 +60,52 @@ class _Link(NamedTuple):
 class ReturnIndexFamily(DerivedFamily):
     """Levels are chained unrounded from the five-place rates. They are worked out afresh after a restart."""
 
-    def __init__(self, schedule: Schedule, office: Office) -> None:
-        super().__init__(schedule, office)
+    def __init__(self, schedule: Schedule, view: RatesView, store: Store) -> None:
+        super().__init__(schedule, view, store)
         self._chains: dict[str, dict[date, _Link]] = {name: {} for name in TICKERS}
 
+    @classmethod
+    def replay_days(
+        cls, schedule: Schedule, rate_days: Mapping[str, Set[date]], rulebook: Rulebook
+    ) -> set[date]:
+        """Each day with a rate may be the first of a chain. With no starting level, time need not run on."""
+        days = {day for name in TICKERS for day in rate_days.get(name, ())}
+        has_start = BASE[0] in days or any(map(rate_days.get, schedule.benchmarks))
+        return days | super().replay_days(schedule, rate_days, rulebook) if has_start else days
+
     def revise(self, name: str, day: date) -> date | None:
-        if name not in TICKERS:
-            return day if name in _DESCRIPTIONS else None
-        chain = self._chains[name]
-        if (following := self.office.rulebook.sifma.after(day)) in chain:
+        first = super().revise(name, day)
+        if first in (chain := self._chains.get(name, {})):
             self._chains[name] = {each: link for each, link in chain.items() if each <= day}
-        return following
+        return first
 
     def rates_used(self, day: date) -> dict[str, dict[date, Decimal]]:
-        """Those of the last month. Earlier workings have the rest of the chain."""
-        days = list(self.office.rulebook.sifma.days(add_months(day, -1), day))
-        rate_on = self.office.accruing_rate
+        """Gives the rates of the last month. Earlier workings have the rest of the chain."""
+        days = list(self.view.rulebook.sifma.days(add_months(day, -1), day))
+        rate_on = self.view.accruing_rate
         return {
             name: {on: rate for on in days if (rate := rate_on(name, on)) is not None} for name in TICKERS
         }
 
     def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
         for name, tickers in TICKERS.items():
-            link, first = self._link(name, day), self.office.history_from(name)
+            link, first = self._link(name, day), self.view.history_from(name)
             for position, index in enumerate(tickers):
-                levels = self.office.supplied[index]
+                levels = self.view.supplied(index)
                 if start := anchor(BASE, levels, link.since, day):
                     growth = link.growth[position], self._link(name, start[0]).growth[position]
                     determination.drafts.append(level_draft(index, day, start, growth, PLACES, start is BASE))
                 elif first and anchor(BASE, levels, first, day):
-                    shortfalls.missing(name, self.office.rulebook.sifma.before(link.since), [index], first)
+                    shortfalls.missing(name, self.view.rulebook.sifma.before(link.since), [index], first)
                 else:
                     shortfalls.too_short([index])
 
     def _link(self, name: str, day: date) -> _Link:
-        chain, sifma = self._chains[name], self.office.rulebook.sifma
+        chain, sifma = self._chains[name], self.view.rulebook.sifma
         steps = []
         while day not in chain:
             before = sifma.before(day)
-            rate = self.office.accruing_rate(name, before)
+            rate = self.view.accruing_rate(name, before)
             if rate is None:
                 chain[day] = _Link(day, [ONE] * len(SPREADS_BP))
             else:

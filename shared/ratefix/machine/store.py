@@ -1,14 +1,23 @@
-"""A machine's state as keys and values, which knows what has changed since the last commit."""
+"""Holds a machine's state as keys and values, and tracks what has changed since the last commit."""
 
 from collections.abc import Iterator, Mapping, MutableMapping
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, overload
 
 import msgspec
 
-from ratefix.errors import RatefixError
+from ratefix.errors import UnknownState, listed, quoted
 from ratefix.events.codec import FORMAT, encode
+from ratefix.events.keys import key_text, parse_key
 
+K = TypeVar("K")
 V = TypeVar("V")
+
+# The Kafka runtime keeps its input offsets under this name, beside the state of every machine.
+POSITIONS = "positions"
+
+
+class State(msgspec.Struct, forbid_unknown_fields=True):
+    """The base of every stored struct. A field that this release does not know stops the restore."""
 
 
 class Stored(msgspec.Struct, Generic[V]):
@@ -26,34 +35,34 @@ def unpack(key: str, raw: bytes, value_type: Any) -> Any:
     try:
         stored = msgspec.json.decode(raw, type=Stored[msgspec.Raw])
         if stored.format != FORMAT:
-            raise RatefixError(f"state {key!r} has format {stored.format}, and this release reads {FORMAT}")
-        return msgspec.json.decode(stored.value, type=value_type)
+            raise UnknownState(f"state {key!r} has format {stored.format}, and this release reads {FORMAT}")
+        return msgspec.json.decode(stored.value, type=value_type, dec_hook=parse_key)
     except msgspec.DecodeError as error:
-        raise RatefixError(f"state {key!r} is damaged: {error}") from None
+        raise UnknownState(f"state {key!r} is damaged, or is from a later release: {error}") from None
 
 
-class Table(MutableMapping[str, V]):
+class Table(MutableMapping[K, V]):
     """Values by key. A value that was changed in place must be assigned again to be saved."""
 
-    def __init__(self, rows: dict[str, V], durable: bool) -> None:
+    def __init__(self, rows: dict[K, V], durable: bool) -> None:
         self.rows = rows
-        self.changed: set[str] = set()
+        self.changed: set[K] = set()
         self._durable = durable
 
-    def __getitem__(self, key: str) -> V:
+    def __getitem__(self, key: K) -> V:
         return self.rows[key]
 
-    def __setitem__(self, key: str, value: V) -> None:
+    def __setitem__(self, key: K, value: V) -> None:
         self.rows[key] = value
         if self._durable:
             self.changed.add(key)
 
-    def __delitem__(self, key: str) -> None:
+    def __delitem__(self, key: K) -> None:
         del self.rows[key]
         if self._durable:
             self.changed.add(key)
 
-    def __iter__(self) -> Iterator[str]:
+    def __iter__(self) -> Iterator[K]:
         return iter(self.rows)
 
     def __len__(self) -> int:
@@ -61,27 +70,38 @@ class Table(MutableMapping[str, V]):
 
 
 class Store:
-    """Three kinds of state: tables, cells, and loose values that are written once and read on restore.
+    """Gives a machine three kinds of state.
 
-    `saved` is what was last committed. Without it the store is not durable, and tracks no changes.
+    A table maps keys to values, and a cell is one small value. A loose value is written with `put`, and is
+    read back only on restore. `saved` is what was last committed. Without it the store tracks no changes.
     """
 
     def __init__(self, saved: Mapping[str, bytes] | None = None) -> None:
         self._durable = saved is not None
         self._saved = dict(saved or {})
-        self._tables: dict[str, Table[Any]] = {}
+        self._tables: dict[str, Table[Any, Any]] = {}
         self._cells: dict[str, tuple[object, bytes | None]] = {}
         self._loose: dict[str, bytes | None] = {}
 
-    def restored(self, name: str, value_type: Any) -> Iterator[tuple[str, Any]]:
-        """Hands over, once and in key order, the saved values under `name`."""
+    def restored(self, name: str, value_type: Any, key_type: Any = str) -> Iterator[tuple[Any, Any]]:
+        """Hands over the saved values under `name`, once, in the order of their keys as text."""
         prefix = name + "/"
-        for key in sorted(key for key in self._saved if key.startswith(prefix)):
-            yield key.removeprefix(prefix), unpack(key, self._saved.pop(key), value_type)
+        for text in sorted(text for text in self._saved if text.startswith(prefix)):
+            try:
+                key = parse_key(key_type, text.removeprefix(prefix))
+            except ValueError:
+                raise UnknownState(f"state {quoted(text)} has a key of an unknown form") from None
+            yield key, unpack(text, self._saved.pop(text), value_type)
 
-    def table(self, name: str, value_type: type[V]) -> Table[V]:
-        self._tables[name] = table = Table[V](dict(self.restored(name, value_type)), self._durable)
-        return table
+    @overload
+    def table(self, name: str, value_type: type[V]) -> Table[str, V]: ...
+
+    @overload
+    def table(self, name: str, value_type: type[V], key_type: type[K]) -> Table[K, V]: ...
+
+    def table(self, name: str, value_type: type[V], key_type: Any = str) -> Table[Any, V]:
+        self._tables[name] = Table(dict(self.restored(name, value_type, key_type)), self._durable)
+        return self._tables[name]
 
     def cell(self, name: str, value_type: type[V]) -> V:
         """One small mutable value, saved whenever it differs from what was saved before."""
@@ -90,17 +110,25 @@ class Store:
         self._cells[name] = (value, raw)
         return value
 
-    def put(self, name: str, key: str, value: object | None) -> None:
+    def put(self, name: str, key: object, value: object | None) -> None:
         """Writes a loose value. None deletes it."""
         if self._durable:
-            self._loose[f"{name}/{key}"] = None if value is None else pack(value)
+            self._loose[f"{name}/{key_text(key)}"] = None if value is None else pack(value)
+
+    def check_all_restored(self) -> None:
+        """Refuses saved state that the machine did not ask for while it was built.
+
+        Such state is another release's. To go on without it would forget trades and restart the hash chains.
+        """
+        if unknown := sorted(self._saved.keys() - {POSITIONS}):
+            raise UnknownState(f"this release does not know the state {listed([*map(quoted, unknown)], 3)}")
 
     def changes(self) -> dict[str, bytes | None]:
         """What to write in this commit. None deletes a key."""
         changes, self._loose = self._loose, {}
         for name, table in self._tables.items():
             for key in sorted(table.changed):
-                changes[f"{name}/{key}"] = pack(table[key]) if key in table.rows else None
+                changes[f"{name}/{key_text(key)}"] = pack(table[key]) if key in table.rows else None
             table.changed.clear()
         for name, (value, before) in self._cells.items():
             if (now := pack(value)) != before:

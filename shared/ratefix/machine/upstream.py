@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from msgspec import Struct
+from msgspec import field
 
 from ratefix.errors import BadRecord, quoted
 from ratefix.events import topics
@@ -14,10 +14,10 @@ from ratefix.events.journal import Entry, Progress
 from ratefix.events.outputs import Notice
 from ratefix.events.partitioning import partition_for
 from ratefix.events.seal import seal
-from ratefix.instants import DAY, MINUTE, SECOND, floor_minute, format_instant, parse_instant
 from ratefix.machine.base import USED, Machine, Message, ineligible
-from ratefix.machine.store import Store
+from ratefix.machine.store import State, Store
 from ratefix.rulebook import Rulebook
+from ratefix.timestamps import DAY, MINUTE, SECOND, floor_minute, format_instant, parse_instant
 
 # Under a wall clock, a record from further ahead is refused, which bounds the days that are held open.
 MAX_LEAD = 7 * DAY
@@ -26,7 +26,7 @@ MAX_SKEW = MINUTE
 
 
 @dataclass(frozen=True, slots=True)
-class Placement:
+class PartitionContext:
     """Which partition a machine serves, and what moves its time. With no `sources`, any heartbeat does."""
 
     partition: int = 0
@@ -36,10 +36,10 @@ class Placement:
     intraday_every: int | None = 5 * SECOND
 
 
-class PartitionTime(Struct):
+class PartitionTime(State):
     now: int = 0
     clock: int = 0
-    heartbeats: dict[str, int] = {}
+    heartbeats: dict[str, int] = field(default_factory=dict)
     entries: int = 0
     head: str | None = None
     misplaced_on: int = 0
@@ -51,7 +51,7 @@ class Upstream(Machine):
     # Catching up on a backlog, it sends running figures only with each commit and after this much event time.
     catch_up_step: ClassVar[int] = 10 * MINUTE
 
-    def __init__(self, store: Store, rulebook: Rulebook, placement: Placement) -> None:
+    def __init__(self, store: Store, rulebook: Rulebook, placement: PartitionContext) -> None:
         super().__init__(store)
         self.rulebook = rulebook
         self.placement = placement

@@ -1,20 +1,24 @@
-"""What one family has published lately, and what operators have decided about it."""
+"""Records what one family has published lately, and what operators have decided about it."""
 
 from datetime import date
 from typing import Any, Literal
 
-from msgspec import Struct
+from msgspec import field
 
+from ratefix.events.keys import FixingKey
 from ratefix.events.outputs import Status
-from ratefix.machine.store import Store
+from ratefix.machine.store import State, Store
 
 FALLBACK_STATUSES = ("prior_inputs", "shifted", "carried")
 # Longer than any fixing in arrears can take to come out.
 _DECISION_DAYS = 450
 
 
-class Published(Struct, array_like=True, gc=False):
-    """`streak` counts the days running, up to this one, whose status is a fallback."""
+class Published(State, array_like=True, gc=False):
+    """The last revision of a fixing.
+
+    `streak` counts the days running, up to this one, that were fallbacks.
+    """
 
     day: date
     value: str
@@ -23,34 +27,38 @@ class Published(Struct, array_like=True, gc=False):
     streak: int
 
 
-class Pending(Struct):
+class Pending(State):
     """A value that waits for an operator: held by a failed check, or flagged for restatement."""
 
     value: str
     figures: dict[str, Any]
 
 
-class Decision(Struct):
-    """For an approval, `value` is the one that was approved."""
+class Decision(State):
+    """What an operator decided. For an approval, `value` is the one that was approved."""
 
     kind: Literal["approve", "carry", "override"]
     reason: str
     value: str | None = None
 
 
-class Page(Struct):
-    """One publication day. Fixings are keyed by `benchmark|date`, and `said` marks the notices raised."""
+class PublicationDay(State):
+    """What a family has published on one day, and what it still owes.
 
-    fixings: dict[str, Published] = {}
-    said: list[str] = []
-    held: dict[str, Pending] = {}
-    flagged: dict[str, Pending] = {}
-    outstanding: list[str] = []
-    excluded: list[str] = []
+    `notified` has a digest of each notice that was raised, so that none is raised twice. `outstanding` names
+    the benchmarks that are due and not out, and `excluded` the inputs that operators have left out.
+    """
+
+    fixings: dict[FixingKey, Published] = field(default_factory=dict)
+    notified: list[str] = field(default_factory=list, name="said")
+    held: dict[FixingKey, Pending] = field(default_factory=dict)
+    flagged: dict[FixingKey, Pending] = field(default_factory=dict)
+    outstanding: list[str] = field(default_factory=list)
+    excluded: list[str] = field(default_factory=list)
     skipped: bool = False
 
 
-class Account(Struct, array_like=True, gc=False):
+class ChainHead(State, array_like=True, gc=False):
     """A benchmark's fixing of the latest date, and the hash of its last record."""
 
     latest: Published
@@ -58,39 +66,38 @@ class Account(Struct, array_like=True, gc=False):
 
 
 class Ledger:
+    """`days` has the publication days that are still under review, and `published` all of their fixings."""
+
     def __init__(self, store: Store, family: str) -> None:
-        self.pages = store.table(f"{family}/pages", Page)
-        self.accounts = store.table(f"{family}/accounts", Account)
-        self.decisions = store.table(f"{family}/decisions", Decision)
-        self.published = {key: entry for page in self.pages.values() for key, entry in page.fixings.items()}
+        self.days = store.table(f"{family}/pages", PublicationDay, date)
+        self.chain_heads = store.table(f"{family}/accounts", ChainHead)
+        self.decisions = store.table(f"{family}/decisions", Decision, FixingKey)
+        self.published = {key: entry for each in self.days.values() for key, entry in each.fixings.items()}
 
-    def page(self, day: date) -> Page:
-        """To be changed in place."""
-        page = self.pages[str(day)] = self.pages.get(str(day)) or Page()
-        return page
+    def edit(self, day: date) -> PublicationDay:
+        """Gives the day's record to be changed in place. It is saved with the next commit."""
+        record = self.days[day] = self.peek(day)
+        return record
 
-    def peek(self, day: date) -> Page:
-        """Not to be changed."""
-        return self.pages.get(str(day)) or Page()
+    def peek(self, day: date) -> PublicationDay:
+        """Gives the day's record to be read. A change to it would not be saved."""
+        return self.days.rows.get(day) or PublicationDay()
 
-    def day_of(self, key: str) -> date | None:
+    def day_of(self, key: FixingKey) -> date | None:
         """The day on which a fixing was first published."""
-        return next(
-            (date.fromisoformat(day) for day, page in self.pages.items() if key in page.fixings), None
-        )
+        return next((day for day, record in self.days.items() if key in record.fixings), None)
 
     def before(self, benchmark: str, day: date) -> Published | None:
         """The last fixing before `day`, of a benchmark that is dated by its publication day."""
-        account = self.accounts.get(benchmark)
-        if account is None or account.latest.day < day:
-            return account.latest if account else None
-        earlier = (each for each in sorted(self.pages, reverse=True) if each < str(day))
-        return next(filter(None, (self.published.get(f"{benchmark}|{each}") for each in earlier)), None)
+        head = self.chain_heads.get(benchmark)
+        if head is None or head.latest.day < day:
+            return head.latest if head else None
+        earlier = (FixingKey.of(benchmark, each) for each in sorted(self.days, reverse=True) if each < day)
+        return next(filter(None, map(self.published.get, earlier)), None)
 
     def forget(self, before: date) -> None:
-        for day in [day for day in self.pages if day < str(before)]:
-            for key in self.pages.pop(day).fixings:
+        for day in [day for day in self.days if day < before]:
+            for key in self.days.pop(day).fixings:
                 self.published.pop(key, None)
-        for key in list(self.decisions):
-            if (before - date.fromisoformat(key.rpartition("|")[2])).days > _DECISION_DAYS:
-                del self.decisions[key]
+        for key in [key for key in self.decisions if (before - key.day).days > _DECISION_DAYS]:
+            del self.decisions[key]

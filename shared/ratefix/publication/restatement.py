@@ -11,12 +11,12 @@ from zoneinfo import ZoneInfo
 from msgspec import Struct
 
 from ratefix.conventions import Policy
-from ratefix.instants import MINUTE, instant_at
+from ratefix.timestamps import MINUTE, instant_at
 
 _MAX_REASONS = 3
 
 
-class Cause(Struct, frozen=True):
+class Cause(Struct, frozen=True, forbid_unknown_fields=True):
     """Why results are looked at again, and when that became known."""
 
     at: int

@@ -2,11 +2,12 @@
 
 from datetime import date
 
-from msgspec import Struct
+from msgspec import field
 
 from ratefix.errors import BadRecord
 from ratefix.events.codec import encode
 from ratefix.events.inputs import RepoTrade
+from ratefix.machine.store import State
 from ratefix.repo.eligibility import Eligibility
 
 RATE_LIMITS = (-25, 30)
@@ -20,18 +21,19 @@ def validate(trade: RepoTrade) -> None:
         raise BadRecord("missing_field", "special collateral needs `isin` and `security`")
 
 
-class Booking(Struct, array_like=True):
+class Booking(State, array_like=True):
     """All that is known of one venue and id. `stamps` are those of its versions, in order.
 
     The latest version gives the terms, and the earliest gives the time at which the trade was made.
     """
 
-    stamps: list[int] = []
+    stamps: list[int] = field(default_factory=list)
     latest: RepoTrade | None = None
     cancelled_at: int | None = None
 
     def with_version(self, trade: RepoTrade, stamp: int) -> "Booking":
-        # Spelled one way, so that two copies compare equal. Of two that differ, a fixed one stands.
+        # Spelled one way, so that two copies compare equal. Two versions with the same time may differ. We
+        # keep the one that sorts first, so arrival order cannot matter.
         trade.ts, trade.id = stamp, str(trade.id)
         held = self.latest
         stands = (

@@ -6,9 +6,9 @@ from zoneinfo import ZoneInfo
 
 from ratefix.calendars import ONE_DAY
 from ratefix.events.inputs import RepoTrade
-from ratefix.instants import instant_at, local_day, midnight
 from ratefix.repo.markets import MARKET_OF_COUNTRY, VENUES, RepoMarket, venues_of
 from ratefix.rulebook import Rulebook
+from ratefix.timestamps import instant_at, local_day, midnight
 
 SOVEREIGN_SECURITIES = ("bill", "bond", "frn", "linker")
 _MAX_SESSIONS = 1000

@@ -1,18 +1,21 @@
 """One repo market in the publication life cycle (RepoFunds §7 and §8.1)."""
 
 import re
+from collections.abc import Collection
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 from ratefix.conventions import RepoRules
 from ratefix.decimals import NANO, rounded_text, short_text
 from ratefix.events.journal import Input, Ladder, RepoSummary, Sums
-from ratefix.publication.family import Check, Determination, Draft, Family
-from ratefix.publication.office import Office, Remark
-from ratefix.publication.schedule import Schedule
+from ratefix.family.base import Family
+from ratefix.family.results import Check, Determination, Draft, DraftNotice
+from ratefix.family.schedule import Schedule
+from ratefix.family.view import RatesView
+from ratefix.machine.store import Store
 from ratefix.repo.eligibility import Eligibility
 from ratefix.repo.ladder import PLACES, RepoRate, analytics, filtered_rate, pooled, whole_units
 from ratefix.repo.markets import MARKETS, RepoMarket, venues_of
@@ -38,24 +41,31 @@ def _schedule(market: RepoMarket) -> Schedule:
 SCHEDULES = {currency: _schedule(market) for currency, market in MARKETS.items()}
 
 
+class SummaryKey(NamedTuple):
+    """One partition's summary of one day."""
+
+    day: date
+    origin: str
+
+
 class RepoFamily(Family):
     upstream = "repo"
 
-    def __init__(self, schedule: Schedule, office: Office) -> None:
-        super().__init__(schedule, office)
+    def __init__(self, schedule: Schedule, view: RatesView, store: Store) -> None:
+        super().__init__(schedule, view, store)
         self._market = next(MARKETS[currency] for currency, each in SCHEDULES.items() if each is schedule)
-        self._summaries = office.store.table(f"{schedule.family}/summaries", RepoSummary)
+        self._summaries = store.table(f"{schedule.family}/summaries", RepoSummary, SummaryKey)
         # By day, the initial volume of each benchmark that had trades.
-        self._volumes = office.store.table(f"{schedule.family}/volumes", dict[str, int])
+        self._volumes = store.table(f"{schedule.family}/volumes", dict[str, int], date)
 
     def absorb(self, entry: Input) -> date | None:
         if not isinstance(entry, RepoSummary) or entry.currency != self._market.currency:
             return None
-        self._summaries[f"{entry.day}|{entry.origin}"] = entry
+        self._summaries[SummaryKey(entry.day, entry.origin)] = entry
         return entry.day
 
     def close(self, day: date) -> int:
-        return Eligibility(self.office.rulebook).close(self._market, day)
+        return Eligibility(self.view.rulebook).close(self._market, day)
 
     def input_name(self, day: date, name: str) -> str | None:
         """`COUNTRY`, `COUNTRY@general`, or `COUNTRY@RATE` for its specials at one rate."""
@@ -65,18 +75,20 @@ class RepoFamily(Family):
         return f"{match[1]}@{short_text(Decimal(match[3]))}" if match[3] else name
 
     def forget(self, before: date) -> None:
-        for key in [key for key in self._summaries if key < str(before)]:
+        for key in [key for key in self._summaries if key.day < before]:
             del self._summaries[key]
-        earlier = sorted(key for key in self._volumes if key < str(before))
-        for key in earlier[: -self.office.rulebook.on(before).repo.volume_history_days]:
-            del self._volumes[key]
+        earlier = sorted(day for day in self._volumes if day < before)
+        for day in earlier[: -self.view.rulebook.on(before).repo.volume_history_days]:
+            del self._volumes[day]
 
-    def determine(self, day: date) -> Determination:
-        market, edition = self._market, self.office.rulebook.edition(day)
+    def remember(self, day: date, determination: Determination, accepted: bool) -> None:
+        self._volumes[day] = determination.for_later_days
+
+    def determine(self, day: date, excluded: Collection[str] = ()) -> Determination:
+        market, edition = self._market, self.view.rulebook.edition(day)
         rules = edition.rules.repo
         summaries = [summary for summary in self._summaries.values() if summary.day == day]
         absent = [venue for venue in venues_of(market) if not any(venue in each.venues for each in summaries)]
-        excluded = self.office.ledger(self.schedule.family).peek(day).excluded
         ladders = {
             country: _without(
                 excluded, country, pooled(each.ladders.get(country, Ladder()) for each in summaries)
@@ -98,18 +110,18 @@ class RepoFamily(Family):
                     Draft(benchmark, day, str(rate.value), "calculated", self._detail(rate))
                 )
                 workings[benchmark] |= _filter_workings(rate)
-            elif last := self.office.last_value(self.schedule.family, benchmark, day):
+            elif last := self.view.last_value(benchmark, day):
                 determination.drafts.append(self._carried(benchmark, day, last, cause))
             else:
                 valueless.append(benchmark)
         if carried := [draft.benchmark for draft in determination.drafts if draft.status == "carried"]:
             message = f"{', '.join(carried)} for {day}: {cause}, so the last value is carried"
-            determination.remarks.append(Remark("carried", "warning", message, carried))
+            determination.notices.append(DraftNotice("carried", "warning", message, carried))
         if valueless:
             message = f"{', '.join(valueless)} for {day}: {cause} and no earlier value, so none is published"
-            determination.remarks.append(Remark("no_value", "warning", message, valueless))
+            determination.notices.append(DraftNotice("no_value", "warning", message, valueless))
         determination.workings = lambda: {"absent_venues": absent, "benchmarks": workings}
-        determination.keep = lambda _: self._volumes.update({str(day): volumes})
+        determination.for_later_days = volumes
         return determination
 
     def _detail(self, rate: RepoRate | None) -> dict[str, Any]:
@@ -126,7 +138,7 @@ class RepoFamily(Family):
 
     def _volume_check(self, benchmark: str, day: date, volume: int, rules: RepoRules) -> Check:
         """§7.2: the initial volume against the median of recent days. With too few of those, it passes."""
-        recent = sorted(key for key in self._volumes if key < str(day))[-rules.volume_history_days :]
+        recent = sorted(key for key in self._volumes if key < day)[-rules.volume_history_days :]
         history = [
             Fraction(self._volumes[key][benchmark]) for key in recent if benchmark in self._volumes[key]
         ]
@@ -146,7 +158,7 @@ class RepoFamily(Family):
         return Check(benchmark, "volume", lowest <= volume <= highest, figures)
 
 
-def _without(excluded: list[str], country: str, ladder: Ladder) -> Ladder:
+def _without(excluded: Collection[str], country: str, ladder: Ladder) -> Ladder:
     if country in excluded:
         return Ladder()
     specials = {

@@ -9,9 +9,9 @@ from random import Random
 
 from ratefix.contracts import Contract
 from ratefix.events.inputs import Bust, Quote, Trade
-from ratefix.instants import CHICAGO, MINUTE, SECOND, format_instant, instant_at
 from ratefix.simulation.path import RatePath
 from ratefix.term_sofr.window import Window
+from ratefix.timestamps import CHICAGO, MINUTE, SECOND, format_instant, instant_at
 
 Tick = Quote | Trade | Bust
 

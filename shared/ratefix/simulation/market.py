@@ -11,11 +11,11 @@ from ratefix.calendars import ONE_DAY
 from ratefix.events.inputs import Rate
 from ratefix.indices.averages import INDEX
 from ratefix.indices.returns import SPREADS_BP, TICKERS
-from ratefix.publication.history import SOFR
 from ratefix.rulebook import Rulebook
 from ratefix.simulation.futures import FuturesDay
 from ratefix.simulation.path import HISTORY, RatePath
 from ratefix.simulation.repo import RepoDesk
+from ratefix.sofr import SOFR
 from ratefix.term_sofr.window import window_on
 
 MARKETS = ("futures", "repo")

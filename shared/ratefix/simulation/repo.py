@@ -8,9 +8,9 @@ from random import Random
 from msgspec.structs import replace
 
 from ratefix.events.inputs import Heartbeat, RepoCancel, RepoTrade
-from ratefix.instants import HOUR, MINUTE, format_instant, instant_at, parse_instant
 from ratefix.repo.markets import MARKET_OF_COUNTRY, MARKETS, RepoMarket, venues_of
 from ratefix.rulebook import Rulebook
+from ratefix.timestamps import HOUR, MINUTE, format_instant, instant_at, parse_instant
 
 RepoRecord = RepoTrade | RepoCancel | Heartbeat
 

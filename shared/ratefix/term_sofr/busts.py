@@ -2,12 +2,18 @@
 
 from collections.abc import Mapping
 from datetime import date
+from typing import NamedTuple
 
-from ratefix.instants import CHICAGO, local_day
 from ratefix.machine.base import DUPLICATE, USED
 from ratefix.machine.store import Store
 from ratefix.rulebook import Rulebook
 from ratefix.term_sofr.sampling import SamplingDay, expiry
+from ratefix.timestamps import CHICAGO, local_day
+
+
+class TradeKey(NamedTuple):
+    symbol: str
+    id: str
 
 
 class Busts:
@@ -15,25 +21,25 @@ class Busts:
     stamped at or before it. Failing that it cancels one stamped later on its own day, as clocks differ."""
 
     def __init__(self, store: Store, days: Mapping[date, SamplingDay], rulebook: Rulebook) -> None:
-        self._stamps = store.table("busts", list[int])
+        self._stamps = store.table("busts", list[int], TradeKey)
         self._days = days
         self._rulebook = rulebook
-        self.ids = {key.partition("|")[2] for key in self._stamps}
+        self.ids = {key.id for key in self._stamps}
         for key in self._stamps:
-            self.apply(*key.split("|", 1))
+            self.apply(*key)
 
     def add(self, symbol: str, trade_id: str, stamp: int) -> str:
-        stamps = self._stamps.get(f"{symbol}|{trade_id}", [])
+        stamps = self._stamps.get(TradeKey(symbol, trade_id), [])
         if stamp in stamps:
             return DUPLICATE
-        self._stamps[f"{symbol}|{trade_id}"] = sorted([*stamps, stamp])
+        self._stamps[TradeKey(symbol, trade_id)] = sorted([*stamps, stamp])
         self.ids.add(trade_id)
         self.apply(symbol, trade_id)
         return USED
 
     def apply(self, symbol: str, trade_id: str) -> None:
         trades = self._trades(symbol, trade_id)
-        cancelled = {_target(stamp, trades) for stamp in self._stamps.get(f"{symbol}|{trade_id}", ())}
+        cancelled = {_target(stamp, trades) for stamp in self._stamps.get(TradeKey(symbol, trade_id), ())}
         for day in trades:
             self._days[day].books[symbol].set_busted(trade_id, day in cancelled)
 
@@ -41,7 +47,7 @@ class Busts:
         """Forgets the busts of days that are past correction, and counts those that never met a trade."""
         unmatched = 0
         for key, stamps in list(self._stamps.items()):
-            trades, kept = self._trades(*key.split("|", 1)), []
+            trades, kept = self._trades(*key), []
             for stamp in stamps:
                 target = _target(stamp, trades)
                 if expiry(target or local_day(stamp, CHICAGO), self._rulebook) > now:
@@ -52,7 +58,7 @@ class Busts:
                 del self._stamps[key]
             elif kept != stamps:
                 self._stamps[key] = kept
-        self.ids = {key.partition("|")[2] for key in self._stamps}
+        self.ids = {key.id for key in self._stamps}
         return unmatched
 
     def _trades(self, symbol: str, trade_id: str) -> dict[date, int]:

@@ -10,7 +10,7 @@ from typing import Any
 from ratefix.contracts import Contract
 from ratefix.conventions import TermSofrRules
 from ratefix.decimals import rounded_text
-from ratefix.publication.family import Check
+from ratefix.family.results import Check
 from ratefix.term_sofr.curve import Period
 
 

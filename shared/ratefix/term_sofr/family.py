@@ -1,6 +1,6 @@
 """Term SOFR in the publication life cycle: its checks and its fallbacks (Term SOFR §7)."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -11,16 +11,18 @@ from ratefix.decimals import rounded_text, short_text
 from ratefix.errors import FitFailed, MissingInput
 from ratefix.events.journal import Input, IntervalSummary, SettlementEntry
 from ratefix.events.outputs import Status
-from ratefix.instants import CHICAGO
-from ratefix.publication.family import Check, Determination, Draft, Family
-from ratefix.publication.history import SOFR
-from ratefix.publication.office import Office, Remark
-from ratefix.publication.schedule import Schedule
+from ratefix.family.base import Family
+from ratefix.family.results import Check, Determination, Draft, DraftNotice
+from ratefix.family.schedule import Dependency, Schedule
+from ratefix.family.view import RatesView
+from ratefix.machine.store import Store
+from ratefix.sofr import SOFR
 from ratefix.term_sofr import inputs, workings
 from ratefix.term_sofr.checks import implied_average, volatility_check
 from ratefix.term_sofr.inputs import DayPrices, TermInputs
 from ratefix.term_sofr.rates import PLACES, TENOR_MONTHS, TermModel, TermSofr, term_periods
 from ratefix.term_sofr.window import Window, window_on
+from ratefix.timestamps import CHICAGO
 
 NAMES = list(TENOR_MONTHS)
 SCHEDULE = Schedule(
@@ -31,26 +33,23 @@ SCHEDULE = Schedule(
     clock_time=lambda conventions: conventions.term_sofr.publication_time,
     policy=lambda control: control.term_sofr,
     places=PLACES,
-    feeds_others=True,
+    # A day's SOFR is first used when the day of its release is sampled.
+    inputs=(Dependency([SOFR], lambda day, rulebook: rulebook.sifma.after(rulebook.sofr.after(day))),),
 )
 
 
 class TermSofrFamily(Family):
     upstream = "futures"
 
-    def __init__(self, schedule: Schedule, office: Office) -> None:
-        super().__init__(schedule, office)
-        self.inputs = TermInputs(office.store)
+    def __init__(self, schedule: Schedule, view: RatesView, store: Store) -> None:
+        super().__init__(schedule, view, store)
+        self.inputs = TermInputs(store)
 
     def absorb(self, entry: Input) -> date | None:
         if not isinstance(entry, IntervalSummary | SettlementEntry):
             return None
         self.inputs.add(entry)
-        return self.office.rulebook.sifma.after(entry.day)
-
-    def revise(self, name: str, day: date) -> date | None:
-        rulebook = self.office.rulebook
-        return rulebook.sifma.after(rulebook.sofr.after(day)) if name == SOFR else None
+        return self.view.rulebook.sifma.after(entry.day)
 
     def close(self, day: date) -> int:
         return self._window(day).end
@@ -59,31 +58,31 @@ class TermSofrFamily(Family):
         return inputs.input_name(self._window(day), name)
 
     def forget(self, before: date) -> None:
-        self.inputs.forget(self.office.rulebook.sifma.before(before))
+        self.inputs.forget(self.view.rulebook.sifma.before(before))
 
-    def determine(self, day: date) -> Determination:
-        office, window = self.office, self._window(day)
-        edition = office.rulebook.edition(window.sampling_day)
-        excluded = office.ledger(self.schedule.family).peek(day).excluded
+    def remember(self, day: date, determination: Determination, accepted: bool) -> None:
+        prices = determination.for_later_days if accepted and determination.drafts else {}
+        self.inputs.keep_prices(self.view.rulebook.sifma.before(day), prices)
+
+    def determine(self, day: date, excluded: Collection[str] = ()) -> Determination:
+        view, window = self.view, self._window(day)
+        edition = view.rulebook.edition(window.sampling_day)
         found = self.inputs.day_prices(window, excluded, edition.rules.term_sofr)
-        result = Determination(edition.version)
-        result.keep = lambda accepted: self.inputs.keep_prices(
-            window.sampling_day, found.prices if accepted and result.drafts else None
-        )
+        result = Determination(edition.version, for_later_days=inputs.by_symbol(found.prices))
         try:
-            model = TermModel(window.sampling_day, list(found.prices), office.supplied[SOFR], office.rulebook)
+            model = TermModel(window.sampling_day, list(found.prices), view.supplied(SOFR), view.rulebook)
             fit = model.fit(found.prices)
         except (MissingInput, FitFailed) as error:
             self._fall_back(day, found, str(error), result)
             result.workings = lambda: (
-                workings.describe_sampling(window, found) | {"fit_failure": result.remarks[0].message}
+                workings.describe_sampling(window, found) | {"fit_failure": result.notices[0].message}
             )
             return result
         values = {name: str(rate.value) for name, rate in fit.rates.items()}
         result.drafts = self._drafts(day, values, found, found.status, _fit_detail(fit))
         result.checks = [self._check(name, day, rate.value, found) for name, rate in fit.rates.items()]
-        result.remarks += _remarks(fit, found)
-        result.indicative = lambda: workings.indicative(window, found, fit, office.time.now, determined=True)
+        result.notices += _notices(fit, found)
+        result.indicative = lambda now: workings.indicative(window, found, fit, now, determined=True)
         result.workings = lambda: {
             **workings.describe_sampling(window, found),
             **workings.describe_curve(found.prices, fit),
@@ -93,14 +92,10 @@ class TermSofrFamily(Family):
 
     def _fall_back(self, day: date, found: DayPrices, cause: str, result: Determination) -> None:
         """§7.2: the last rates plus the inputs' average change. §7.3: with no new input, the last rates."""
-        last = {
-            name: value[1]
-            for name in NAMES
-            if (value := self.office.last_value(self.schedule.family, name, day))
-        }
+        last = {name: value[1] for name in NAMES if (value := self.view.last_value(name, day))}
         if len(last) < len(NAMES):
             message = f"Term SOFR for {day} cannot be calculated: {cause}"
-            result.remarks.append(Remark("not_calculated", "error", message, NAMES))
+            result.notices.append(DraftNotice("not_calculated", "error", message, NAMES))
             return
         fresh = found.prices if found.status != "prior_inputs" else {}
         changes = [
@@ -112,12 +107,12 @@ class TermSofrFamily(Family):
         result.drafts = self._drafts(day, values, found, status, {"cause": cause, "shift": short_text(shift)})
         remedy = "shifted by the average change of the inputs" if changes else "carried"
         message = f"Term SOFR for {day} cannot be fitted, so the last rates are {remedy}: {cause}"
-        result.remarks.append(Remark(status, "warning", message, NAMES))
+        result.notices.append(DraftNotice(status, "warning", message, NAMES))
 
     def _drafts(
         self, day: date, values: dict[str, str], found: DayPrices, status: Status, more: dict[str, Any]
     ) -> list[Draft]:
-        sifma = self.office.rulebook.sifma
+        sifma = self.view.rulebook.sifma
         prices = {contract.symbol: short_text(price) for contract, price in found.prices.items()}
         shared = {"sampling_day": sifma.before(day), "prices": prices, **more}
         return [
@@ -126,13 +121,13 @@ class TermSofrFamily(Family):
         ]
 
     def _check(self, name: str, day: date, value: Decimal, found: DayPrices) -> Check:
-        sifma = self.office.rulebook.sifma
-        rules = self.office.rulebook.on(sifma.before(day)).term_sofr
+        sifma = self.view.rulebook.sifma
+        rules = self.view.rulebook.on(sifma.before(day)).term_sofr
         history: list[Decimal] = []
         earlier = sifma.before(day)
         while (
             len(history) <= rules.volatility_days
-            and (rate := self.office.accruing_rate(name, earlier)) is not None
+            and (rate := self.view.accruing_rate(name, earlier)) is not None
         ):
             history.append(rate)
             earlier = sifma.before(earlier)
@@ -146,7 +141,7 @@ class TermSofrFamily(Family):
         return volatility_check(name, value, history[::-1], input_change, rules)
 
     def _window(self, day: date) -> Window:
-        return window_on(self.office.rulebook.sifma.before(day), self.office.rulebook)
+        return window_on(self.view.rulebook.sifma.before(day), self.view.rulebook)
 
 
 def _fit_detail(fit: TermSofr) -> dict[str, Any]:
@@ -157,19 +152,19 @@ def _fit_detail(fit: TermSofr) -> dict[str, Any]:
     return {name: days for name, days in notes.items() if days}
 
 
-def _remarks(fit: TermSofr, found: DayPrices) -> Iterator[Remark]:
+def _notices(fit: TermSofr, found: DayPrices) -> Iterator[DraftNotice]:
     subject = f"Term SOFR for {fit.publication_day}"
     if found.status == "prior_inputs":
         message = f"{subject} has no futures data, and is fitted to the prices of {found.previous_day}"
-        yield Remark("prior_inputs", "warning", message, NAMES)
+        yield DraftNotice("prior_inputs", "warning", message, NAMES)
     if estimated := [str(meeting.day) for meeting in fit.jumps if meeting.estimated]:
-        yield Remark(
+        yield DraftNotice(
             "fomc_estimated", "info", f"{subject} uses estimated FOMC dates: {', '.join(estimated)}", NAMES
         )
     if fit.missing_contracts:
         symbols = ", ".join(contract.symbol for contract in fit.missing_contracts)
-        yield Remark("contracts_missing", "warning", f"{subject} has no price for {symbols}", NAMES)
+        yield DraftNotice("contracts_missing", "warning", f"{subject} has no price for {symbols}", NAMES)
     if fit.substituted_sofr:
         days = ", ".join(f"{source} for {day}" for day, source in fit.substituted_sofr.items())
         message = f"{subject} lacks a SOFR and uses the last one published: that of {days}"
-        yield Remark("sofr_substituted", "warning", message, NAMES)
+        yield DraftNotice("sofr_substituted", "warning", message, NAMES)

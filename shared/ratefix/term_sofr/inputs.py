@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from typing import NamedTuple
 
 from ratefix.contracts import Contract
 from ratefix.conventions import TermSofrRules
@@ -41,39 +42,50 @@ def input_name(window: Window, name: str) -> str | None:
     return instrument.symbol + at + interval if isinstance(instrument, Instrument) else None
 
 
+class IntervalKey(NamedTuple):
+    """One partition's summary of one observation interval."""
+
+    sampling_day: date
+    interval: int
+    origin: str
+
+
 class TermInputs:
-    """Its tables are keyed by sampling day first."""
+    """Stores each sampling day's interval summaries and settlements, and the prices that it was fitted to."""
 
     def __init__(self, store: Store) -> None:
-        self._intervals = store.table("term-sofr/intervals", dict[str, Sample])
-        self._settlements = store.table("term-sofr/settlements", dict[str, Decimal])
-        self._prices = store.table("term-sofr/prices", dict[str, Decimal])
+        self._intervals = store.table("term-sofr/intervals", dict[str, Sample], IntervalKey)
+        self._settlements = store.table("term-sofr/settlements", dict[str, Decimal], date)
+        self._prices = store.table("term-sofr/prices", dict[str, Decimal], date)
 
     def add(self, entry: IntervalSummary | SettlementEntry) -> None:
         if isinstance(entry, IntervalSummary):
-            self._intervals[f"{entry.day}|{entry.interval}|{entry.origin}"] = entry.samples
+            self._intervals[IntervalKey(entry.day, entry.interval, entry.origin)] = entry.samples
         else:
-            held = self._settlements.get(str(entry.day), {})
-            self._settlements[str(entry.day)] = {**held, entry.symbol: entry.price}
+            held = self._settlements.get(entry.day, {})
+            self._settlements[entry.day] = {**held, entry.symbol: entry.price}
 
-    def keep_prices(self, day: date, prices: Prices | None) -> None:
-        """Later days start from these. None withdraws the prices of a day whose rates were not accepted."""
+    def keep_prices(self, day: date, prices: Mapping[str, Decimal]) -> None:
+        """Saves the prices that later days start from. An empty table withdraws the day's prices."""
         if prices:
-            self._prices[str(day)] = {contract.symbol: price for contract, price in prices.items()}
+            self._prices[day] = dict(prices)
         else:
-            self._prices.pop(str(day), None)
+            self._prices.pop(day, None)
 
     def forget(self, before: date) -> None:
-        latest_prices = max((key for key in self._prices if key < str(before)), default=None)
-        for table in (self._intervals, self._settlements, self._prices):
-            for key in [key for key in table if key < str(before) and key != latest_prices]:
-                del table[key]
+        """Drops the earlier days, except the last that has prices, which a later day may start from."""
+        for key in [key for key in self._intervals if key.sampling_day < before]:
+            del self._intervals[key]
+        last_priced = self._last_priced(before)
+        for table in (self._settlements, self._prices):
+            for day in [day for day in table if day < before and day != last_priced]:
+                del table[day]
 
     def samples(self, window: Window, excluded: Collection[str] = ()) -> list[dict[str, Sample]]:
         """Each interval's samples, joined over all partitions."""
-        prefix = f"{window.sampling_day}|"
+        rows = self._intervals.rows
         parts = [
-            (key.split("|")[1], part) for key, part in self._intervals.rows.items() if key.startswith(prefix)
+            (key.interval, part) for key, part in rows.items() if key.sampling_day == window.sampling_day
         ]
         return [
             {
@@ -81,22 +93,23 @@ class TermInputs:
                 for symbol, sample in merge_samples(part for number, part in parts if number == index).items()
                 if not any(name in excluded for name in (symbol, f"@{index}", f"{symbol}@{index}"))
             }
-            for index in map(str, range(window.intervals))
+            for index in range(window.intervals)
         ]
 
     def previous(self, window: Window) -> tuple[date | None, Prices]:
         """The last aggregated prices before this day, of the contracts that it still samples."""
-        latest = max((key for key in self._prices if key < str(window.sampling_day)), default=None)
-        return (
-            (date.fromisoformat(latest), _by_contract(self._prices[latest], window)) if latest else (None, {})
-        )
+        latest = self._last_priced(window.sampling_day)
+        return latest, _by_contract(self._prices[latest], window) if latest else {}
+
+    def _last_priced(self, before: date) -> date | None:
+        return max((day for day in self._prices if day < before), default=None)
 
     def day_prices(self, window: Window, excluded: Collection[str], rules: TermSofrRules) -> DayPrices:
-        """From the intervals, else from settlements, else (§7.3) the prior day's."""
+        """Takes the intervals' prices, or else the settlements, or else (§7.3) the last day's prices."""
         previous_day, previous = self.previous(window)
         seeds = {contract: Fraction(price) for contract, price in previous.items()}
         selections = select_day(self.samples(window, excluded), seeds, window, rules)
-        settled = _by_contract(self._settlements.get(str(window.sampling_day), {}), window)
+        settled = _by_contract(self._settlements.get(window.sampling_day, {}), window)
         sources: list[tuple[Prices, Status]] = [
             (printed(aggregate(selections)), "calculated"),
             (
@@ -113,5 +126,9 @@ def printed(prices: Mapping[Contract, Fraction]) -> Prices:
     return {contract: Decimal(short_text(price)) for contract, price in prices.items()}
 
 
-def _by_contract(by_symbol: Mapping[str, Decimal], window: Window) -> Prices:
-    return {each: by_symbol[each.symbol] for each in window.contracts if each.symbol in by_symbol}
+def by_symbol(prices: Prices) -> dict[str, Decimal]:
+    return {contract.symbol: price for contract, price in prices.items()}
+
+
+def _by_contract(prices: Mapping[str, Decimal], window: Window) -> Prices:
+    return {each: prices[each.symbol] for each in window.contracts if each.symbol in prices}

@@ -9,12 +9,12 @@ from ratefix.decimals import NANO, ratio_text
 from ratefix.events.inputs import Quote
 from ratefix.events.journal import IntervalSummary, Sample
 from ratefix.events.outputs import FuturesAggregate
-from ratefix.instants import CHICAGO, MINUTE, format_instant, midnight
 from ratefix.machine.base import ineligible
 from ratefix.rulebook import Rulebook
 from ratefix.symbols import sampled_instrument
 from ratefix.term_sofr.book import Book
 from ratefix.term_sofr.window import snapshot_moments, window_on
+from ratefix.timestamps import CHICAGO, MINUTE, format_instant, midnight
 
 # Bounds the memory that made-up symbols can take.
 _MAX_SPELLINGS = 20_000

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 
-from ratefix.calendars import sifma_early_closes
 from ratefix.contracts import Contract, strip
-from ratefix.instants import CHICAGO, MINUTE, instant_at
+from ratefix.events.keys import key_text
 from ratefix.rulebook import Rulebook
+from ratefix.timestamps import CHICAGO, MINUTE, instant_at
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +34,7 @@ class Window:
 
 def window_on(day: date, rulebook: Rulebook) -> Window:
     rules = rulebook.on(day).term_sofr
-    usual_end = rules.early_window_end if day in sifma_early_closes(day.year) else rules.window_end
+    usual_end = rules.early_window_end if rulebook.closes_early(day) else rules.window_end
     start = instant_at(day, rules.window_start, CHICAGO)
     end = instant_at(day, rules.special_window_ends.get(day, usual_end), CHICAGO)
     edges = (*range(start, end, rules.interval_minutes * MINUTE), end)
@@ -46,6 +46,6 @@ def snapshot_moments(window: Window, secret: str, gap: int) -> list[int]:
     moments: list[int] = []
     for index, (start, end) in enumerate(pairwise(window.edges)):
         earliest = min(max(start, moments[-1] + gap), end - 1) if moments else start
-        digest = hmac.digest(secret.encode(), f"{window.sampling_day}|{index}".encode(), "sha256")
+        digest = hmac.digest(secret.encode(), key_text((window.sampling_day, index)).encode(), "sha256")
         moments.append(earliest + int.from_bytes(digest) % (end - earliest))
     return moments

@@ -10,11 +10,11 @@ import numpy as np
 from ratefix.contracts import Contract
 from ratefix.decimals import rounded_text, short_text
 from ratefix.events.outputs import Indicative
-from ratefix.instants import format_instant
 from ratefix.term_sofr.inputs import DayPrices
 from ratefix.term_sofr.rates import TermModel, TermSofr
 from ratefix.term_sofr.selection import IntervalPrices
 from ratefix.term_sofr.window import Window
+from ratefix.timestamps import format_instant
 
 _BUMP_PERCENT = 0.001
 

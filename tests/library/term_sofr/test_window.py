@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ratefix.instants import MINUTE, format_instant
 from ratefix.rulebook import Rulebook
 from ratefix.term_sofr.window import snapshot_moments, window_on
+from ratefix.timestamps import MINUTE, format_instant
 
 RULES = Rulebook.build()
 

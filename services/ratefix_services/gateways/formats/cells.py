@@ -11,7 +11,7 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from ratefix.errors import BadRecord, RatefixError, quoted
-from ratefix.instants import SECOND, format_instant, parse_instant
+from ratefix.timestamps import SECOND, format_instant, parse_instant
 
 MARKS = {"point": ".", "comma": ","}
 _MISSING = frozenset(["", ".", "-", "--", "n/a", "na", "nan", "nd", "null", "none", "#na"])

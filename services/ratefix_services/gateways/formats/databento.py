@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import databento_dbn as dbn
 
 from ratefix.errors import BadRecord
-from ratefix.instants import DAY
+from ratefix.timestamps import DAY
 from ratefix_services.gateways.formats.cells import Style, small_number
 from ratefix_services.gateways.formats.rows import Record
 from ratefix_services.gateways.formats.source import Source

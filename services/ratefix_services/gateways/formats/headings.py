@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ratefix.catalog import SCHEDULE_OF
-from ratefix.instants import LAST_DAY
 from ratefix.symbols import parse_symbol
+from ratefix.timestamps import LAST_DAY
 from ratefix_services.gateways.formats.cells import key
 
 # Each field, and its other headings. Of two columns for one field, that with the earlier heading is taken.

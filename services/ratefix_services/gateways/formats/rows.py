@@ -8,8 +8,8 @@ from typing import Any
 
 from ratefix.catalog import SCHEDULE_OF, is_level
 from ratefix.errors import BadRecord, quoted
-from ratefix.instants import format_instant
 from ratefix.symbols import short_symbol
+from ratefix.timestamps import format_instant
 from ratefix_services.gateways.formats.cells import Style, is_missing, key, small_number, truth
 from ratefix_services.gateways.formats.headings import Header, rate_name
 

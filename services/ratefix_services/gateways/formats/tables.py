@@ -5,8 +5,7 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import NamedTuple
 
-from ratefix.errors import BadRecord, quoted
-from ratefix.publication.office import listed
+from ratefix.errors import BadRecord, listed, quoted
 from ratefix_services.gateways.formats import cells
 from ratefix_services.gateways.formats.cells import Style, Unclear
 from ratefix_services.gateways.formats.databento import Databento

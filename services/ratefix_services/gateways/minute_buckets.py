@@ -4,8 +4,7 @@ import re
 
 import numpy as np
 
-from ratefix.instants import MINUTE
-from ratefix.stamps import Instants, parse_instants, utc_minutes
+from ratefix.timestamps import MINUTE, Instants, parse_instants, utc_minutes
 from ratefix_services.gateways.records import TIMING
 
 PRICES = ("quote", "trade")

@@ -1,19 +1,21 @@
-"""The rates that could not be made on one day, by cause."""
+"""Collects the rates that could not be made on one day, and makes one notice for each cause."""
 
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
 
-from ratefix.publication.history import SOFR
-from ratefix.publication.office import Office, Remark, listed
+from ratefix.errors import listed
+from ratefix.family.results import DraftNotice
+from ratefix.family.view import RatesView
+from ratefix.sofr import SOFR
 
 TOO_SHORT = "history_too_short"
 AWAITED = "input_awaited"
 
 
 class Shortfalls:
-    def __init__(self, office: Office, day: date) -> None:
-        self._office, self._day = office, day
+    def __init__(self, view: RatesView, day: date) -> None:
+        self._view, self._day = view, day
         self._short: dict[str, None] = {}
         self._holes: dict[tuple[str, date], dict[str, None]] = defaultdict(dict)
 
@@ -27,18 +29,18 @@ class Shortfalls:
         else:
             self._holes[name, day].update(dict.fromkeys(benchmarks))
 
-    def remarks(self) -> list[Remark]:
-        remarks = []
+    def notices(self) -> list[DraftNotice]:
+        notices = []
         if self._short:
             message = f"too short a history on {self._day} for {listed(list(self._short), 3)}"
-            remarks.append(Remark(TOO_SHORT, "info", message, list(self._short)))
+            notices.append(DraftNotice(TOO_SHORT, "info", message, list(self._short)))
         for (name, day), benchmarks in sorted(self._holes.items()):
             detail = {"name": name, "day": day}
-            due = self._office.rulebook.sofr.after(day) if name == SOFR else day
-            if (self._office.live and due == self._day) or self._office.is_held(name, day):
+            due = self._view.rulebook.sofr.after(day) if name == SOFR else day
+            if (self._view.live and due == self._day) or self._view.is_held(name, day):
                 message = f"{name} for {day} has not come; the rates that need it go out when it does"
-                remarks.append(Remark(AWAITED, "info", message, list(benchmarks), detail))
+                notices.append(DraftNotice(AWAITED, "info", message, list(benchmarks), detail))
             else:
                 message = f"{name} for {day} is missing, so the rates that need it are left out"
-                remarks.append(Remark("input_missing", "error", message, list(benchmarks), detail))
-        return remarks
+                notices.append(DraftNotice("input_missing", "error", message, list(benchmarks), detail))
+        return notices

@@ -1,34 +1,34 @@
 """Finds each family's first and last publication day in a replay's input."""
 
+from collections import defaultdict
 from contextlib import suppress
 from datetime import date
 
+from ratefix.catalog import SCHEDULE_OF, replay_days
 from ratefix.errors import BadRecord
 from ratefix.events.codec import Reader
 from ratefix.events.inputs import Heartbeat, Rate, RepoTrade, Settlement, Span
-from ratefix.fallbacks import advance, arrears
-from ratefix.indices import averages, returns
-from ratefix.instants import CHICAGO, checked_day, local_day
-from ratefix.publication.history import SOFR
 from ratefix.repo import family as repo
 from ratefix.repo.eligibility import Eligibility
 from ratefix.repo.markets import VENUES
 from ratefix.rulebook import Rulebook
 from ratefix.term_sofr import family as term_sofr
-from ratefix.term_sofr.rates import TENOR_MONTHS
 from ratefix.term_sofr.window import Window, window_on
+from ratefix.timestamps import CHICAGO, checked_day, local_day
 
 _read_supplied = Reader[Rate | Settlement](Rate | Settlement).read
 _read_repo = Reader[RepoTrade | Heartbeat](RepoTrade | Heartbeat).read
 
 
-class Spans:
+class ReplayRanges:
+    """Notes the days that have market data or rates. The catalog knows which families follow from those."""
+
     def __init__(self, rulebook: Rulebook) -> None:
         self._rulebook = rulebook
-        self._found: dict[str, Span] = {}
+        self._market_days: dict[str, set[date]] = defaultdict(set)
+        self._supplied_days: dict[str, set[date]] = defaultdict(set)
         self._eligibility = Eligibility(rulebook)
         self._last_heard: dict[str, date] = {}
-        self._has_index_start = False
         self._windows: dict[date, Window] = {}
 
     def add_tick(self, instant: int) -> None:
@@ -59,40 +59,22 @@ class Spans:
             elif record.venue in VENUES:
                 session = self._eligibility.session(record.venue, stamp)
                 if day := session.benchmark_day(record):
-                    self._include(repo.SCHEDULES[session.market.currency].family, day)
+                    self._market_days[repo.SCHEDULES[session.market.currency].family].add(day)
 
     def result(self) -> dict[str, Span]:
-        # A venue is heard from on the days of trading before its first benchmark day, so that starts no span.
+        # A venue is heard from on the days of trading before its first benchmark day, so that starts no
+        # range.
         for family, day in self._last_heard.items():
-            if family not in self._found or day > self._found[family].last:
-                self._include(family, day)
-        if self._has_index_start and (indices := self._found.get(returns.SCHEDULE.family)):
-            # The last rate makes one more level. Without a start there is none, and time need not run on.
-            last_rate = self._found.get(advance.TERM_SCHEDULE.family, indices).last
-            self._include(returns.SCHEDULE.family, self._rulebook.sifma.after(last_rate))
-        return dict(sorted(self._found.items()))
+            if day > max(self._market_days[family], default=date.min):
+                self._market_days[family].add(day)
+        found = replay_days(self._market_days, self._supplied_days, self._rulebook)
+        return {family: Span(min(days), max(days)) for family, days in sorted(found.items())}
 
     def _add_sampling_day(self, day: date) -> None:
         if self._rulebook.sifma.is_open(day):
-            self._include(term_sofr.SCHEDULE.family, self._rulebook.sifma.after(day))
-            self._add_rate("TERM-SOFR-1M", self._rulebook.sifma.after(day))
+            self._market_days[term_sofr.SCHEDULE.family].add(self._rulebook.sifma.after(day))
 
     def _add_rate(self, name: str, day: date) -> None:
-        sifma, sofr = self._rulebook.sifma, self._rulebook.sofr
-        if name == SOFR and sofr.is_open(day):
-            for schedule in (averages.SCHEDULE, arrears.SCHEDULE, advance.AVERAGE_SCHEDULE):
-                self._include(schedule.family, sofr.after(day))
-            if day == averages.INDEX_BASE[0]:
-                self._include(averages.SCHEDULE.family, day)
-        elif name in averages.AVERAGE_DAYS and sofr.is_open(day):
-            self._include(advance.AVERAGE_SCHEDULE.family, day)
-        elif name in TENOR_MONTHS and sifma.is_open(day):
-            self._include(advance.TERM_SCHEDULE.family, day)
-            self._include(returns.SCHEDULE.family, day)
-            self._has_index_start |= day == returns.BASE[0]
-        elif name in returns.SCHEDULE.benchmarks:
-            self._has_index_start = True
-
-    def _include(self, family: str, day: date) -> None:
-        span = self._found.get(family, Span(day, day))
-        self._found[family] = Span(min(span.first, day), max(span.last, day))
+        schedule = SCHEDULE_OF.get(name)
+        if schedule.has_fixing_dated(day, self._rulebook) if schedule else self._rulebook.sofr.is_open(day):
+            self._supplied_days[name].add(day)

@@ -6,10 +6,10 @@ from ratefix.events import topics
 from ratefix.events.outputs import Position
 from ratefix.machine.base import Machine, Message, Tally
 from ratefix.machine.store import Store
-from ratefix.publication.office import Scope
+from ratefix.publication.context import Scope
 from ratefix_services.fixing.machine import FixingMachine
 from ratefix_services.gateways.replay import Batch
-from ratefix_services.services import SERVICES, Seat
+from ratefix_services.services import SERVICES, TaskContext
 from ratefix_services.settings import Settings
 
 
@@ -19,7 +19,7 @@ class Pipeline:
     def __init__(self, settings: Settings, scope: Scope) -> None:
         self.upstream: dict[str, Machine] = {}
         for name in topics.TIMED_INPUTS.values():
-            machine = SERVICES[name].build(Seat(settings, Store()))
+            machine = SERVICES[name].build(TaskContext(settings, Store()))
             self.upstream.update(dict.fromkeys(SERVICES[name].inputs, machine))
         self.fixing = FixingMachine(Store(), settings.rulebook, settings.authority, scope)
         self._offset = 0

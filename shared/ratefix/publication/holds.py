@@ -1,4 +1,4 @@
-"""Between a determination and publication: operators' decisions, and holds for failed checks."""
+"""Decides which of a day's values may go out. It applies operators' decisions, and finds failed checks."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -7,25 +7,32 @@ from msgspec.structs import replace
 
 from ratefix.conventions import Policy
 from ratefix.decimals import rounded_text
-from ratefix.publication.family import Determination, Draft
+from ratefix.events.keys import FixingKey
+from ratefix.family.results import Determination, Draft
+from ratefix.family.schedule import Schedule
+from ratefix.family.view import RatesView
 from ratefix.publication.ledger import Decision, Ledger, Pending
-from ratefix.publication.office import Office
 from ratefix.publication.restatement import is_material
-from ratefix.publication.schedule import Schedule
 
 
 @dataclass(frozen=True, slots=True)
 class Screened:
-    """`failing` has the fixings, by key, that a failed check stands against and no operator has cleared."""
+    """The drafts as operators have left them.
 
-    drafts: dict[str, Draft]
-    failing: dict[str, Pending]
+    `failing` has those that failed a check and that no operator has cleared. `replaced` says whether an
+    operator put another value in the place of any.
+    """
+
+    drafts: dict[FixingKey, Draft]
+    failing: dict[FixingKey, Pending]
     replaced: bool
 
 
-def screen(day: date, determination: Determination, schedule: Schedule, office: Office) -> Screened:
-    drafts = {f"{draft.benchmark}|{draft.day}": draft for draft in determination.drafts}
-    ledger, policy = office.ledger(schedule.family), schedule.policy(office.rulebook.on(day).control)
+def screen(
+    day: date, determination: Determination, schedule: Schedule, ledger: Ledger, view: RatesView
+) -> Screened:
+    drafts = {FixingKey.of(draft.benchmark, draft.day): draft for draft in determination.drafts}
+    policy = schedule.policy_on(day, view.rulebook)
     failed = {check.benchmark: check.figures for check in determination.checks if not check.passed}
     failing = {
         key: Pending(draft.value, failed.get(draft.benchmark, {}))
@@ -37,17 +44,16 @@ def screen(day: date, determination: Determination, schedule: Schedule, office: 
         drafts[key] = _noted(drafts[key], ledger.decisions[key])
     replaced = False
     for key, decision in ledger.decisions.items():
-        benchmark, _, its_day = key.rpartition("|")
-        if decision.kind != "approve" and (key in drafts or (its_day == str(day) and not schedule.dated_by)):
-            blank = Draft(benchmark, day, "", "overridden", {})
-            if draft := _decided(drafts.get(key, blank), decision, schedule, office):
+        if decision.kind != "approve" and (key in drafts or (key.day == day and not schedule.dated_by)):
+            blank = Draft(key.benchmark, day, "", "overridden", {})
+            if draft := _decided(drafts.get(key, blank), decision, schedule, view):
                 drafts[key], replaced = draft, True
                 failing.pop(key, None)
     return Screened(drafts, failing, replaced)
 
 
-def _approved(failing: dict[str, Pending], ledger: Ledger, policy: Policy) -> list[str]:
-    """An approval is of a value. Until that is published, a change that would need restating voids it."""
+def _approved(failing: dict[FixingKey, Pending], ledger: Ledger, policy: Policy) -> list[FixingKey]:
+    """An operator approves one value. If it moves materially before it is published, the approval lapses."""
     stands = {
         key: key in ledger.published or not is_material(decision.value, pending.value, False, policy)
         for key, pending in failing.items()
@@ -64,11 +70,15 @@ def _noted(draft: Draft, decision: Decision) -> Draft:
     )
 
 
-def _decided(draft: Draft, decision: Decision, schedule: Schedule, office: Office) -> Draft | None:
+def _decided(draft: Draft, decision: Decision, schedule: Schedule, view: RatesView) -> Draft | None:
+    """The draft with the operator's value, or with the last one.
+
+    None where there is no last value to carry.
+    """
     draft = _noted(draft, decision)
     if decision.value is not None:
         return replace(draft, value=decision.value, status="overridden")
-    last = office.last_value(schedule.family, draft.benchmark, draft.day)
+    last = view.last_value(draft.benchmark, draft.day)
     if last is None:
         return None
     value = rounded_text(last[1], schedule.places_of(draft.benchmark))

@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from ratefix.events.codec import encode
+from ratefix.events.keys import key_text
 from ratefix.events.outputs import (
     Fixing,
     FuturesAggregate,
@@ -61,7 +62,7 @@ class Log:
         return self.offsets[start : start + most]
 
 
-class Shelves:
+class ReadModel:
     """The tables, and the indexes over them, which are built again whenever the tables are restored."""
 
     def __init__(self, tables: Mapping[str, Table]) -> None:
@@ -115,7 +116,7 @@ class Shelves:
         figures = _read_aggregate(raw)
         if not isinstance(figures, RepoPart):
             name = figures.symbol if isinstance(figures, FuturesAggregate) else figures.benchmark
-            self._tables["intraday"][f"{figures.date}|{name}"] = raw
+            self._tables["intraday"][key_text((figures.date, name))] = raw
             self._prune(figures.date)
 
     def _put_indicative(self, _: int, raw: bytes) -> None:
@@ -125,7 +126,7 @@ class Shelves:
         if (rates.date, rates.determined, rates.elapsed) >= (held.date, held.determined, held.elapsed):
             table[_LATEST] = raw
         point = {name: getattr(rates, name) for name in ("at", "elapsed", "determined", "rates")}
-        table[f"{rates.date}|{'close' if rates.determined else rates.at[:16]}"] = encode(point)
+        table[key_text((rates.date, "close" if rates.determined else rates.at[:16]))] = encode(point)
         self._prune(rates.date)
 
     def _prune(self, day: date) -> None:
@@ -170,4 +171,4 @@ class Shelves:
         if _LATEST not in table:
             return None, []
         latest = _read_indicative(table[_LATEST])
-        return latest, [msgspec.Raw(table[key]) for key in sorted(table) if key.startswith(f"{latest.date}|")]
+        return latest, [msgspec.Raw(table[key]) for key in sorted(table) if key.startswith(str(latest.date))]

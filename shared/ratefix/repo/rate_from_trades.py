@@ -9,12 +9,13 @@ from ratefix.errors import BadRecord, MissingInput, RatefixError, quoted
 from ratefix.events.codec import Reader, encode
 from ratefix.events.inputs import RepoCancel, RepoTrade
 from ratefix.events.journal import Ladder
-from ratefix.instants import parse_instant
+from ratefix.events.keys import RepoTradeKey
 from ratefix.repo.booking import Booking, validate
 from ratefix.repo.eligibility import Eligibility
 from ratefix.repo.ladder import RepoRate, add_trade, filtered_rate
 from ratefix.repo.markets import MARKETS
 from ratefix.rulebook import Rulebook
+from ratefix.timestamps import parse_instant
 
 _read = Reader[RepoTrade | RepoCancel](RepoTrade | RepoCancel).read
 _COUNTRIES = {name: pool for market in MARKETS.values() for name, pool in market.benchmarks.items()}
@@ -25,11 +26,11 @@ def rate_from_records(
 ) -> RepoRate:
     if benchmark not in _COUNTRIES:
         raise RatefixError(f"{quoted(benchmark)} is not a RepoFunds Rate")
-    bookings: dict[str, Booking] = defaultdict(Booking)
+    bookings: dict[RepoTradeKey, Booking] = defaultdict(Booking)
     for number, given in enumerate(records, 1):
         try:
             record = _read(encode({"type": "repo", **given}))
-            key, stamp = f"{record.venue}|{record.id}", parse_instant(record.ts)
+            key, stamp = RepoTradeKey(record.venue, str(record.id)), parse_instant(record.ts)
             if isinstance(record, RepoTrade):
                 validate(record)
                 bookings[key] = bookings[key].with_version(record, stamp)

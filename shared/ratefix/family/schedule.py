@@ -1,6 +1,6 @@
-"""What a family of benchmarks is, and when it is published."""
+"""Describes a family of benchmarks: its ids, what it is made from, and when it is published."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date, time
 from decimal import Decimal
@@ -8,19 +8,40 @@ from zoneinfo import ZoneInfo
 
 from ratefix.calendars import Calendar
 from ratefix.conventions import ControlRules, Conventions, Policy
-from ratefix.instants import instant_at
 from ratefix.rulebook import Rulebook
+from ratefix.timestamps import instant_at
 
 RATE_LIMITS = (Decimal(-5), Decimal(30))
 _LEVEL_LIMITS = (Decimal("0.5"), Decimal(10_000))
 
 
+def same_day(day: date, _: Rulebook) -> date:
+    return day
+
+
+def next_sofr_day(day: date, rulebook: Rulebook) -> date:
+    return rulebook.sofr.after(day)
+
+
+@dataclass(frozen=True, slots=True)
+class Dependency:
+    """Rates that a family is made from.
+
+    `first_day` maps a rate's date to the first publication that uses it.
+    """
+
+    names: Collection[str]
+    first_day: Callable[[date, Rulebook], date] = same_day
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Schedule:
-    """`benchmarks` maps each id to a description, and `levels` the ids of index levels to their places.
+    """The fixed facts about one family.
 
-    `needs` names the families that this one is made from. `dated_by` is the calendar of its fixings' own
-    dates, where those are not their publication days.
+    `benchmarks` maps each id to a description. `levels` maps the ids that are index levels, and not rates, to
+    their decimal places. `dated_by` is the calendar of the fixings' own dates, where those are not their
+    publication days. `inputs` is the one statement of what the family depends on: which families must run
+    with it, which days a changed rate reopens and which days a replay covers all follow from it.
     """
 
     family: str
@@ -30,13 +51,22 @@ class Schedule:
     clock_time: Callable[[Conventions], time]
     policy: Callable[[ControlRules], Policy]
     places: int
-    needs: tuple[str, ...] = ()
-    feeds_others: bool = False
+    inputs: tuple[Dependency, ...] = ()
     levels: Mapping[str, int] = field(default_factory=dict)
     dated_by: Callable[[Rulebook], Calendar] | None = None
 
     def publication(self, day: date, rulebook: Rulebook) -> int:
         return instant_at(day, self.clock_time(rulebook.on(day)), self.zone)
+
+    def policy_on(self, day: date, rulebook: Rulebook) -> Policy:
+        return self.policy(rulebook.on(day).control)
+
+    def first_day_using(self, name: str, day: date, rulebook: Rulebook) -> date | None:
+        """The first publication day that uses a rate, or None where this family is not made from it."""
+        for dependency in self.inputs:
+            if name in dependency.names:
+                return dependency.first_day(day, rulebook)
+        return None
 
     def has_fixing_dated(self, day: date, rulebook: Rulebook) -> bool:
         return (self.dated_by or self.calendar)(rulebook).is_open(day)

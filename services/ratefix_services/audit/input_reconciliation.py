@@ -16,19 +16,19 @@ from ratefix.events.journal import (
     RateEntry,
     RepoSummary,
     SettlementEntry,
+    read_entry,
 )
 from ratefix.events.outputs import Position
-from ratefix.instants import CHICAGO, EARLIEST, HOUR, local_day, parse_instant
 from ratefix.machine.store import Store
 from ratefix.machine.upstream import Upstream
 from ratefix.repo.ladder import pooled
 from ratefix.rulebook import Edition, Rulebook
 from ratefix.term_sofr.selection import merge_samples
+from ratefix.timestamps import CHICAGO, EARLIEST, HOUR, local_day, parse_instant
 from ratefix_services.audit.trail import Difference, Record, Trail, rulebook_of
 from ratefix_services.audit.verify import LEAD, time_in
-from ratefix_services.fixing.machine import read_entry
 from ratefix_services.gateways.replay import Batch
-from ratefix_services.services import SERVICES, Seat
+from ratefix_services.services import SERVICES, TaskContext
 from ratefix_services.settings import Settings
 
 Summary = IntervalSummary | RepoSummary | RateEntry | SettlementEntry
@@ -52,7 +52,7 @@ def recorded_rulebook(trail: Trail, fallback: Rulebook) -> Rulebook:
     return Rulebook(editions or latest.editions, latest.editions[0].rules.calendars)
 
 
-class RawCheck:
+class InputReconciliation:
     """Takes raw input first, then the journal's entries, and compares what each says in the end."""
 
     def __init__(self, settings: Settings, first: date | None, last: date | None) -> None:
@@ -110,7 +110,7 @@ class RawCheck:
 
     def _consume(self, service: str, partition: int, values: list[bytes]) -> None:
         if (service, partition) not in self._machines:
-            built = SERVICES[service].build(Seat(self._settings, Store(), partition))
+            built = SERVICES[service].build(TaskContext(self._settings, Store(), partition))
             assert isinstance(built, Upstream)
             self._machines[service, partition] = built
         machine = self._machines[service, partition]

@@ -1,0 +1,51 @@
+"""What a family may look at while it calculates. Nothing here can change anything."""
+
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+from typing import Protocol
+
+from ratefix.rulebook import Rulebook
+from ratefix.series import SofrSeries
+
+
+class RatesView(Protocol):
+    """The conventions, and the rates that are known so far. A `name` is SOFR or a benchmark id."""
+
+    @property
+    def rulebook(self) -> Rulebook: ...
+
+    @property
+    def series(self) -> SofrSeries:
+        """SOFR, ready to be compounded over any period."""
+
+    @property
+    def live(self) -> bool:
+        """Whether a wall clock moves time. If so, a rate that is due today may yet come."""
+
+    def wants(self, benchmark: str) -> bool:
+        """Whether this run was asked for the benchmark."""
+
+    def supplied(self, name: str) -> Mapping[date, Decimal]:
+        """The official values that the user has supplied."""
+
+    def recent_sofr(self, before: date, days: int) -> dict[date, Decimal]:
+        """The SOFR of the `days` calendar days before a day, oldest first."""
+
+    def input_rate(self, name: str, day: date) -> Decimal | None:
+        """The value from which other rates are made: our own, or a supplied one where we have none."""
+
+    def accruing_rate(self, name: str, day: date) -> Decimal | None:
+        """The same as `input_rate`, except that a skipped day has the rate before it."""
+
+    def history_from(self, name: str) -> date | None:
+        """The first day that has a value, ours or supplied."""
+
+    def last_value(self, benchmark: str, before: date) -> tuple[date, Decimal] | None:
+        """The latest value before a day, with its date. It is ours, unless a later one was supplied."""
+
+    def is_held(self, name: str, day: date) -> bool:
+        """Whether the fixing is waiting for an operator."""
+
+    def is_skipped(self, name: str, day: date) -> bool:
+        """Whether an operator ordered that the fixing is not published."""

@@ -1,0 +1,195 @@
+"""Applies journal entries and scheduled steps in one order of event time."""
+
+from collections.abc import Iterable
+
+from msgspec import field
+
+from ratefix.catalog import SCHEDULE_OF, build_families, families_for
+from ratefix.errors import BadRecord, quoted
+from ratefix.events import topics
+from ratefix.events.commands import Authority
+from ratefix.events.inputs import Clock, Replay
+from ratefix.events.journal import CommandEntry, Input, JournalRecord, Progress, RateEntry, ReplayEntry
+from ratefix.events.outputs import PendingFixing
+from ratefix.family.results import DraftNotice
+from ratefix.machine.base import Message
+from ratefix.machine.command_verifier import CommandVerifier
+from ratefix.machine.store import State, Store
+from ratefix.publication.command_handlers import DECISIONS, handle_command
+from ratefix.publication.context import PublicationContext, Scope
+from ratefix.publication.ledger import Ledger
+from ratefix.publication.outbox import Outbox
+from ratefix.publication.publisher import Publisher
+from ratefix.publication.rate_book import RateBook, RateChange
+from ratefix.publication.reorder_buffer import ReorderBuffer
+from ratefix.publication.restatement import Cause
+from ratefix.publication.scheduler import FamilyScheduler, Step
+from ratefix.rulebook import Rulebook
+from ratefix.sofr import FRACTION_BELOW, SOFR, looks_like_a_fraction
+from ratefix.timestamps import MINUTE, checked_day, parse_instant
+
+# After the clock has been silent this long, the other services were probably down too,
+_OUTAGE = 5 * MINUTE
+# and get this long to catch up before their silence counts as missing data.
+_CATCH_UP = MINUTE
+
+
+class Pace(State):
+    """The services that a replay waits for, and the end of the wait after an outage."""
+
+    services: list[str] = field(default_factory=list)
+    catching_up_until: int = 0
+
+
+class EventTimeLoop:
+    """Moves time on, runs what falls due, and tells each family of the rates that others have changed.
+
+    Under a wall clock, time is the clock's. Without one, it is that of the slowest upstream partition. A step
+    that is due at some instant comes before an entry that takes effect at the same instant.
+    """
+
+    def __init__(
+        self, store: Store, rulebook: Rulebook, authority: Authority, outbox: list[Message], scope: Scope
+    ) -> None:
+        self.context = context = PublicationContext(store, rulebook, scope)
+        self.buffer = ReorderBuffer(store)
+        self._outbox = Outbox(outbox, context)
+        ledgers = {name: Ledger(store, name) for name in sorted(families_for(scope.only))}
+        self._rates = RateBook(store, context, ledgers)
+        self.schedulers: dict[str, FamilyScheduler] = {}
+        for family in build_families(self._rates, store, scope.only):
+            name = family.schedule.family
+            publisher = Publisher(family.schedule, context, ledgers[name], self._rates, self._outbox)
+            self.schedulers[name] = FamilyScheduler(family, publisher, context, self.buffer, store)
+        self._verifier = CommandVerifier(store, authority)
+        self._pace = store.cell("pace", Pace)
+
+    def read(self, record: JournalRecord) -> None:
+        """Raises BadRecord, having changed nothing, for a record that cannot be believed."""
+        if isinstance(record, Clock):
+            self._tick(parse_instant(record.ts))
+        elif isinstance(record, Progress):
+            self.buffer.mark(record)
+        elif isinstance(record, ReplayEntry):
+            self._start_replay(record.plan)
+        elif isinstance(record, CommandEntry):
+            self._admit(record)
+        else:
+            checked_day(record.day)
+            self.buffer.add(record)
+        self._advance()
+
+    def pending_fixings(self) -> list[PendingFixing]:
+        """The fixings that wait for an operator."""
+        return [
+            PendingFixing(
+                key.benchmark, key.day, "held" if pending is day.held else "flagged", each.value, each.figures
+            )
+            for scheduler in self.schedulers.values()
+            for day in scheduler.ledger.days.rows.values()
+            for pending in (day.held, day.flagged)
+            for key, each in pending.items()
+        ]
+
+    def _admit(self, entry: CommandEntry) -> None:
+        """Whoever wrote the entry, only the signed command in it is believed."""
+        command, now = entry.command, self.context.time.now
+        if (schedule := SCHEDULE_OF.get(command.benchmarks[0])) is None:
+            raise BadRecord("bad_value", f"{quoted(command.benchmarks[0])} is not a benchmark id")
+        self._verifier.forget(now)
+        entry.operators = self._verifier.admit(command, max(entry.at, now))
+        entry.at = max(entry.at, parse_instant(command.ts))
+        if command.action in DECISIONS:
+            self.context.expect_operator(schedule.family, command.date)
+        self.buffer.add(entry)
+
+    def _tick(self, clock: int) -> None:
+        time = self.context.time
+        before, time.clock = time.clock, max(time.clock, clock)
+        if not before:
+            for scheduler in self.schedulers.values():
+                scheduler.go_live()
+        elif clock - before > _OUTAGE:
+            self._pace.catching_up_until = clock + _CATCH_UP
+
+    def _start_replay(self, plan: Replay) -> None:
+        plan.check()
+        if self.context.live:
+            message = "a replay was fed to a live system, so its times move nothing"
+            self._outbox.notify(DraftNotice("replay_ignored", "warning", message))
+            return
+        self._pace.services = sorted({*plan.services, "reference"})
+        for name, scheduler in self.schedulers.items():
+            scheduler.replay(plan.spans.get(name))
+
+    def _horizon(self) -> int:
+        """The time up to which it is safe to act."""
+        clock = self.context.time.clock
+        if clock and clock >= self._pace.catching_up_until:
+            return clock
+        slowest = min(map(self.buffer.reached, self._pace.services or topics.TIMED_INPUTS.values()))
+        return min(slowest, clock) if clock else slowest
+
+    def _advance(self) -> None:
+        time, live = self.context.time, self.context.live
+        horizon = max(self._horizon(), time.now)
+        if horizon == time.now and not live:
+            return
+        # A live system acts on an entry at once. A replay must first know that no equal time will follow.
+        entries_before = horizon + 1 if live else horizon
+        while True:
+            step, entry_at = self._next_step(), self.buffer.next_at()
+            if entry_at is not None and entry_at < entries_before and (not step or entry_at < step.at):
+                time.now = max(time.now, entry_at)
+                self._pass_on(self._apply(self.buffer.pop()))
+            elif step and step.at <= horizon:
+                time.now = max(time.now, step.at)
+                self._pass_on(step.run())
+            else:
+                time.now = horizon
+                return
+
+    def _next_step(self) -> Step | None:
+        steps = filter(None, (scheduler.next_step() for scheduler in self.schedulers.values()))
+        return min(steps, key=lambda step: step.at, default=None)
+
+    def _apply(self, entry: Input) -> list[RateChange]:
+        if isinstance(entry, RateEntry):
+            return self._supply(entry)
+        if isinstance(entry, CommandEntry):
+            addressed = self.schedulers.get(SCHEDULE_OF[entry.command.benchmarks[0]].family)
+            return handle_command(entry.command, entry.operators, addressed) if addressed else []
+        cause = Cause(self.context.time.now, (f"late or corrected market data for {entry.day}",))
+        for scheduler in self.schedulers.values():
+            if day := scheduler.family.absorb(entry):
+                scheduler.start(day)
+                scheduler.request_review(day, cause)
+        return []
+
+    def _supply(self, entry: RateEntry) -> list[RateChange]:
+        name, day, value = entry.name, entry.day, entry.value
+        before = self._rates.supplied(name).get(day)
+        if before == value:
+            return []
+        if before is not None:
+            message = f"{name} for {day} was revised from {before} to {value}"
+            self._outbox.notify(DraftNotice("input_revised", "warning", message), day=day)
+        if looks_like_a_fraction(name, day, value):
+            message = f"{name} is under {FRACTION_BELOW}% in {day.year}: is it a fraction, not percent?"
+            self._outbox.notify(DraftNotice("suspect_units", "error", message))
+        return [self._rates.set_supplied(name, day, value)]
+
+    def _pass_on(self, changes: Iterable[RateChange]) -> None:
+        """Has each family review the days that a changed rate can affect."""
+        for name, day, supplied, given_cause in changes:
+            reason = f"{name} for {day} came late or was revised"
+            from_the_fed = supplied and name.startswith(SOFR)
+            cause = given_cause or Cause(self.context.time.now, (reason,), from_the_fed)
+            for scheduler in self.schedulers.values():
+                if first := scheduler.family.revise(name, day):
+                    if scheduler.family.derived:
+                        scheduler.start(first)
+                    # More supplied rates may follow in the same minute. Our own all come out in one step.
+                    scheduler.request_review(first, cause, at_once=not supplied)
+                if supplied and name in scheduler.schedule.benchmarks:
+                    scheduler.request_review(day, cause)

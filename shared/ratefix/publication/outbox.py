@@ -1,0 +1,31 @@
+"""Collects the records that the fixing service will write with its next commit."""
+
+from datetime import date
+
+from ratefix.events import topics
+from ratefix.events.codec import encode
+from ratefix.events.outputs import Notice
+from ratefix.family.results import DraftNotice
+from ratefix.machine.base import Message
+from ratefix.publication.context import PublicationContext
+
+
+class Outbox:
+    def __init__(self, messages: list[Message], context: PublicationContext) -> None:
+        self.messages, self._context = messages, context
+
+    def send(self, topic: str, key: str, record: object) -> None:
+        self.messages.append(Message(topic, key, encode(record)))
+
+    def notify(self, draft: DraftNotice, family: str | None = None, day: date | None = None) -> None:
+        notice = Notice(
+            code=draft.code,
+            severity=draft.severity,
+            at=self._context.stamp(),
+            message=draft.message,
+            family=family,
+            date=day,
+            benchmarks=list(draft.benchmarks),
+            detail=draft.detail,
+        )
+        self.send(topics.NOTICES, family or draft.code, notice)

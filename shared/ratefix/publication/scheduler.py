@@ -1,0 +1,211 @@
+"""Takes one family through its days: it determines, publishes, alerts, carries, and reviews what changes."""
+
+from collections.abc import Callable, Collection
+from datetime import date
+from typing import Literal, NamedTuple
+
+from msgspec import field
+
+from ratefix.calendars import ONE_DAY
+from ratefix.errors import listed
+from ratefix.events.inputs import Span
+from ratefix.events.keys import FixingKey
+from ratefix.family.base import Family
+from ratefix.family.results import Determination, DraftNotice
+from ratefix.machine.store import State, Store
+from ratefix.publication.context import PublicationContext
+from ratefix.publication.ledger import Decision
+from ratefix.publication.publisher import Publisher, benchmarks_of
+from ratefix.publication.rate_book import RateChange
+from ratefix.publication.reorder_buffer import ReorderBuffer
+from ratefix.publication.restatement import Cause
+from ratefix.timestamps import MINUTE, floor_minute, local_day, midnight
+
+# A change of input is followed up for this many publication days.
+REVIEW_DAYS = 10
+
+
+class Review(State):
+    """At the time `at`, the days from `first` on are to be calculated again."""
+
+    at: int
+    first: date
+    cause: Cause
+
+
+class Cursor(State):
+    """How far a family has come.
+
+    `next_day` is the next to be published, or None before the family's first input. `last_day` is the end of
+    a replay. No step is taken before the instant `not_before`. `previewed` says that `next_day` has been
+    determined at the close of its market.
+    """
+
+    next_day: date | None = None
+    last_day: date | None = None
+    not_before: int = 0
+    previewed: bool = False
+    review: Review | None = None
+    timers: list[tuple[int, Literal["alert", "carry"], date]] = field(default_factory=list)
+
+
+class Step(NamedTuple):
+    """Something that is due at an instant. Running it gives the rates that it changed."""
+
+    at: int
+    run: Callable[[], list[RateChange]]
+
+
+class FamilyScheduler:
+    """Knows what is next due for one family. The event-time loop decides when that runs."""
+
+    def __init__(
+        self,
+        family: Family,
+        publisher: Publisher,
+        context: PublicationContext,
+        buffer: ReorderBuffer,
+        store: Store,
+    ) -> None:
+        self.family, self.schedule, self.name = family, family.schedule, family.schedule.family
+        self.publisher, self.ledger = publisher, publisher.ledger
+        self.context, self._buffer = context, buffer
+        self.cursor = store.cell(f"{self.name}/cursor", Cursor)
+        self.calendar = self.schedule.calendar(context.rulebook)
+        # The next day with its close and its publication time, which are asked for at every journal record.
+        self._times: tuple[date | None, int | None, int] = (None, None, 0)
+
+    def replay(self, span: Span | None) -> None:
+        """Limits publication to the days for which a replay has input."""
+        self.cursor.last_day = span.last if span else date.min
+        # Input from before the time that an earlier replay reached takes effect in the minute after it.
+        self.cursor.not_before = self._next_minute()
+        if span:
+            self._skip_to(span.first)
+
+    def go_live(self) -> None:
+        """Goes on from today. The days between the end of a replay and today are not made up."""
+        self.cursor.last_day = None
+        if self.cursor.next_day:
+            self._skip_to(local_day(self.context.time.clock, self.schedule.zone))
+
+    def start(self, day: date) -> None:
+        """Begins to publish from a day on, unless the family has begun already."""
+        if self.cursor.next_day is None and self.cursor.last_day is None:
+            # A live system does not publish the past of a history that it is given.
+            today = local_day(self.context.time.now, self.schedule.zone)
+            self._skip_to(max(day, today) if self.context.live else day)
+            # A history comes as many entries, so let the rest of it arrive.
+            self.cursor.not_before = self._next_minute()
+
+    def request_review(self, day: date, cause: Cause, at_once: bool = False) -> None:
+        """Has the days from this one on calculated again. Corrections that come in one minute go together."""
+        cursor = self.cursor
+        if cursor.next_day and (day < cursor.next_day or (day == cursor.next_day and cursor.previewed)):
+            at = self.context.time.now if at_once else self._next_minute()
+            held = cursor.review or Review(at, day, cause)
+            cursor.review = Review(min(held.at, at), min(held.first, day), held.cause.joined(cause))
+
+    def is_past(self, day: date) -> bool:
+        """Whether the day's publication time has come."""
+        return self.cursor.next_day is not None and day < self.cursor.next_day
+
+    def next_step(self) -> Step | None:
+        cursor, steps = self.cursor, []
+        if cursor.review:
+            steps.append(Step(cursor.review.at, self._review))
+        if cursor.timers:
+            steps.append(Step(cursor.timers[0][0], self._fire_timer))
+        if (day := cursor.next_day) and day <= (cursor.last_day or day):
+            if self._times[0] != day:
+                self._times = (
+                    day,
+                    self.family.close(day),
+                    self.schedule.publication(day, self.context.rulebook),
+                )
+            _, close, publication = self._times
+            if close and close < publication and not cursor.previewed and self._has_all_input(close):
+                steps.append(Step(max(close, cursor.not_before), self._preview))
+            steps.append(Step(max(publication, cursor.not_before), self._publish))
+        return min(steps, key=lambda step: step.at, default=None)
+
+    def determine(self, day: date) -> Determination:
+        return self.family.determine(day, self.ledger.peek(day).excluded)
+
+    def reconsider(self, day: date, cause: Cause, ordered: Collection[FixingKey] = ()) -> list[RateChange]:
+        """Calculates a day again and acts on the result.
+
+        Each change carries the cause on to other families.
+        """
+        if self.ledger.peek(day).skipped:
+            return []
+        if self.is_past(day):
+            return self._offer(day, cause, ordered)
+        return self._preview() if self.cursor.previewed and day == self.cursor.next_day else []
+
+    def _offer(
+        self, day: date, cause: Cause | None = None, ordered: Collection[FixingKey] = ()
+    ) -> list[RateChange]:
+        determination = self.determine(day)
+        accepted, changes = self.publisher.offer(day, determination, cause, ordered)
+        self.family.remember(day, determination, accepted)
+        return changes
+
+    def _has_all_input(self, close: int) -> bool:
+        """A replay reaches no time before its input does. Under a clock, a service may be behind."""
+        return not self.context.live or self._buffer.reached(self.family.upstream) >= close
+
+    def _preview(self) -> list[RateChange]:
+        day, self.cursor.previewed = self.cursor.next_day, True
+        assert day is not None
+        wanted = self.context.scope.indicative or self.context.is_attended(self.name, day)
+        if wanted and not self.ledger.peek(day).skipped:
+            self.publisher.preview(day, self.determine(day))
+        return []
+
+    def _publish(self) -> list[RateChange]:
+        cursor, day, rulebook = self.cursor, self.cursor.next_day, self.context.rulebook
+        assert day is not None
+        cursor.next_day, cursor.previewed = self.calendar.after(day), False
+        changes = self.publisher.skip(day) if self.ledger.edit(day).skipped else self._offer(day)
+        if self.ledger.peek(day).outstanding and self.context.is_attended(self.name, day):
+            wait = self.schedule.policy_on(day, rulebook).alert_after_minutes * MINUTE
+            alert = self.schedule.publication(day, rulebook) + wait
+            day_end = midnight(day + ONE_DAY, self.schedule.zone)
+            cursor.timers = sorted([*cursor.timers, (alert, "alert", day), (day_end, "carry", day)])
+        oldest = self.calendar.before(day, REVIEW_DAYS - 1)
+        self.ledger.forget(oldest)
+        self.family.forget(oldest)
+        return changes
+
+    def _review(self) -> list[RateChange]:
+        review, self.cursor.review = self.cursor.review, None
+        assert review is not None
+        days = sorted(
+            day for day in {*self.ledger.days, self.cursor.next_day or review.first} if day >= review.first
+        )
+        return [change for day in days for change in self.reconsider(day, review.cause)]
+
+    def _fire_timer(self) -> list[RateChange]:
+        _, kind, day = self.cursor.timers.pop(0)
+        record = self.ledger.peek(day)
+        if kind == "alert" and record.outstanding:
+            message = f"{listed(record.outstanding)} for {day}: publication is late"
+            self.publisher.notify_once(
+                day, DraftNotice("late_publication", "warning", message, record.outstanding)
+            )
+        elif kind == "carry" and record.held:
+            reason, names = "no operator decided by the end of the day", benchmarks_of(record.held)
+            self.ledger.decisions.update(dict.fromkeys(record.held, Decision("carry", reason)))
+            message = f"{listed(names)} for {day}: {reason}, so the last value is carried"
+            self.publisher.notify_once(day, DraftNotice("hold_expired", "warning", message, names))
+            return self.reconsider(day, Cause(self.context.time.now, (reason,)))
+        return []
+
+    def _skip_to(self, day: date) -> None:
+        day = self.calendar.following(day)
+        if day > (self.cursor.next_day or date.min):
+            self.cursor.next_day, self.cursor.previewed = day, False
+
+    def _next_minute(self) -> int:
+        return floor_minute(self.context.time.now) + MINUTE

@@ -1,7 +1,8 @@
 """One-off calculations, with no Kafka. Rates are in percent and prices in index points.
 
-A number may be a Decimal, a string, an integer or a float, which is read as it prints. Bad or missing input
-raises RatefixError. `rulebook` is `Rulebook.build(overrides)` where the built-in conventions will not do.
+A number may be a Decimal, a string, an integer or a float. A float is read as it prints, so 5.33 is exactly
+5.33. Bad or missing input raises RatefixError. To change the built-in conventions, pass
+`rulebook=Rulebook.build(overrides)`.
 """
 
 from collections.abc import Iterable, Mapping
@@ -43,7 +44,10 @@ _BUILT_IN = Rulebook.build()
 
 @dataclass(frozen=True, slots=True)
 class PeriodRate:
-    """`value` is `exact` to five places. `accruals` says which fixing applied for how many days."""
+    """A rate in percent for the period from `start` up to `end`, with its workings.
+
+    `value` is `exact` rounded to five places. `accruals` says which fixing applied for how many days.
+    """
 
     value: Decimal
     exact: Fraction
@@ -64,7 +68,10 @@ def rate_in_arrears(
     spread: Number = 0,
     rulebook: Rulebook = _BUILT_IN,
 ) -> PeriodRate:
-    """SOFR from `start` up to `end`, Actual/360, plus `spread`. Lookback and lockout count SOFR days."""
+    """Accrues SOFR from `start` up to `end`, Actual/360, and adds `spread`, which is in percent.
+
+    `lookback` and `lockout` count SOFR business days.
+    """
     if lookback < 0 or lockout < 0:
         raise RatefixError("a lookback or lockout cannot be negative")
     method = Method(compounded, lookback, observation_shift, lockout)
@@ -115,7 +122,10 @@ def term_sofr(
     *,
     rulebook: Rulebook = _BUILT_IN,
 ) -> TermSofr:
-    """The four rates from the prices of a day's 18 contracts, by symbol. Other contracts are ignored."""
+    """Calculates the four Term SOFR rates from the prices of the day's 18 contracts, given by symbol.
+
+    The price of any other SR1 or SR3 contract is checked, and then left out of the fit.
+    """
     if not rulebook.sifma.is_open(sampling_day):
         raise RatefixError(f"{sampling_day} is not a SIFMA business day")
     rules, by_contract = rulebook.on(sampling_day).term_sofr, {}
@@ -133,7 +143,10 @@ def term_sofr(
 def repo_rate(
     records: Iterable[Mapping[str, Any]], benchmark: str, day: date, *, rulebook: Rulebook = _BUILT_IN
 ) -> RepoRate:
-    """A RepoFunds Rate from `repo` and `repo_cancel` records in any order. It carries no earlier value."""
+    """Calculates a RepoFunds Rate from `repo` and `repo_cancel` records in any order.
+
+    If no trade is eligible it raises MissingInput, where the pipeline would carry the last value forward.
+    """
     return rate_from_records(records, benchmark, day, rulebook)
 
 

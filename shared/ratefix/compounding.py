@@ -23,7 +23,11 @@ class Accrual(NamedTuple):
 
 
 def accruals(start: date, end: date, calendar: Calendar) -> list[Accrual]:
-    """A period that starts on a day with no fixing accrues the one before. None runs past `end`."""
+    """Splits the period from `start` up to `end` into one accrual for each fixing.
+
+    A period that starts on a weekend or holiday begins with the last fixing before it. The final accrual is
+    cut off at `end`.
+    """
     periods = []
     fixing_day = calendar.preceding(start)
     while start < end:
@@ -57,7 +61,11 @@ PLAIN = Method()
 
 
 def observations(start: date, end: date, method: Method, calendar: Calendar) -> list[Accrual]:
-    """An observation shift moves the rates and their weights. A lookback without one moves only the rates."""
+    """Gives a period's accruals after the lookback, observation shift and lockout of `method`.
+
+    An observation shift moves both the rates and their day weights. A lookback without a shift moves only the
+    rates. A lockout of N days repeats the preceding rate for the last N accruals.
+    """
     if method.observation_shift:
         periods = accruals(
             calendar.before(start, method.lookback), calendar.before(end, method.lookback), calendar
@@ -78,7 +86,7 @@ def period_rate(periods: Iterable[Accrual], sofr: Mapping[date, Decimal], method
 
 
 def observed(periods: Iterable[Accrual], sofr: Mapping[date, Decimal]) -> list[tuple[Fraction, int]]:
-    """Each period's rate and days."""
+    """Gives each accrual's rate and number of days. Raises MissingRate if `sofr` lacks a fixing."""
     try:
         return [(Fraction(sofr[period.fixing_day]), period.days) for period in periods]
     except KeyError as error:

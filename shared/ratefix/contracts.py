@@ -14,7 +14,10 @@ MONTH_CODES = "FGHJKMNQUVXZ"
 
 @dataclass(frozen=True, order=True, slots=True)
 class Contract:
-    """`product` is "SR1" or "SR3". `year` and `month` are those in which the reference period starts."""
+    """A one-month ("SR1") or three-month ("SR3") SOFR future.
+
+    `year` and `month` are those in which its reference period starts.
+    """
 
     product: str
     year: int
@@ -38,6 +41,7 @@ class Contract:
         return self.later(1).start
 
     def later(self, count: int) -> "Contract":
+        """The contract `count` months (SR1) or quarters (SR3) after this one. `count` may be negative."""
         month = add_months(date(self.year, self.month, 1), count * (3 if self.compounds else 1))
         return Contract(self.product, month.year, month.month)
 
@@ -45,7 +49,11 @@ class Contract:
         return sifma.before(self.end)
 
     def final_settlement(self, sofr: Mapping[date, Decimal], calendar: Calendar = SOFR) -> Decimal:
-        """In index points: SR1 averages to a tenth of a basis point, SR3 compounds to a hundredth."""
+        """The final settlement price in index points: 100 less the rate over the reference period.
+
+        For SR1 the rate is the simple average, rounded to 0.1 bp. For SR3 it is compounded, and rounded to
+        0.01 bp.
+        """
         periods = accruals(self.start, self.end, calendar)
         if self.compounds:
             return 100 - rounded(compounded_rate(periods, sofr), 4)
@@ -53,7 +61,10 @@ class Contract:
 
 
 def strip(day: date, sr1_count: int = 13, sr3_count: int = 5) -> tuple[Contract, ...]:
-    """The contracts sampled on `day`, SR1 then SR3, each from the one now in its reference period."""
+    """The contracts sampled on `day`: consecutive SR1 months, then consecutive SR3 quarters.
+
+    Each run starts with the contract whose reference period contains `day`.
+    """
     month = Contract("SR1", day.year, day.month)
     quarter = Contract("SR3", day.year, (day.month + 2) // 3 * 3)
     if quarter.start > day:

@@ -3,17 +3,17 @@
 from decimal import Decimal
 from fractions import Fraction
 
-# Prices and rates are summed as whole numbers of this many parts.
+# Prices and rates are summed as whole numbers of billionths, so the order of adding cannot matter.
 NANO = 10**9
 
 
 def to_nanos(value: float) -> int:
-    """Exact for any decimal of up to nine places below a million, as a double holds 15 digits."""
+    """Converts to billionths. A double holds 15 digits, so this is exact for nine places below a million."""
     return round(value * 1e9)
 
 
 def ratio_text(numerator: int, denominator: int, places: int) -> str:
-    """The ratio, whose denominator is positive, rounded to `places` decimals. Never "-0.000"."""
+    """Writes a ratio to `places` decimals, and never as "-0.000". The denominator must be positive."""
     units = (2 * abs(numerator) * 10**places + denominator) // (2 * denominator)
     digits = str(units).rjust(places + 1, "0")
     sign = "-" if numerator < 0 and units else ""
@@ -29,5 +29,5 @@ def rounded(value: Fraction | Decimal | float, places: int) -> Decimal:
 
 
 def short_text(value: Fraction | Decimal | float, places: int = 9) -> str:
-    """Rounded, without trailing zeros: for prices and workings, not for published values."""
+    """Rounds, and drops trailing zeros. It is for prices and workings, not for published values."""
     return rounded_text(value, places).rstrip("0").removesuffix(".")

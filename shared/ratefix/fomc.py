@@ -21,22 +21,24 @@ _BY_YEAR = {
 ANNOUNCED = tuple(
     date.fromisoformat(f"{year}-{day}") for year, days in _BY_YEAR.items() for day in days.split()
 )
-# A meeting, and the day on which it was called off.
+# Maps each cancelled meeting to the day on which it was called off.
 CANCELLED = {date(2020, 3, 18): date(2020, 3, 15)}
 
-# The middle of the dates on which each of a year's eight meetings has fallen.
+# For each of a year's eight meetings, the middle of the dates on which it has fallen, as (month, day).
 _USUAL_DATES = ((1, 29), (3, 19), (5, 1), (6, 14), (7, 29), (9, 18), (10, 31), (12, 13))
 _SHORTEST_GAP = timedelta(weeks=4)
 
 
 @dataclass(frozen=True, slots=True)
 class Meeting:
+    """An FOMC announcement day. It is `estimated` if it lies outside the Federal Reserve's calendar."""
+
     day: date
     estimated: bool = False
 
 
 def usual_days(year: int) -> Iterator[date]:
-    """The Wednesday nearest to each usual date."""
+    """Estimates a year's eight announcement days, each as the Wednesday nearest to its usual date."""
     for month, day in _USUAL_DATES:
         usual = date(year, month, day)
         yield usual + timedelta(days=(2 - usual.weekday() + 3) % 7 - 3)

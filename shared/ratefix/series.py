@@ -13,10 +13,11 @@ from ratefix.compounding import PLAIN, YEAR_PERCENT, Method, observations, perio
 from ratefix.errors import MissingRate
 
 ONE = 10**40
-# A rate is held as a whole number of these parts of a percent, which is all that an input keeps.
+# A rate is held as a whole number of these parts of a percent. Input rates are kept to the same ten places.
 RATE_PARTS = 10**10
 _YEAR = YEAR_PERCENT * RATE_PARTS
-# A result is exact to far more than 20 places, so one that is not this near to 10 places is no rounding tie.
+# A quick result is good to far more than 20 places. So it can be a rounding tie only if it lies within one
+# part in this many of a number with ten places.
 _TIE_MARGIN = 10**10
 
 Ratio = tuple[int, int]
@@ -27,24 +28,33 @@ def in_parts(rate: Decimal) -> int:
 
 
 def grown(growth: int, rate_parts: int, days: int) -> int:
+    """Adds `days` days of simple interest to `growth`, at a rate that is given in RATE_PARTS."""
     return growth + growth * rate_parts * days // _YEAR
 
 
 class _Running:
-    """Element `i` covers the accruals before day `i`, each at the rate of `lag` days earlier."""
+    """Running totals of compounded growth, simple interest and missing fixings (`holes`).
+
+    Element `i` covers the accruals before SOFR day `i`. There is one set for each lookback, `lag`, in which
+    every accrual takes the rate of `lag` SOFR days earlier.
+    """
 
     def __init__(self) -> None:
         self.growth, self.interest, self.holes = [ONE], [0], [0]
 
 
 class SofrSeries:
-    """`sofr` may change, as long as `changed` is told of each day that does."""
+    """Gives SOFR over any period from cached running totals.
+
+    The caller may add to or revise `sofr`, but must then call `changed` for each day affected.
+    """
 
     def __init__(self, sofr: Mapping[date, Decimal], calendar: Calendar) -> None:
         self._sofr, self._calendar = sofr, calendar
         self._restart(min(sofr, default=None))
 
     def changed(self, day: date) -> None:
+        """Drops the cached totals that depend on the SOFR of `day`."""
         if self.first is None or day < self.first:
             self._restart(day)
         elif (position := self._positions.get(day)) is not None:
@@ -53,7 +63,10 @@ class SofrSeries:
                     del column[position + lag + 1 :]
 
     def rate(self, start: date, end: date, method: Method = PLAIN) -> Ratio:
-        """In percent, over a period, exact or so close that it rounds the same. Raises MissingRate."""
+        """The rate in percent from `start` up to `end`, as a numerator and a denominator.
+
+        The result is exact, or so close that it rounds the same. Raises MissingRate if a fixing is missing.
+        """
         if self.first is None or start < self.first:
             raise MissingRate("SOFR", self._calendar.before(self._calendar.preceding(start), method.lookback))
         quick = self._quick_rate(start, end, method)
@@ -78,7 +91,7 @@ class SofrSeries:
         return growth[self._position(end)], growth[self._position(start)]
 
     def _quick_rate(self, start: date, end: date, method: Method) -> Ratio | None:
-        """None for the odd periods that are left to exact arithmetic."""
+        """The rate from the running totals, or None for an unusual period that needs exact arithmetic."""
         days, first, stop = self._days, self._position(start), self._position(end)
         lag = 0 if method.observation_shift else method.lookback
         stub = (days[first] - start).days
@@ -114,7 +127,7 @@ class SofrSeries:
         self._running: dict[int, _Running] = {}
 
     def _position(self, day: date) -> int:
-        """That of the first SOFR day on or after `day`."""
+        """The index in `_days` of the first SOFR day on or after `day`. It extends the list if need be."""
         position = self._positions.get(day)
         if position is None:
             while self._days[-1] < day:
@@ -124,6 +137,7 @@ class SofrSeries:
         return position
 
     def _through(self, lag: int, position: int) -> _Running:
+        """The running totals for a lookback of `lag` days, extended as far as `position`."""
         running = self._running.get(lag) or self._running.setdefault(lag, _Running())
         for index in range(len(running.growth) - 1, position):
             rate = self._sofr.get(self._days[index - lag]) if index >= lag else None
@@ -135,5 +149,8 @@ class SofrSeries:
 
 
 def _near_tie(numerator: int, denominator: int) -> bool:
-    """Whether the ratio is all but a whole number of parts, as a tie is, with or without a spread."""
+    """Whether the ratio is within 1e-20 of a number with ten places.
+
+    Every rounding tie is such a number, whether or not a spread is added before rounding.
+    """
     return (numerator * RATE_PARTS * _TIE_MARGIN // denominator + 1) % _TIE_MARGIN < 2

@@ -35,7 +35,10 @@ class Instrument:
 
 
 def _exchange_symbol(symbol: str) -> str:
-    """In capitals, and with Bloomberg's `SERV4 Comdty` and `SFRZ4 Comdty` as `SR1V4` and `SR3Z4`."""
+    """Gives a SOFR symbol as the exchange spells it, in capitals.
+
+    Bloomberg's `SERV4 Comdty` becomes `SR1V4`, and `SFRZ4 Comdty` becomes `SR3Z4`.
+    """
     if match := _BLOOMBERG.fullmatch(symbol.upper()):
         return ("SR1" if match[1] == "SER" else "SR3") + match[2]
     return symbol.upper() if symbol[:2].upper() == "SR" else symbol
@@ -43,7 +46,7 @@ def _exchange_symbol(symbol: str) -> str:
 
 @lru_cache(maxsize=4096)
 def short_symbol(symbol: str) -> str:
-    """The spelling with one-digit years, by which ticks are keyed: `SR3Z24` is `SR3Z4`."""
+    """Spells a symbol with one-digit years, as the Kafka keys of ticks do: `SR3Z24` becomes `SR3Z4`."""
     symbol = _exchange_symbol(symbol)
     return _TWO_DIGIT_YEAR.sub(r"\1", symbol) if symbol.startswith("SR") else symbol
 
@@ -60,7 +63,7 @@ def parse_symbol(symbol: str, day: date) -> Instrument | None:
 
 
 def sampled_instrument(symbol: str, day: date, contracts: Sequence[Contract]) -> Instrument | str:
-    """The instrument, if all its legs are among `contracts`. If not, the reason it is ineligible."""
+    """Returns the instrument if all its legs are among `contracts`, or else the reason it is ineligible."""
     instrument = parse_symbol(symbol, day)
     if instrument is None:
         return "other_strategy" if short_symbol(symbol).startswith(("SR1", "SR3")) else "other_product"

@@ -62,7 +62,7 @@ _RFC3339 = re.compile(
 _SECONDS = {f":{second:02}.": second * SECOND for second in range(60)}
 _NANOS_PER_DIGIT: list[int] = [10 ** (9 - digits) for digits in range(10)]
 _MAX_CACHED_MINUTES = 20_000
-# "2024-09-17T12:00" in UTC, or the same with its offset, to an instant.
+# Caches the instant of each minute. A key is like "2024-09-17T12:00", followed by the offset unless it is Z.
 _minutes: dict[str, int] = {}
 
 
@@ -117,9 +117,10 @@ def checked_day(day: date) -> date:
 
 Instants = NDArray[np.int64]
 
-# Fewer than this are quicker one by one.
+# With fewer stamps than this, parsing them one by one is quicker than using numpy.
 _FEW = 40
-# In "2024-09-17T12:00:01.5Z": where the seconds and the decimals begin, and the lengths that it can have.
+# In a stamp like "2024-09-17T12:00:01.5Z": the positions of the colon before the seconds and of the decimal
+# point, and the lengths that one to nine decimals give.
 _COLON, _POINT, _LENGTHS = 16, 19, range(22, 31)
 
 
@@ -131,7 +132,7 @@ def instant_or_zero(stamp: str | int | None) -> int:
 
 
 def parse_instants(stamps: Sequence[str | int | None]) -> Instants:
-    """0 stands for a stamp that is missing or bad."""
+    """Reads a batch of timestamps as `parse_instant` would. A missing or bad stamp gives 0."""
     instants = np.zeros(len(stamps), np.int64)
     if len(stamps) >= _FEW:
         try:
@@ -165,7 +166,7 @@ def _read_texts(joined: bytes, texts: Sequence[str], instants: Instants) -> None
 
 
 def utc_minutes(places: NDArray[np.uint8]) -> Instants:
-    """Each column spells a minute, as "2024-09-17T12:00" does. One that does not gives 0."""
+    """Reads each column of characters as a UTC minute, like "2024-09-17T12:00". A bad column gives 0."""
     firsts = np.flatnonzero(np.r_[True, (places[:, 1:] != places[:, :-1]).any(axis=0)])
     minutes = [
         instant_or_zero(places[:, first].tobytes().decode("latin-1") + ":00.0Z") for first in firsts.tolist()

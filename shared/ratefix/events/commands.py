@@ -27,7 +27,10 @@ class Signature(Struct, frozen=True):
 
 
 class Command(Struct, tag="command"):
-    """A decision on the fixings of `benchmarks` for `date`. `override` takes `value`; `exclude`, `input`."""
+    """An operator's decision on the fixings of `benchmarks` for `date`.
+
+    The action `override` needs `value`, and the action `exclude` needs `input`.
+    """
 
     id: Name
     ts: Stamp
@@ -52,7 +55,10 @@ def public_text(key: Ed25519PrivateKey) -> str:
 
 
 def parse_public(text: str) -> Ed25519PublicKey:
-    """Raises ValueError unless this is the one base64 spelling of a key, so equal keys are equal text."""
+    """Reads a public key from base64.
+
+    Raises ValueError for any spelling but the canonical one, so that keys can be compared as text.
+    """
     raw = base64.b64decode(text, validate=True)
     if base64.b64encode(raw).decode() != text:
         raise ValueError("not canonical base64")
@@ -60,7 +66,7 @@ def parse_public(text: str) -> Ed25519PublicKey:
 
 
 def sign(command: Command, key: Ed25519PrivateKey) -> Command:
-    """The command with one more signature."""
+    """Returns a copy of the command signed with `key`, in place of any earlier signature by that key."""
     signature = Signature(public_text(key), base64.b64encode(key.sign(_signed_bytes(command))).decode())
     others = [each for each in command.signatures if each.key != signature.key]
     return msgspec.structs.replace(command, signatures=[*others, signature])
@@ -73,7 +79,11 @@ class Authority(Struct, frozen=True):
     required: int = 1
 
     def signers(self, command: Command) -> list[str]:
-        """The operators who signed. Raises BadRecord unless they are enough and all signatures are good."""
+        """Verifies a command's signatures, and returns the names of the operators who signed.
+
+        Raises BadRecord if any signature is bad or from an unknown key, or if fewer than `required` operators
+        signed.
+        """
         if not command.signatures:
             raise BadRecord("unsigned", f"command {command.id!r} is not signed")
         names = {key: name for name, key in self.operators.items()}

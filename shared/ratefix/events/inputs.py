@@ -1,4 +1,4 @@
-"""What gateways send. Unknown fields are ignored."""
+"""The records that gateways send to the input topics. Unknown fields are ignored."""
 
 import datetime
 from decimal import Decimal
@@ -14,7 +14,7 @@ Name = Annotated[str, Meta(min_length=1, max_length=128)]
 Number = Annotated[float, Meta(ge=-1e6, le=1e6)]
 Sequence = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 
-# The source of the heartbeats that a replay supplies. It speaks for every gateway.
+# The source named in a replay's heartbeats. Such a heartbeat counts for all expected sources at once.
 REPLAY_SOURCE = "replay"
 
 
@@ -37,7 +37,10 @@ class Bust(Struct, tag="bust", gc=False):
 
 
 class Quote(Struct, tag="quote", gc=False, omit_defaults=True):
-    """Top of book. Outrights are in index points, strategies in basis points. `seq` orders equal stamps."""
+    """An instrument's best bid and ask: in index points for an outright, in basis points for a strategy.
+
+    Of two quotes with the same `ts`, the one with the higher `seq` is the later.
+    """
 
     ts: Stamp
     symbol: Name
@@ -49,7 +52,10 @@ class Quote(Struct, tag="quote", gc=False, omit_defaults=True):
 
 
 class RepoTrade(Struct, tag="repo", gc=False, omit_defaults=True):
-    """A repo trade, with its rate in percent. The same venue and id with a later stamp amends it."""
+    """A repo trade, with its rate in percent.
+
+    A record with the same venue and id and a later `ts` amends the trade.
+    """
 
     ts: Stamp
     venue: Name

@@ -1,4 +1,4 @@
-"""Which partition a key belongs in: the rule of Kafka's Java producer, and librdkafka's `murmur2_random`."""
+"""Finds a key's partition by the same rule as Kafka's Java producer and librdkafka's `murmur2_random`."""
 
 from functools import lru_cache
 

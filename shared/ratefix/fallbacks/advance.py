@@ -42,7 +42,11 @@ TERM_SCHEDULE = Schedule(
 
 
 def spread_on(day: date, rate: InAdvance, rules: DerivedRules) -> Fraction | None:
-    """In percent. Equations 8 and 12 move a consumer spread to the fixed one. None before the rate began."""
+    """The spread adjustment on `day`, in percent, or None if the rate had not begun by then.
+
+    During the transition period, a consumer spread moves in a straight line from its initial value to the
+    fixed spread (equations 8 and 12).
+    """
     final = Fraction(rules.spreads[rate.tenor])
     if not rate.consumer:
         return final
@@ -58,6 +62,7 @@ def spread_on(day: date, rate: InAdvance, rules: DerivedRules) -> Fraction | Non
 
 
 def value_of(rate: InAdvance, source: Decimal, spread: Fraction) -> Fraction:
+    """The unrounded value of a fallback, given its source rate and its spread, all in percent."""
     if rate.part == "spread adjustment":
         return spread
     if rate.part == "Adjusted SOFR":
@@ -67,6 +72,8 @@ def value_of(rate: InAdvance, source: Decimal, spread: Fraction) -> Fraction:
 
 
 class AdvanceFamily(DerivedFamily):
+    """Calculates the fallbacks on the SOFR averages or those on Term SOFR, depending on its schedule."""
+
     def __init__(self, schedule: Schedule, view: RatesView, store: Store) -> None:
         super().__init__(schedule, view, store)
         self._rates = ON_TERM_SOFR if schedule is TERM_SCHEDULE else ON_AVERAGES
@@ -90,7 +97,7 @@ class AdvanceFamily(DerivedFamily):
             determination.drafts.append(Draft(rate.ric, day, value, "calculated", detail))
 
     def _root_cause(self, source: str, day: date) -> tuple[str, date]:
-        """An average that is missing for want of a SOFR is reported as that SOFR."""
+        """The rate and day to report as missing. If a gap in SOFR stopped an average, we report the gap."""
         series = self.view.series
         if source in AVERAGE_DAYS:
             try:

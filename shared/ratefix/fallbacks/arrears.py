@@ -40,7 +40,7 @@ SCHEDULE = Schedule(
 )
 
 _WEEK = timedelta(days=7)
-# More than holidays can move the dates of a period.
+# A margin for searching: weekends and holidays never move a period's dates by as much as this.
 _SLIP = timedelta(days=20)
 
 Period = tuple[date, date, date]
@@ -48,7 +48,11 @@ Period = tuple[date, date, date]
 
 
 def accrual_period(setting_day: date, tenor: str, rulebook: Rulebook) -> tuple[date, date]:
-    """§6.1.2.3: from two London days after the setting, on days that are open in London and New York."""
+    """The start and end of the accrual period for a setting date (§6.1.2.3).
+
+    The period starts two London business days after the setting date. Both ends are moved to days on which
+    London and New York are open.
+    """
     both = rulebook.london_and_sifma
     start = both.following(rulebook.london.after(setting_day, 2))
     if tenor == "1W":
@@ -58,7 +62,7 @@ def accrual_period(setting_day: date, tenor: str, rulebook: Rulebook) -> tuple[d
 
 @lru_cache(maxsize=64)
 def _periods_ending(month: date, tenor: str, rulebook: Rulebook) -> dict[date, list[Period]]:
-    """The periods that end around a month, by the day on which the SOFR of their last day comes out."""
+    """The accrual periods that end in or near `month`, keyed by the day their last SOFR is published."""
     first = month - _WEEK if tenor == "1W" else add_months(month, -int(tenor[:-1]))
     periods = defaultdict(list)
     for setting_day in rulebook.london.days(first - _SLIP, add_months(first, 1) + _SLIP):
@@ -68,7 +72,11 @@ def _periods_ending(month: date, tenor: str, rulebook: Rulebook) -> dict[date, l
 
 
 class ArrearsFamily(DerivedFamily):
-    """A rate goes out on the day that its last SOFR does, which a lookback or lockout brings forward."""
+    """Calculates the fallbacks in arrears.
+
+    Each rate is published on the same day as the last SOFR that it needs. A lookback or lockout makes that
+    day earlier.
+    """
 
     def __init__(self, schedule: Schedule, view: RatesView, store: Store) -> None:
         super().__init__(schedule, view, store)
@@ -101,7 +109,7 @@ class ArrearsFamily(DerivedFamily):
                         determination.drafts += _drafts(rics, setting_day, adjusted, spread, dates)
 
     def _overnight(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
-        """§6.1.1. A London day with no SOFR takes the last one before it."""
+        """Adds the overnight fallback (§6.1.1). A London day with no SOFR takes the last SOFR before it."""
         rulebook, rics = self.view.rulebook, (OVERNIGHT_ALL_IN, OVERNIGHT_ADJUSTED)
         fixing_day, spread = rulebook.sofr.before(day), rulebook.on(day).derived.spreads["ON"]
         sofr = self.view.supplied(SOFR).get(fixing_day)
@@ -116,7 +124,7 @@ class ArrearsFamily(DerivedFamily):
 def _drafts(
     rics: tuple[str, str], setting_day: date, adjusted: Ratio, spread: Decimal, dates: dict[str, date]
 ) -> tuple[Draft, Draft]:
-    """Equation 3. Each value is rounded once, from the unrounded Adjusted SOFR."""
+    """Makes the All In and Adjusted SOFR values (equation 3). Both are rounded once, from the exact rate."""
     (numerator, denominator), (spread_parts, spread_whole) = adjusted, spread.as_integer_ratio()
     all_in = ratio_text(
         numerator * spread_whole + spread_parts * denominator, denominator * spread_whole, PLACES

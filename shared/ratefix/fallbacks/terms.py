@@ -13,7 +13,7 @@ _SUFFIX = {tenor: tenor for tenor in _WORDS} | {"12M": "1Y"}
 
 OVERNIGHT_ALL_IN, OVERNIGHT_ADJUSTED = "USDCFIFSARAON=", "USDSOFR="
 
-# The code in a RIC, the method, and whether the 1-week tenor has it.
+# Each row has the convention's code in a RIC, its method, and whether it is offered for the 1-week tenor.
 _CONVENTIONS = (
     ("A", Method(), True),
     ("3B", Method(lookback=3), True),
@@ -63,7 +63,7 @@ Part = Literal["all in", "floored all in", "Adjusted SOFR", "spread adjustment"]
 
 @dataclass(frozen=True, slots=True)
 class InAdvance:
-    """A value made from one published rate, `source`, and the spread of `tenor`."""
+    """A fallback that is made from one published rate, `source`, and the spread adjustment for `tenor`."""
 
     ric: str
     source: str
@@ -88,7 +88,7 @@ def _on_averages() -> Iterator[InAdvance]:
     for tenor in ("1W", "1M", "2M", "3M", "6M"):
         source = averages.get(tenor, averages["1M"])
         yield InAdvance(f"USDCFCFCADA{tenor}=", source, tenor, "all in", True)
-        # The methodology prints the unfloored RIC for this one too.
+        # The methodology lists the floored rate under the unfloored rate's RIC, so we add a suffix.
         yield InAdvance(f"USDCFCFCADA{tenor}-FLOORED", source, tenor, "floored all in", True)
         yield InAdvance(f"USDCFCSCADA{tenor}=", source, tenor, "spread adjustment", True)
 

@@ -39,10 +39,10 @@ SCHEDULE = Schedule(
 def anchor(
     base: tuple[date, Decimal], supplied: Mapping[date, Decimal], unbroken_since: date, day: date
 ) -> tuple[date, Decimal] | None:
-    """The day and level from which an index is chained.
+    """Chooses the day and level from which an index is compounded up to `day`.
 
-    That is its base if the rates run unbroken from there, and otherwise the first supplied level that they
-    reach.
+    It is the index's `base` if no rate is missing since then. Otherwise it is the earliest `supplied` level
+    after the last missing rate, or None if there is no such level.
     """
     if unbroken_since <= base[0] <= day:
         return base
@@ -53,19 +53,22 @@ def anchor(
 def level_draft(
     name: str, day: date, start: tuple[date, Decimal], growth: tuple[int, int], places: int, is_base: bool
 ) -> Draft:
+    """Drafts an index level: the `start` level times `growth`, which is a numerator and a denominator."""
     numerator, denominator = start[1].as_integer_ratio()
     value = ratio_text(numerator * growth[0], denominator * growth[1], places)
     detail: dict[str, Any] = {"base_date": start[0], "base_level": start[1]}
-    # A supplied level is rounded, so a chain from it can be one out in the last place.
+    # A supplied level is already rounded, so a level compounded from it can be off by 1 in the last place.
     return Draft(name, day, value, "calculated", detail, slack=0 if is_base else 1)
 
 
 class AveragesFamily(DerivedFamily):
+    """Calculates the three SOFR averages and the SOFR Index."""
+
     @classmethod
     def replay_days(
         cls, schedule: Schedule, rate_days: Mapping[str, Set[date]], rulebook: Rulebook
     ) -> set[date]:
-        """The index also has a level on the day of the first SOFR ever."""
+        """Adds 2 April 2018 if the input has its SOFR, as the index's base level is dated that day."""
         return super().replay_days(schedule, rate_days, rulebook) | (
             {INDEX_BASE[0]} & rate_days.get(SOFR, set())
         )

@@ -24,6 +24,7 @@ SPREADS_BP = (0, 5, 8, 10, 15, 18, 20, 25, 50, 75, *range(100, 401, 25))
 
 
 def ticker(months: int, spread_bp: int) -> str:
+    """An index's ticker, such as TSFI01 for 1 month with no spread, or TSF40I12 for 12 months + 400 bp."""
     if spread_bp >= 100:
         return f"TSF{spread_bp // 10}I{months:02}"
     return f"TSFI{months:02}{spread_bp:02}" if spread_bp else f"TSFI{months:02}"
@@ -51,14 +52,20 @@ SCHEDULE = Schedule(
 
 
 class _Link(NamedTuple):
-    """What 1 has grown to at each spread, since the first day of an unbroken run of rates."""
+    """One day of a tenor's chain: what 1 has grown to since the day `since`, at each of SPREADS_BP.
+
+    `since` is the first day of the unbroken run of rates that leads up to this day.
+    """
 
     since: date
     growth: list[int]
 
 
 class ReturnIndexFamily(DerivedFamily):
-    """Levels are chained unrounded from the five-place rates. They are worked out afresh after a restart."""
+    """Calculates the return indices by compounding the five-place Term SOFR rates from day to day.
+
+    The chain of levels is never rounded. It is kept only in memory, and is calculated again after a restart.
+    """
 
     def __init__(self, schedule: Schedule, view: RatesView, store: Store) -> None:
         super().__init__(schedule, view, store)
@@ -68,7 +75,11 @@ class ReturnIndexFamily(DerivedFamily):
     def replay_days(
         cls, schedule: Schedule, rate_days: Mapping[str, Set[date]], rulebook: Rulebook
     ) -> set[date]:
-        """Each day with a rate may be the first of a chain. With no starting level, time need not run on."""
+        """Adds each day that has a Term SOFR rate, as a chain may start on any of them.
+
+        If the input has neither the base day nor a supplied level, no index can be calculated, so the replay
+        does not run on past those days.
+        """
         days = {day for name in TICKERS for day in rate_days.get(name, ())}
         has_start = BASE[0] in days or any(map(rate_days.get, schedule.benchmarks))
         return days | super().replay_days(schedule, rate_days, rulebook) if has_start else days

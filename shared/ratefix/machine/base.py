@@ -10,7 +10,7 @@ from ratefix.events.codec import encode
 from ratefix.events.outputs import Position, Reject
 from ratefix.machine.store import Store
 
-# Base64 of this much still fits a broker's default message size.
+# A reject keeps at most this much of the record. In base64, that still fits a broker's default message size.
 MAX_REJECT_BYTES = 512 * 1024
 
 USED = "used"
@@ -26,7 +26,7 @@ class Message(NamedTuple):
 
 
 class Tally(dict[str, int]):
-    """Input records by outcome: `used`, `duplicate`, `ineligible:REASON` or `rejected:REASON`."""
+    """Counts input records by outcome: `used`, `duplicate`, `ineligible:REASON` or `rejected:REASON`."""
 
     def __missing__(self, outcome: str) -> int:
         return 0
@@ -37,6 +37,7 @@ def ineligible(reason: str) -> str:
 
 
 def rejection(service: str, position: Position, raw: bytes | None, error: BadRecord) -> Message:
+    """Makes the message for the rejects topic that reports a bad record."""
     raw = raw or b""
     reject = Reject(service, position, error.reason, str(error), len(raw), raw[:MAX_REJECT_BYTES])
     return Message(topics.REJECTS, service, encode(reject))
@@ -66,7 +67,10 @@ class Machine(ABC):
 
     @abstractmethod
     def handle(self, raw: bytes | None) -> str:
-        """Takes one record and names its outcome, or raises BadRecord having changed nothing."""
+        """Processes one record and returns its outcome for the tally.
+
+        For a bad record it raises BadRecord, and must not have changed any state.
+        """
 
     def reject(self, raw: bytes | None, position: Position, error: BadRecord) -> None:
         self.tally[f"rejected:{error.reason}"] += 1
@@ -86,6 +90,6 @@ class Machine(ABC):
         return messages
 
     def checkpoint(self) -> dict[str, bytes | None]:
-        """The changes of state that must commit together with the output so far."""
+        """Returns the changes of state that must be committed together with the output so far."""
         self._saved_tally.update(self.tally)
         return self.store.changes()

@@ -19,15 +19,20 @@ from ratefix.machine.store import State, Store
 from ratefix.rulebook import Rulebook
 from ratefix.timestamps import DAY, MINUTE, SECOND, floor_minute, format_instant, parse_instant
 
-# Under a wall clock, a record from further ahead is refused, which bounds the days that are held open.
+# Under a wall clock, a record dated further ahead than this is rejected. That limits the days held in memory.
 MAX_LEAD = 7 * DAY
-# A gateway's clock may be this far ahead of ours and still close an interval.
+# Under a wall clock, heartbeats can move a partition's time at most this far ahead of that clock.
 MAX_SKEW = MINUTE
 
 
 @dataclass(frozen=True, slots=True)
 class PartitionContext:
-    """Which partition a machine serves, and what moves its time. With no `sources`, any heartbeat does."""
+    """Says which partition a machine serves, and what moves its time.
+
+    Time follows the slowest of `sources`, or any heartbeat if there are none. It never falls more than
+    `grace` behind the clock. `intraday_every` is the event time between running figures. Both are in
+    nanoseconds.
+    """
 
     partition: int = 0
     partitions: int = 1
@@ -37,6 +42,8 @@ class PartitionContext:
 
 
 class PartitionTime(State):
+    """A partition's saved time, and the count and latest hash of the journal entries that it has written."""
+
     now: int = 0
     clock: int = 0
     heartbeats: dict[str, int] = field(default_factory=dict)
@@ -46,9 +53,14 @@ class PartitionTime(State):
 
 
 class Upstream(Machine):
-    """Time moves only on heartbeats and clock records, and each new minute is reported to the journal."""
+    """The base of the machines that read an input partition and write to the journal.
 
-    # Catching up on a backlog, it sends running figures only with each commit and after this much event time.
+    Time moves only on heartbeats and clock records. Each new minute that it reaches is reported to the
+    journal.
+    """
+
+    # While it works through a backlog, a machine sends running figures only when its output is taken, and
+    # each time this much event time has passed.
     catch_up_step: ClassVar[int] = 10 * MINUTE
 
     def __init__(self, store: Store, rulebook: Rulebook, placement: PartitionContext) -> None:
@@ -61,7 +73,7 @@ class Upstream(Machine):
 
     @property
     def arrival(self) -> int:
-        """The time at which a record that is read now has arrived."""
+        """The time of arrival that is given to a record read now."""
         return max(self.time.now, self.time.clock)
 
     def take_output(self) -> list[Message]:
@@ -78,6 +90,7 @@ class Upstream(Machine):
         return len(self.outbox) + self._intraday_due
 
     def journal(self, entry: Entry, at: int) -> None:
+        """Numbers an entry, chains it to the previous one by hash, and sends it to take effect at `at`."""
         self.time.entries += 1
         entry.origin, entry.seq, entry.at, entry.previous = self.origin, self.time.entries, at, self.time.head
         raw, self.time.head = seal(encode(entry))
@@ -88,7 +101,11 @@ class Upstream(Machine):
             raise BadRecord("too_early", f"time {format_instant(instant)} is over a week ahead of the clock")
 
     def check_partition(self, key: str, instant: int) -> None:
-        """A record in the wrong partition counts, but a copy, bust or cancel in the right one misses it."""
+        """Warns, once a day, if a record's key belongs in another partition.
+
+        The record still counts. But a duplicate, bust or cancel that goes to the right partition will not
+        find it.
+        """
         here, partitions = self.placement.partition, self.placement.partitions
         if (
             partitions > 1
@@ -103,6 +120,7 @@ class Upstream(Machine):
             self.send(topics.NOTICES, notice.code, notice)
 
     def keep_time(self, record: Heartbeat | Clock) -> str:
+        """Applies a heartbeat or clock record to the partition's time, and returns the record's outcome."""
         time, sources = self.time, self.placement.sources
         instant = parse_instant(record.ts)
         if isinstance(record, Clock):
@@ -133,7 +151,7 @@ class Upstream(Machine):
         if now // self.catch_up_step != before // self.catch_up_step:
             self._send_intraday()
         if floor_minute(now) > before:
-            # The record that moves time is counted after this, so add it here.
+            # The tally does not yet include the record that is moving time, so we add it here.
             tally = dict(sorted({**self.tally, USED: self.tally[USED] + 1}.items()))
             self.journal(Progress(partitions=self.placement.partitions, tally=tally), floor_minute(now))
 

@@ -1,6 +1,7 @@
-"""What becomes of a published value that a later calculation disagrees with.
+"""Decides what happens to a published value when a later calculation disagrees with it.
 
-Term SOFR §8.2, RepoFunds §8.2, Return Indices §4.2 and Cash Fallbacks §3.4, as one rule over each one's data.
+One rule covers Term SOFR §8.2, RepoFunds §8.2, Return Indices §4.2 and Cash Fallbacks §3.4. Each family's
+`Policy` supplies the threshold and the deadlines.
 """
 
 from datetime import date, time
@@ -17,7 +18,7 @@ _MAX_REASONS = 3
 
 
 class Cause(Struct, frozen=True, forbid_unknown_fields=True):
-    """Why results are looked at again, and when that became known."""
+    """Why published results are being calculated again, and the instant at which that became known."""
 
     at: int
     reasons: tuple[str, ...]
@@ -32,7 +33,7 @@ class Cause(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Verdict(Enum):
-    """The values are the codes of the notices."""
+    """What is done about a changed value. Each member's value is the code of the notice that reports it."""
 
     RESTATE = "restated"
     FLAG = "restatement_flagged"
@@ -41,7 +42,11 @@ class Verdict(Enum):
 
 
 def is_material(published: str, value: str, is_level: bool, policy: Policy) -> bool:
-    """A rate's change is in basis points of rate, and an index level's in basis points of the level."""
+    """Whether the change from `published` to `value` reaches the policy's threshold.
+
+    For a rate, the change is the difference in basis points. For an index level, it is the relative change,
+    in basis points of the published level.
+    """
     change = abs(Decimal(value) - Decimal(published))
     change_bp = change / Decimal(published) * 10_000 if is_level else change * 100
     if policy.threshold_included:
@@ -52,6 +57,12 @@ def is_material(published: str, value: str, is_level: bool, policy: Policy) -> b
 def verdict(
     material: bool, cause: Cause, by_operator: bool, day: date, zone: ZoneInfo, policy: Policy
 ) -> Verdict:
+    """Decides whether a change is restated, flagged for an operator, or only recorded.
+
+    The policy's deadlines are times on the publication day `day`, and are compared with `cause.at`. Where the
+    policy never restates automatically, an operator may restate even an immaterial change.
+    """
+
     def before(deadline: time | None, through_that_minute: bool = False) -> bool:
         return deadline is None or cause.at < instant_at(day, deadline, zone) + through_that_minute * MINUTE
 

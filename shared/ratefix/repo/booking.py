@@ -1,4 +1,4 @@
-"""A repo trade through its copies, amendments and cancel, in whatever order they come."""
+"""Follows a repo trade through its duplicates, amendments and cancel, in whatever order they arrive."""
 
 from datetime import date
 
@@ -22,7 +22,7 @@ def validate(trade: RepoTrade) -> None:
 
 
 class Booking(State, array_like=True):
-    """All that is known of one venue and id. `stamps` are those of its versions, in order.
+    """Everything received for one venue and trade id. `stamps` are the times of its versions, in order.
 
     The latest version gives the terms, and the earliest gives the time at which the trade was made.
     """
@@ -32,8 +32,8 @@ class Booking(State, array_like=True):
     cancelled_at: int | None = None
 
     def with_version(self, trade: RepoTrade, stamp: int) -> "Booking":
-        # Spelled one way, so that two copies compare equal. Two versions with the same time may differ. We
-        # keep the one that sorts first, so arrival order cannot matter.
+        # The time and id are normalised, so that two copies compare equal. Two versions with the same time
+        # may differ. We keep the one that sorts first, so arrival order cannot matter.
         trade.ts, trade.id = stamp, str(trade.id)
         held = self.latest
         stands = (
@@ -45,7 +45,7 @@ class Booking(State, array_like=True):
         return Booking(self.stamps, self.latest, stamp)
 
     def counted(self, eligibility: Eligibility) -> tuple[RepoTrade, date] | None:
-        """The trade and the day that it counts for, if it does."""
+        """The trade and the day that it counts for, or None if it is absent, cancelled or ineligible."""
         if self.latest is None or self.cancelled_at is not None:
             return None
         verdict = eligibility.judge(self.latest, self.stamps[0])

@@ -16,7 +16,11 @@ _MAX_SESSIONS = 1000
 
 @dataclass(frozen=True, slots=True)
 class Session:
-    """One venue on one trade date. `terms` maps the overnight, tom-next and spot-next starts to ends."""
+    """One venue's hours and eligible terms on one trade date.
+
+    `terms` maps the start dates of overnight, tom-next and spot-next trades to their end dates. It is empty
+    if the market is closed.
+    """
 
     market: RepoMarket
     trade_date: date
@@ -26,12 +30,15 @@ class Session:
     terms: dict[date, date]
 
     def benchmark_day(self, trade: RepoTrade) -> date | None:
+        """The day whose rate the trade belongs to, or None if its start date is not one of `terms`."""
         if trade.start not in self.terms:
             return None
         return self.trade_date if self.market.by_trade_date else trade.start
 
 
 class Eligibility:
+    """Judges trades by the rules of their market, and gives each benchmark day's deadlines."""
+
     def __init__(self, rulebook: Rulebook) -> None:
         self._rulebook = rulebook
         self._sessions: dict[tuple[str, date], Session] = {}
@@ -40,18 +47,18 @@ class Eligibility:
         return self._session_on(venue, local_day(instant, VENUES[venue].zone))
 
     def close(self, market: RepoMarket, day: date) -> int:
-        """When the last trade for a benchmark day can have been made."""
+        """The instant after which no new trade can count for the benchmark day."""
         sessions = [self._session_on(venue, day) for venue in venues_of(market)]
         deadlines = [session.overnight_deadline for session in sessions]
         return max(deadlines + [session.closes for session in sessions if market.by_trade_date])
 
     def expiry(self, market: RepoMarket, day: date) -> int:
-        """When a benchmark day can no longer be corrected."""
+        """The instant from which the benchmark day can no longer be corrected."""
         last = market.calendar(self._rulebook).after(day, self._rulebook.on(day).repo.correction_days)
         return midnight(last + ONE_DAY, market.zone)
 
     def judge(self, trade: RepoTrade, executed: int) -> date | str:
-        """The day that the trade counts for, or the first rule that it fails."""
+        """Returns the day that the trade counts for, or else the name of the first rule that it fails."""
         if trade.venue not in VENUES:
             return "other_venue"
         session = self.session(trade.venue, executed)

@@ -49,6 +49,12 @@ class SummaryKey(NamedTuple):
 
 
 class RepoFamily(Family):
+    """Calculates one currency's RepoFunds Rates from the partitions' summaries of the day.
+
+    A benchmark carries its last value if it has no eligible trade, or if any of the market's venues sent no
+    data.
+    """
+
     upstream = "repo"
 
     def __init__(self, schedule: Schedule, view: RatesView, store: Store) -> None:
@@ -68,7 +74,11 @@ class RepoFamily(Family):
         return Eligibility(self.view.rulebook).close(self._market, day)
 
     def input_name(self, day: date, name: str) -> str | None:
-        """`COUNTRY`, `COUNTRY@general`, or `COUNTRY@RATE` for its specials at one rate."""
+        """Normalises the name of an input that an operator wants to exclude. Returns None if it is invalid.
+
+        The forms are `COUNTRY` for all of a country's trades, `COUNTRY@general` for its general collateral,
+        and `COUNTRY@RATE` for its specials at one rate.
+        """
         match = re.fullmatch(r"([A-Z]{2})(?:@(general|(-?[0-9]{1,2}(?:\.[0-9]{1,9})?)))?", name)
         if match is None or match[1] not in self._market.countries:
             return None
@@ -137,7 +147,10 @@ class RepoFamily(Family):
         return Draft(benchmark, day, rounded_text(last[1], PLACES), "carried", detail)
 
     def _volume_check(self, benchmark: str, day: date, volume: int, rules: RepoRules) -> Check:
-        """§7.2: the initial volume against the median of recent days. With too few of those, it passes."""
+        """Checks the initial volume against the median of recent days (§7.2).
+
+        The check passes if there are too few recent days to compare with.
+        """
         recent = sorted(key for key in self._volumes if key < day)[-rules.volume_history_days :]
         history = [
             Fraction(self._volumes[key][benchmark]) for key in recent if benchmark in self._volumes[key]
@@ -159,6 +172,7 @@ class RepoFamily(Family):
 
 
 def _without(excluded: Collection[str], country: str, ladder: Ladder) -> Ladder:
+    """A country's ladder, less the inputs that operators have excluded."""
     if country in excluded:
         return Ladder()
     specials = {

@@ -1,6 +1,8 @@
-"""Trade counts and volumes by rate, and the benchmark that they give (RepoFunds §4 and §6).
+"""Sums repo trades by rate, and calculates a benchmark from the sums (RepoFunds §4 and §6).
 
-A ladder takes and gives up trades in any order, and ladders add up, so partitions can each keep their own.
+A ladder holds the count and volume of special collateral trades at each rate, and one total for general
+collateral. Trades can be added and removed in any order, and ladders can be added together, so each partition
+keeps its own.
 """
 
 from collections.abc import Iterable
@@ -25,7 +27,10 @@ _EMPTY = Sums()
 
 @dataclass(frozen=True, slots=True)
 class RepoRate:
-    """`rate` is in percent, unrounded. `cut_rate` is the highest rate from which the filter took volume."""
+    """A RepoFunds Rate, with its volume before the specials filter (initial) and after it (index).
+
+    `rate` is in percent, unrounded. `cut_rate` is the highest rate from which the filter removed volume.
+    """
 
     rate: Fraction
     index_volume: Fraction
@@ -50,7 +55,7 @@ def _add_at(table: dict[K, Sums], key: K, sums: Sums) -> None:
 
 
 def add_trade(ladder: Ladder, trade: RepoTrade, sign: int = 1) -> None:
-    """A `sign` of -1 takes the trade out again. DBV counts as general collateral."""
+    """Adds a trade to a ladder, or removes it if `sign` is -1. DBV counts as general collateral."""
     rate, volume = to_nanos(trade.rate), sign * round(trade.nominal * CENTS)
     sums = Sums(sign, volume, rate * volume)
     if trade.collateral == "special":
@@ -62,6 +67,7 @@ def add_trade(ladder: Ladder, trade: RepoTrade, sign: int = 1) -> None:
 
 
 def pooled(ladders: Iterable[Ladder]) -> Ladder:
+    """Adds ladders together into a new one, with its rates and ISINs in order."""
     pool = Ladder()
     for ladder in ladders:
         pool.general = _plus(pool.general, ladder.general)
@@ -78,9 +84,10 @@ def all_specials(ladder: Ladder) -> Sums:
 
 
 def removed_shares(ladder: Ladder, rules: RepoRules) -> dict[int, Fraction]:
-    """§4: the share that the filter takes of each rate's specials, from the lowest rate up.
+    """Applies the specials filter (§4), and gives the share of the specials that it removes at each rate.
 
-    Where the cut falls among trades at one rate, each loses the same share, so their order cannot matter.
+    The filter works from the lowest rate up. Where the cut falls among trades at one rate, each loses the
+    same share, so their order cannot matter.
     """
     by_count, total = rules.filter_by == "count", all_specials(ladder)
     share = Fraction(rules.filtered_share)
@@ -96,7 +103,10 @@ def removed_shares(ladder: Ladder, rules: RepoRules) -> dict[int, Fraction]:
 
 
 def filtered_rate(ladder: Ladder, rules: RepoRules) -> RepoRate | None:
-    """§6: the volume-weighted average of general collateral and the specials left. None with no trade."""
+    """The volume-weighted average rate of general collateral and the specials that pass the filter (§6).
+
+    Returns None if the ladder has no trade.
+    """
     total = _plus(ladder.general, all_specials(ladder))
     if total.volume <= 0:
         return None
@@ -122,7 +132,7 @@ def _average(sums: Sums) -> dict[str, Any]:
 
 
 def analytics(ladder: Ladder, rules: RepoRules) -> dict[str, Any]:
-    """The unfiltered averages of §2, which are not benchmarks, and the specials with the cut."""
+    """The unfiltered averages of §2, which are not benchmarks, and the filter's effect at each rate."""
     shares = removed_shares(ladder, rules)
     return {
         "is_benchmark": False,

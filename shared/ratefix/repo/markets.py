@@ -10,7 +10,11 @@ from ratefix.rulebook import Rulebook
 
 @dataclass(frozen=True, slots=True, eq=False)
 class RepoMarket:
-    """`countries` maps ISO codes to names. Where there are several, each has a benchmark of its own."""
+    """The terms of one currency's repo market.
+
+    `countries` maps ISO codes to names. Where there are several countries, each also has its own benchmark. A
+    trade counts for its start date, or for its trade date if `by_trade_date` is set.
+    """
 
     currency: str
     name: str

@@ -1,4 +1,4 @@
-"""One repo rate from a list of records."""
+"""Calculates one RepoFunds Rate directly from trade and cancel records, for `ratefix.api`."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping

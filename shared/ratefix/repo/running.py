@@ -1,4 +1,4 @@
-"""Running repo rates, of one partition or of a whole market."""
+"""Intraday repo rates from the trades received so far."""
 
 from collections.abc import Collection, Iterator, Mapping
 from datetime import date
@@ -18,7 +18,7 @@ def running_rates(
     changed: Collection[str],
     rules: RepoRules,
 ) -> Iterator[RepoAggregate]:
-    """One for each benchmark that has a country among `changed`."""
+    """Yields the running figures of each benchmark that includes one of the `changed` countries."""
     for benchmark, countries in market.benchmarks.items():
         if any(country in changed for country in countries):
             ladder = benchmark_ladder(ladders, countries)
@@ -35,6 +35,9 @@ def running_rates(
 
 
 def benchmark_ladder(ladders: Mapping[str, Ladder], countries: Collection[str]) -> Ladder:
-    """Each ISIN is shown once, with its own country."""
+    """Pools the ladders of a benchmark's countries.
+
+    A pool of several countries leaves out the sums by ISIN, as each country's own benchmark shows them.
+    """
     ladder = pooled(ladders[country] for country in countries if country in ladders)
     return ladder if len(countries) == 1 else Ladder(ladder.general, ladder.specials)

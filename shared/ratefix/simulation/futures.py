@@ -24,7 +24,11 @@ _BURST_MINUTES = 20
 
 @dataclass(frozen=True, slots=True)
 class _Listing:
-    """`fair`, `beta` and `tick` are in the instrument's own unit. `beta` is its move per point of news."""
+    """A simulated instrument: its fair price, and how it is quoted and traded.
+
+    `fair`, `beta` and `tick` are in the instrument's own unit. `beta` is how far its price moves when the
+    market-wide random shock, `news`, moves by one index point.
+    """
 
     symbol: str
     fair: float
@@ -36,6 +40,8 @@ class _Listing:
 
 
 class FuturesDay:
+    """Generates one sampling day's quotes, trades and busts for the outrights and their strategies."""
+
     def __init__(self, window: Window, path: RatePath, random: Random, noise_bp: float) -> None:
         self._window, self._random, self._noise = window, random, noise_bp / 100
         self._fomc_day = window.sampling_day in path.meetings
@@ -47,7 +53,7 @@ class FuturesDay:
         self._trades = 0
 
     def ticks(self, events: int) -> Iterator[Tick]:
-        """About `events` ticks in time order, from a full book just before the window opens."""
+        """Yields about `events` ticks in time order, starting with a quote for every instrument."""
         random, listings = self._random, self._listings
         opening = format_instant(self._window.start - SECOND)
         yield from (self._quote(opening, listing, 0.0) for listing in listings)
@@ -66,7 +72,10 @@ class FuturesDay:
                     yield from self._trade(stamp, random.choices(listings, cum_weights=trade_odds)[0], news)
 
     def _minutes(self, events: int) -> Iterator[tuple[int, int, bool]]:
-        """Each minute with its number of ticks: busy at the open, and frantic after an FOMC statement."""
+        """Spreads `events` over the window: each minute, its number of ticks, and whether it is in a burst.
+
+        The open is twice as busy as usual, and the 20 minutes after an FOMC statement are 12 times as busy.
+        """
         minutes = range(self._window.start, self._window.end, MINUTE)
         statement = instant_at(self._window.sampling_day, _ANNOUNCEMENT, CHICAGO)
         bursts = [self._fomc_day and 0 <= each - statement < _BURST_MINUTES * MINUTE for each in minutes]

@@ -23,7 +23,10 @@ _REPO_SHARE = 0.05
 
 
 class Simulation:
-    """`days` SIFMA days from `start` on. `volatility_bp` is the typical daily move of the far contracts."""
+    """Generates input records for `days` SIFMA business days from `start`, about `events` for each day.
+
+    `volatility_bp` is the typical daily move of the far contracts.
+    """
 
     def __init__(
         self,
@@ -48,7 +51,7 @@ class Simulation:
         self.path = RatePath(self.sampling_days[0], days, Random(f"{seed} path"), rulebook)
 
     def records(self) -> Iterator[Struct]:
-        """Can be read once, as the path moves on with the days."""
+        """Yields all the records. Call it only once, as generating a day changes the rate path."""
         if "futures" in self._markets:
             yield from self._dollar_records()
         if "repo" in self._markets:

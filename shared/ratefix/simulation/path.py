@@ -17,7 +17,10 @@ HISTORY = timedelta(days=400)
 
 
 class RatePath:
-    """Rates are in percent. The moves still to come drift from day to day, as expectations do."""
+    """The expected overnight rate in percent: one level for each stretch between FOMC meetings.
+
+    `drift` moves the future levels from day to day, as a market's expectations move.
+    """
 
     def __init__(self, first_day: date, days: int, random: Random, rulebook: Rulebook) -> None:
         self._random, self._calendar = random, rulebook.sofr
@@ -43,7 +46,7 @@ class RatePath:
             self.levels[step] += shift * min((step - current) / 6, 1)
 
     def fix_sofr(self, day: date, noise_bp: float = 0.6) -> Decimal:
-        """The day's published SOFR: its level to two places, give or take a basis point."""
+        """Draws and records the day's SOFR: the path's level plus random noise, rounded to two places."""
         self.sofr[day] = rounded(self.rate(day) + self._random.gauss(0, noise_bp / 100), 2)
         return self.sofr[day]
 

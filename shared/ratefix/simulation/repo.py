@@ -14,7 +14,8 @@ from ratefix.timestamps import HOUR, MINUTE, format_instant, instant_at, parse_i
 
 RepoRecord = RepoTrade | RepoCancel | Heartbeat
 
-# Each country's share of all trades, and its general collateral over the policy rate, in percent.
+# Each country's share of all trades, and the spread of its general collateral rate over the policy rate. Both
+# are in percent.
 _COUNTRIES = {
     "IT": (24, 0.02),
     "DE": (20, -0.04),
@@ -35,6 +36,8 @@ _FLAWS = ({"cleared": False}, {"on_book": False}, {"fixed_rate": False}, {"curre
 
 
 class RepoDesk:
+    """Generates each day's repo trades and venue heartbeats for the three markets."""
+
     def __init__(self, seed: int, rulebook: Rulebook) -> None:
         self._seed, self._rulebook = seed, rulebook
         random = Random(f"{seed} policy")
@@ -95,6 +98,7 @@ def _general_kind(market: RepoMarket, random: Random) -> str:
 
 
 def _mishaps(trade: RepoTrade, random: Random) -> list[RepoRecord]:
+    """The records sent for a trade. Of all trades, 3.5% are cancelled, amended, sent twice or ineligible."""
     later, chance = format_instant(parse_instant(trade.ts) + 4 * MINUTE), random.random()
     if chance < 0.005:
         return [trade, RepoCancel(later, trade.venue, trade.id)]

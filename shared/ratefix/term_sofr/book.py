@@ -16,7 +16,8 @@ from ratefix.term_sofr.window import Window
 OUTSIDE_WINDOW = ineligible("outside_window")
 STRATEGY_TRADE = ineligible("strategy_trade")
 
-# A day holds many trades, so each is one integer: stamp, price and size, which also orders them.
+# To save memory, each trade is packed into one integer: stamp, then price, then size. Comparing two such
+# integers compares the trades in that order.
 _FIELD_BITS = 40
 _FIELD_MASK = (1 << _FIELD_BITS) - 1
 
@@ -25,9 +26,10 @@ TradeRow = tuple[str, int, int, int]
 
 
 class Book:
-    """Sums per interval, and the last quote before each snapshot moment. No result depends on arrival order.
+    """Keeps an instrument's trade sums for each interval, and its last quote before each snapshot moment.
 
-    `changed_from` is the earliest interval that has changed since its owner last reset it.
+    No result depends on arrival order. `changed_from` is the earliest interval that has changed since
+    `SamplingDay.take_earliest_change` last reset it.
     """
 
     def __init__(self, instrument: Instrument, window: Window, moments: list[int], rules: TermSofrRules):
@@ -38,7 +40,8 @@ class Book:
         self.highest = rules.highest_price if self._outright else rules.widest_spread_bp
         self.changed_from = window.intervals
 
-        # Slot i has the last quote after moment i - 1 and up to moment i. One more runs to the close.
+        # Slot i holds the last quote after snapshot moment i - 1 and up to moment i. An extra slot runs from
+        # the last moment to the end of the window.
         self.stamps = [0] * (window.intervals + 1)
         self.quotes: list[Quote | None] = [None] * (window.intervals + 1)
         self._saved_quotes = self.quotes.copy()
@@ -52,6 +55,7 @@ class Book:
         self.notionals = [0] * window.intervals
 
     def add_quote(self, stamp: int, quote: Quote) -> str:
+        """Checks a quote's prices and sizes, records it, and returns its outcome."""
         bid, ask = quote.bid, quote.ask
         if bid is not None and (not self.lowest <= bid <= self.highest or quote.bid_size == 0):
             raise self._bad_side("bid", bid, quote.bid_size)
@@ -60,6 +64,7 @@ class Book:
         return self.record_quote(stamp, quote)
 
     def record_quote(self, stamp: int, quote: Quote) -> str:
+        """Keeps a quote if it is the latest in its slot. It makes no checks, so a restore can call it too."""
         if stamp >= self._end:
             return OUTSIDE_WINDOW
         slot = bisect_left(self._moments, stamp)
@@ -72,6 +77,7 @@ class Book:
         return USED
 
     def add_trade(self, trade_id: str, stamp: int, price: float, size: int) -> str:
+        """Checks a trade's price, records it if the instrument is an outright, and returns its outcome."""
         if not self.lowest <= price <= self.highest:
             raise self._absurd("price", price)
         if not self._outright:
@@ -79,6 +85,7 @@ class Book:
         return self.record_trade(trade_id, stamp, to_nanos(price), size)
 
     def record_trade(self, trade_id: str, stamp: int, price: int, size: int) -> str:
+        """Counts a trade once for its id. `price` is in billionths of a point, and is not checked."""
         if not self._start <= stamp < self._end:
             return OUTSIDE_WINDOW
         packed = ((stamp - self._start) << _FIELD_BITS | price) << _FIELD_BITS | size
@@ -87,7 +94,8 @@ class Book:
             self._trades[trade_id] = packed
             self._count(stamp, price, size, 1)
             return USED
-        # Where copies of an id disagree, the earliest stands, whichever came first.
+        # Two records with the same id may differ. We keep the one with the earliest stamp (then the lowest
+        # price and size), so arrival order cannot matter.
         if packed < held:
             if trade_id not in self._busted:
                 self._count(*self._unpack(held), -1)
@@ -125,7 +133,7 @@ class Book:
         return rows
 
     def unsaved_quotes(self) -> Iterator[tuple[int, Quote]]:
-        """The slots that have changed since the last call."""
+        """Yields each slot whose quote has changed since the last call, with that quote."""
         for slot, quote in enumerate(self.quotes):
             if quote is not None and quote is not self._saved_quotes[slot]:
                 self._saved_quotes[slot] = quote

@@ -17,8 +17,12 @@ class TradeKey(NamedTuple):
 
 
 class Busts:
-    """An exchange may use an id again on a later day, so a bust cancels the last trade with its id that is
-    stamped at or before it. Failing that it cancels one stamped later on its own day, as clocks differ."""
+    """Remembers busts, and marks the trades that they cancel in each day's books.
+
+    An exchange may use an id again on a later day, so a bust cancels the last trade with its id that is
+    stamped at or before the bust. If there is none, it cancels a trade stamped later on the same day, as
+    clocks can differ.
+    """
 
     def __init__(self, store: Store, days: Mapping[date, SamplingDay], rulebook: Rulebook) -> None:
         self._stamps = store.table("busts", list[int], TradeKey)
@@ -38,13 +42,14 @@ class Busts:
         return USED
 
     def apply(self, symbol: str, trade_id: str) -> None:
+        """Decides again which trades with this symbol and id are busted, after a new trade or bust."""
         trades = self._trades(symbol, trade_id)
         cancelled = {_target(stamp, trades) for stamp in self._stamps.get(TradeKey(symbol, trade_id), ())}
         for day in trades:
             self._days[day].books[symbol].set_busted(trade_id, day in cancelled)
 
     def expire(self, now: int) -> int:
-        """Forgets the busts of days that are past correction, and counts those that never met a trade."""
+        """Forgets the busts of days that are past correction, and returns how many never matched a trade."""
         unmatched = 0
         for key, stamps in list(self._stamps.items()):
             trades, kept = self._trades(*key), []

@@ -29,7 +29,11 @@ def volatility_check(
     input_change: Fraction | None,
     rules: TermSofrRules,
 ) -> Check:
-    """`history` is the unbroken run of values up to the day before. With no test to apply, it passes."""
+    """Tests a rate's daily change against its recent changes, and against the change in the futures.
+
+    `history` is the unbroken run of values up to the day before, oldest first. `input_change` is in percent.
+    The check passes if either test passes, or if neither has enough data to run.
+    """
     figures: dict[str, Any] = {}
     outcomes = []
     change = Fraction(value - history[-1]) if history else None

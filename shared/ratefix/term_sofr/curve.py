@@ -26,7 +26,10 @@ class Period(NamedTuple):
 
 
 class ImpliedRates:
-    """The average or compounded rate over each period. Fixings before `as_of` are known, not modelled."""
+    """Gives the average or compounded rate over each period for any curve.
+
+    Days before `as_of` use the published SOFR. Days from `as_of` on use the curve.
+    """
 
     def __init__(
         self,
@@ -38,7 +41,8 @@ class ImpliedRates:
     ) -> None:
         self._compounds = np.array([period.compounds for period in periods])
         self._days = np.array([(period.end - period.start).days for period in periods], dtype=float)
-        # What the known fixings add: the log of their growth, or their rate times days.
+        # The published fixings' part of each period: the log of their growth if it compounds, and otherwise
+        # the sum of rate times days.
         self._known = np.zeros(len(periods))
         tallies: list[tuple[int, int, int]] = []
         for row, period in enumerate(periods):
@@ -50,7 +54,7 @@ class ImpliedRates:
                     self._known[row] += np.log1p(interest / YEAR_PERCENT) if period.compounds else interest
                 else:
                     raise MissingRate("SOFR", fixing_day)
-        # How many accruals of each length each period has on each step of the curve.
+        # `_counts[p, s, n]` is the number of accruals of n days that period p has on step s of the curve.
         self._lengths = np.arange(max((days for *_, days in tallies), default=0) + 1, dtype=float)
         self._counts = np.zeros((len(periods), len(meetings) + 1, len(self._lengths)))
         if tallies:

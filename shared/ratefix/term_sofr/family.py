@@ -33,12 +33,15 @@ SCHEDULE = Schedule(
     clock_time=lambda conventions: conventions.term_sofr.publication_time,
     policy=lambda control: control.term_sofr,
     places=PLACES,
-    # A day's SOFR is first used when the day of its release is sampled.
+    # A SOFR is released on the next SOFR day. It first affects the Term SOFR that is sampled on that day, and
+    # so is published one business day later still.
     inputs=(Dependency([SOFR], lambda day, rulebook: rulebook.sifma.after(rulebook.sofr.after(day))),),
 )
 
 
 class TermSofrFamily(Family):
+    """Calculates and checks a publication day's four rates from the previous business day's futures."""
+
     upstream = "futures"
 
     def __init__(self, schedule: Schedule, view: RatesView, store: Store) -> None:
@@ -91,7 +94,11 @@ class TermSofrFamily(Family):
         return result
 
     def _fall_back(self, day: date, found: DayPrices, cause: str, result: Determination) -> None:
-        """§7.2: the last rates plus the inputs' average change. §7.3: with no new input, the last rates."""
+        """Drafts the rates for a day on which the curve cannot be fitted.
+
+        Each is the last published rate plus the average change in the contracts' rates (§7.2). With no new
+        prices to compare, the last rates are carried unchanged (§7.3).
+        """
         last = {name: value[1] for name in NAMES if (value := self.view.last_value(name, day))}
         if len(last) < len(NAMES):
             message = f"Term SOFR for {day} cannot be calculated: {cause}"

@@ -18,7 +18,11 @@ _NEGLIGIBLE = 1e-10
 
 
 def fit_curve(model: ImpliedRates, observed: Vector, weight: float, penalty: float, start: Vector) -> Vector:
-    """`observed` is 100 less each price, and `penalty` is λ for jumps in percent."""
+    """Finds the curve that minimises the objective, beginning at `start`. Raises FitFailed if it cannot.
+
+    `observed` is 100 less each price, `weight` is each contract's weight, and `penalty` is λ for jumps in
+    percent.
+    """
     theta = start
     for _ in range(_MAX_ROUNDS):
         with np.errstate(all="ignore"):
@@ -59,9 +63,10 @@ def _linear_minimum(slopes: Vector, target: Vector, penalty: float) -> Vector:
 
 
 def _ridge(singular: Vector, parts: Vector, error_floor: float, penalty: float) -> float:
-    """The ridge at which the errors pull on the jumps exactly as hard as the penalty holds them.
+    """Finds by bisection the ridge parameter whose regression also minimises the unsquared objective.
 
-    Infinity is the flat curve. Zero, which the bisection approaches to within rounding, is the perfect fit.
+    At that value the gradients of the error term and the penalty term cancel. Infinity gives the flat curve.
+    Zero, which the bisection approaches to within rounding, gives the perfect fit.
     """
     pairs = list(zip((singular**2).tolist(), (parts**2).tolist(), strict=True))
     excess = [(square, part * (square - penalty**2)) for square, part in pairs]

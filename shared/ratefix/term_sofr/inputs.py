@@ -22,7 +22,10 @@ Prices = dict[Contract, Decimal]
 
 @dataclass(frozen=True, slots=True)
 class DayPrices:
-    """The prices to fit, and where they came from. `previous` are those of `previous_day`."""
+    """The prices to fit, and where they came from.
+
+    `previous` holds the prices of `previous_day`, the last earlier sampling day that has any.
+    """
 
     prices: Prices
     status: Status
@@ -32,7 +35,10 @@ class DayPrices:
 
 
 def input_name(window: Window, name: str) -> str | None:
-    """The one spelling of `SYMBOL`, `@INTERVAL` or `SYMBOL@INTERVAL`. Intervals count from 0."""
+    """Normalises the name of an input that an operator wants to exclude. Returns None if it is invalid.
+
+    The forms are `SYMBOL`, `@INTERVAL` and `SYMBOL@INTERVAL`. Intervals count from 0.
+    """
     symbol, at, interval = name.partition("@")
     if not name or (at and interval not in map(str, range(window.intervals))):
         return None
@@ -122,7 +128,7 @@ class TermInputs:
 
 
 def printed(prices: Mapping[Contract, Fraction]) -> Prices:
-    """The fit takes the prices as they are printed, so that anyone can redo it from the fixing alone."""
+    """Rounds prices to the nine places shown in a fixing, so that anyone can redo the fit from it."""
     return {contract: Decimal(short_text(price)) for contract, price in prices.items()}
 
 

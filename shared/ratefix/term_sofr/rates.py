@@ -23,7 +23,7 @@ TENOR_MONTHS = {"TERM-SOFR-1M": 1, "TERM-SOFR-3M": 3, "TERM-SOFR-6M": 6, "TERM-S
 
 @dataclass(frozen=True, slots=True)
 class TermRate:
-    """In percent, for the period from `start` up to `end`."""
+    """One tenor's rate in percent, for the period from `start` up to `end`."""
 
     value: Decimal
     unrounded: float
@@ -46,7 +46,7 @@ class TermSofr:
 
 
 def term_periods(publication_day: date, sifma: Calendar) -> dict[str, Period]:
-    """§5.3: from two business days after publication, to a modified following end."""
+    """Each tenor's period (§5.3), from two business days after publication to a modified following end."""
     start = sifma.after(publication_day, 2)
     return {
         benchmark: Period(start, sifma.modified_following(add_months(start, months)), True)
@@ -55,7 +55,7 @@ def term_periods(publication_day: date, sifma: Calendar) -> dict[str, Period]:
 
 
 class TermModel:
-    """All that a day's fit needs apart from the prices, so that it can be fitted again cheaply."""
+    """Holds everything that a day's fit needs except the prices, so that new prices are cheap to fit."""
 
     def __init__(
         self, sampling_day: date, priced: Sequence[Contract], sofr: Mapping[date, Decimal], rulebook: Rulebook
@@ -105,6 +105,7 @@ class TermModel:
         )
 
     def _check_cover(self, allowed: int) -> None:
+        """Raises MissingInput if too many contracts lack a price, or the rest do not cover every term."""
         if not self.missing:
             return
         if not self.contracts:
@@ -123,12 +124,13 @@ class TermModel:
 def _known_sofr(
     first: date, sampling_day: date, sofr: Mapping[date, Decimal], rulebook: Rulebook
 ) -> tuple[dict[date, Decimal], dict[date, date]]:
-    """The fixings that the front contracts have accrued. §7.3: the last one published stands in for a gap.
+    """Collects the SOFR fixings that the front contracts have accrued, from `first` up to the sampling day.
 
-    Also gives each such day with the day that stood in for it.
+    A missing fixing is replaced by the last one published before it (§7.3). The second result maps each such
+    day to the day whose fixing was used.
     """
     calendar, longest_gap = rulebook.sofr, rulebook.on(sampling_day).term_sofr.max_sofr_gap_days
-    # A fixing comes out on the next SOFR day, so on a Good Friday that of Thursday is still to come.
+    # A fixing is published on the next SOFR day. So when Good Friday is sampled, Thursday's is not yet known.
     latest_published = calendar.before(calendar.preceding(sampling_day))
     known, substituted = {}, {}
     for day in calendar.days(calendar.preceding(first), sampling_day):

@@ -25,12 +25,12 @@ _NOTHING = Sample()
 
 
 def expiry(day: date, rulebook: Rulebook) -> int:
-    """A day's ticks can be corrected until its publication day ends."""
+    """The instant from which a sampling day can no longer be corrected: the end of its publication day."""
     return midnight(rulebook.sifma.after(day) + ONE_DAY, CHICAGO)
 
 
 class SamplingDay:
-    """Takes the ticks stamped from `first` up to `last`, which is one calendar day in Chicago."""
+    """Holds each instrument's book for one calendar day in Chicago, which is from `first` up to `last`."""
 
     def __init__(self, day: date, rulebook: Rulebook, secret: str) -> None:
         self.day = day
@@ -38,7 +38,7 @@ class SamplingDay:
         self.expires = expiry(day, rulebook)
         self.window = window_on(day, rulebook)
         self.books: dict[str, Book] = {}
-        # Each symbol as it was spelled, to its book or to the outcome that says why it has none.
+        # Maps each symbol, as it was spelled, to its book or to the outcome that says why it has none.
         self.spellings: dict[str, Book | str] = {}
         self._is_open = rulebook.sifma.is_open(day)
         self._rules = rulebook.on(day).term_sofr
@@ -48,6 +48,7 @@ class SamplingDay:
         self._reported: dict[str, object] = {}
 
     def book(self, symbol: str) -> Book | str:
+        """Returns the symbol's book, opened if need be, or else the outcome that says why it has none."""
         found = self.spellings.get(symbol)
         if found is None:
             found = self._open_book(symbol)
@@ -66,10 +67,11 @@ class SamplingDay:
         return self.books[instrument.symbol]
 
     def take_plain_quotes(self, ticks: Iterator[Numbered], now: int) -> Numbered | None:
-        """The tick path: takes ticks while they are ordinary quotes, and gives the first that is not.
+        """The fast path: records ordinary quotes from `ticks`, and returns the first tick that is not one.
 
-        It does just what `Book.add_quote` would for a two-sided quote that is its book's latest, in an
-        interval that is still open. All else is left to that, and to the machine's general path.
+        An ordinary quote is valid, two-sided, the latest in its slot, and in an interval that is still open.
+        For such a quote this stores the same as `Book.add_quote`. The caller handles the tick that is
+        returned. None means that `ticks` is used up.
         """
         spellings, (slot, after, until) = self.spellings, self._lane
         if now != self._lane_time:
@@ -100,17 +102,20 @@ class SamplingDay:
         return None
 
     def _lane_at(self, stamp: int, now: int) -> tuple[int, int, int]:
-        """A stamp's slot, and the stamps after which and up to which it runs. Closed, it has none."""
+        """Returns `(slot, after, until)`: the stamp's quote slot, which covers `after < stamp <= until`.
+
+        If the slot's interval has closed, the range is empty, so the fast path takes no quote for it.
+        """
         slot = bisect_left(self._moments, stamp)
         is_open = slot >= self.closed_by(now)
         return (slot, self._bounds[slot], self._bounds[slot + 1]) if is_open else (0, 0, 0)
 
     def closed_by(self, now: int) -> int:
-        """How many intervals have ended."""
+        """The number of intervals that have ended by `now`."""
         return max(bisect_right(self.window.edges, now) - 1, 0)
 
     def take_earliest_change(self) -> int:
-        """The earliest interval that has changed since the last call, or the number of intervals."""
+        """The earliest interval changed since the last call, or the number of intervals if none was."""
         earliest = self.window.intervals
         for book in self.books.values():
             earliest, book.changed_from = min(earliest, book.changed_from), self.window.intervals
@@ -122,7 +127,7 @@ class SamplingDay:
         return IntervalSummary(day=self.day, interval=interval, samples=filled)
 
     def aggregates(self, now: int) -> Iterator[FuturesAggregate]:
-        """The instruments whose running figures have changed since they were last reported."""
+        """Yields the running figures of each instrument for which they have changed since the last call."""
         interval = min(self.closed_by(now), self.window.intervals - 1)
         at = format_instant(now)
         for symbol, book in sorted(self.books.items()):

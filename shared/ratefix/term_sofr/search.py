@@ -1,11 +1,11 @@
-"""The exact search among candidate prices (Term SOFR §4.2.1).
+"""Finds the best combination of candidate prices by an exact search (Term SOFR §4.2.1).
 
-The order of merit is: fewest bids and asks violated, least weighted squared distance from the seeds, then the
-lower price in the earliest contract that differs.
+The best combination violates the fewest bids and asks. A tie goes to the least weighted squared distance from
+the seeds, and then to the lower price in the earliest contract that differs.
 
-Candidates span a tenth of a basis point, so most quotes are met by all of them or by none. The rest link the
-contracts into groups, and every combination within a group is counted, a byte for each. So the time has a
-ceiling however the quotes conflict.
+A contract's candidates span a tenth of a basis point, so most quotes are met by all of them or by none. The
+remaining quotes link the contracts into groups. Within a group we count the violations of every combination,
+in one byte each. The running time is therefore bounded, however much the quotes conflict.
 """
 
 from collections.abc import Sequence
@@ -19,10 +19,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 Grid = NDArray[Any]
-"""A value for each combination, with an axis for each contract. One that makes no difference is 1 long."""
+"""An array with an axis for each contract, and a value for each combination of candidates.
 
-# Distances are compared as floats first, a block of this many contracts at a time. Those that come this close
-# to the best, in squared increments, are then compared exactly.
+An axis has length 1 if that contract's price makes no difference to the value.
+"""
+
+# Distances are first compared as floats, in blocks that span _BLOCK contracts. Combinations within _NEAR of
+# the best, in squared increments, are then compared exactly.
 _BLOCK = 5
 _NEAR = 1e-4
 
@@ -44,7 +47,7 @@ def search(
     increment: Fraction,
     reach: int,
 ) -> list[Fraction]:
-    """The best prices, each a whole number of increments from its centre and at most `reach` of them."""
+    """Returns each contract's best price, which is at most `reach` whole increments from its centre."""
     moves = np.arange(-reach, reach + 1)
     tables = [
         table for market in markets if (table := _violations(market, centres, increment, moves)) is not None
@@ -69,7 +72,7 @@ def _axes(table: Grid) -> list[int]:
 
 
 def _violations(market: Market, centres: Sequence[Fraction], increment: Fraction, moves: Grid) -> Grid | None:
-    """None where the choice makes no difference."""
+    """Counts the sides of a quote that each combination violates. Returns None if all do equally well."""
     at_centre = sum(centres[index] * ratio for index, ratio in market.legs)
     span = int(moves[-1]) * sum(abs(ratio) for _, ratio in market.legs)
     low = -span if market.bid is None else ceil((market.bid - at_centre) / increment)
@@ -82,6 +85,7 @@ def _violations(market: Market, centres: Sequence[Fraction], increment: Fraction
 
 
 def _groups(count: int, tables: list[Grid]) -> list[list[int]]:
+    """Splits the contracts into groups that no quote links, so that each group can be searched alone."""
     groups = [{index} for index in range(count)]
     for linked in (set(_axes(table)) for table in tables):
         groups = [group for group in groups if not group & linked] + [
@@ -91,8 +95,10 @@ def _groups(count: int, tables: list[Grid]) -> list[list[int]]:
 
 
 def _total(tables: list[Grid], axes: int) -> Grid:
+    """Adds up the quotes' tables into the number of violations of each combination."""
+
     def add(some: list[Grid], axis: int) -> Grid:
-        """Those without an axis are summed apart from those with it, so few sums are of full size."""
+        """Sums the tables that vary along `axis` apart from the rest, so few sums are of full size."""
         if axis == axes or len(some) == 1:
             return reduce(np.add, some)
         parts = ([t for t in some if t.shape[axis] == 1], [t for t in some if t.shape[axis] > 1])
@@ -103,7 +109,7 @@ def _total(tables: list[Grid], axes: int) -> Grid:
 
 
 def _nearest(violations: Grid, terms: list[tuple[Fraction, Fraction]], moves: Grid) -> tuple[int, ...]:
-    """Of the combinations with the fewest violations, the one of least distance."""
+    """Returns each contract's move in the nearest of the combinations that have the fewest violations."""
     shape, split = [len(moves)] * len(terms), max(len(terms) - _BLOCK, 0)
     distances = [float(square) * moves**2 + float(linear) * moves for square, linear in terms]
     head, tail = (

@@ -20,6 +20,8 @@ _NO_QUOTE: Sides = (None, None)
 
 @dataclass(frozen=True, slots=True)
 class Seed:
+    """The price from which a contract's selection starts in an interval, and where it came from (§4.4)."""
+
     price: Fraction
     source: Literal["vwap", "midpoint", "previous"]
 
@@ -52,7 +54,10 @@ def merge_samples(parts: Iterable[Mapping[str, Sample]]) -> dict[str, Sample]:
 def select_interval(
     samples: Mapping[str, Sample], previous: Prices, window: Window, rules: TermSofrRules
 ) -> IntervalPrices | None:
-    """None where no contract traded, as the interval is then not eligible (§4.4)."""
+    """Selects the contracts' prices for one observation interval.
+
+    Returns None if no contract traded, as the interval is then not eligible (§4.4).
+    """
     traded = {each: samples[each.symbol] for each in window.contracts if each.symbol in samples}
     volume = sum(sample.volume for sample in traded.values())
     if not volume:
@@ -70,6 +75,7 @@ def select_interval(
 def select_day(
     intervals: Sequence[Mapping[str, Sample]], previous_day: Prices, window: Window, rules: TermSofrRules
 ) -> list[IntervalPrices | None]:
+    """Selects prices for each interval in turn. Each interval's prices are the next one's previous prices."""
     previous, selections = dict(previous_day), []
     for samples in intervals:
         selections.append(selection := select_interval(samples, previous, window, rules))
@@ -113,6 +119,8 @@ def _clamp(price: Fraction, low: Fraction | None, high: Fraction | None) -> Frac
 
 
 class _Selector:
+    """Builds up one interval's seeds and selected prices, contract by contract."""
+
     def __init__(
         self, vwaps: Prices, quotes: dict[Instrument, Sides], previous: Prices, rules: TermSofrRules
     ):
@@ -123,7 +131,10 @@ class _Selector:
         self._outright = {each.legs[0][0]: sides for each, sides in quotes.items() if each.is_outright}
 
     def search(self, contracts: Sequence[Contract]) -> None:
-        """§4.2.1. No eligible strategy joins SR1 to SR3, so each product is searched alone."""
+        """Selects the prices of `contracts` together, by the search of §4.2.1.
+
+        No eligible strategy has both SR1 and SR3 legs, so each product can be searched alone.
+        """
         rules = self._rules
         centres: Prices = {}
         weights = []
@@ -146,7 +157,11 @@ class _Selector:
         self.selected.update(zip(centres, prices, strict=True))
 
     def bound(self, contract: Contract) -> None:
-        """§4.2.2: the seed, within the bounds that quotes imply from the legs already selected."""
+        """Selects a far SR1 price (§4.2.2): its seed, kept within the bounds that the quotes imply.
+
+        A strategy's quote counts only once its other legs are selected. If the bounds cross, only the
+        contract's own quote is used.
+        """
         seed = self._seed(contract, self.selected)
         if seed is None:
             return
@@ -165,7 +180,11 @@ class _Selector:
         self.selected[contract] = _clamp(seed.price, *bounds)
 
     def _seed(self, contract: Contract, current: Prices) -> Seed | None:
-        """§4.4. `current` has this interval's prices of the contracts before this one."""
+        """Chooses a contract's seed (§4.4): its VWAP, or else its midpoint, or else its previous price.
+
+        A previous price is moved by as much as the preceding contract has moved. `current` has this
+        interval's prices of the earlier contracts.
+        """
         bid, ask = self._outright.get(contract, _NO_QUOTE)
         if contract in self._vwaps:
             seed = Seed(self._vwaps[contract], "vwap")

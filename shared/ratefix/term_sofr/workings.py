@@ -44,7 +44,7 @@ def indicative(window: Window, found: DayPrices, fit: TermSofr, now: int, determ
 
 
 def sensitivities(model: TermModel, prices: Mapping[Contract, Decimal]) -> dict[str, dict[str, str]]:
-    """By benchmark and contract: the move of the rate for each basis point in the contract's rate."""
+    """How many basis points each term rate moves when one contract's implied rate rises by 1 bp."""
     observed = model.observed(prices)
     theta = model.curve(observed)
     rates = model.term_rates.rates(theta)
@@ -100,5 +100,5 @@ def _interval(window: Window, index: int, selection: IntervalPrices | None) -> d
 
 
 def _side(points: Fraction | None, units_per_point: int) -> str | None:
-    """In the instrument's own unit, as it was quoted."""
+    """Writes a bid or ask in the unit in which it was quoted: index points or basis points."""
     return None if points is None else short_text(points * units_per_point)

@@ -14,7 +14,7 @@ from ratefix_services.settings import Settings
 
 
 class Pipeline:
-    """One machine for each service."""
+    """Runs the futures, repo, reference and fixing machines, and passes the journal on in memory."""
 
     def __init__(self, settings: Settings, scope: Scope) -> None:
         self.upstream: dict[str, Machine] = {}
@@ -25,7 +25,7 @@ class Pipeline:
         self._offset = 0
 
     def run(self, batches: Iterable[Batch]) -> Iterator[Message]:
-        """Everything that the services would write to Kafka, but for their state."""
+        """Feeds the batches in, and yields every message that the services would send, except state."""
         for batch in batches:
             machine = self.upstream[batch.topic]
             machine.consume(batch.records, batch.locate)

@@ -22,20 +22,22 @@ MOST_ROWS = 1000
 
 
 class ApiError(RatefixError):
+    """A request that cannot be answered, with the HTTP status to send."""
+
     def __init__(self, status: int, message: str) -> None:
         super().__init__(message)
         self.status = status
 
 
 class Csv(NamedTuple):
-    """`next` is the cursor of the next page."""
+    """One page of an answer as CSV. `next` is the cursor of the next page, or None on the last page."""
 
     text: str
     next: str | None
 
 
 class Call(NamedTuple):
-    """`given` has the path's parameters and the query's."""
+    """One API request, with checked access to its parameters. `given` has those of the path and the query."""
 
     model: ReadModel
     rulebook: Rulebook
@@ -134,7 +136,10 @@ def rejects(call: Call) -> dict[str, Any]:
 
 @dataclass(frozen=True, slots=True)
 class Route:
-    """`returns` maps each field of the answer to its type, and `query` each parameter to its meaning."""
+    """One endpoint of the API, and its documentation.
+
+    `returns` maps each field of the answer to its type. `query` maps each query parameter to its meaning.
+    """
 
     path: str
     answer: Callable[[Call], dict[str, Any] | Csv]

@@ -16,8 +16,11 @@ _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 
 
 class _Thread(driver.AIOKafkaConsumerThread):
+    """A consumer thread that reads committed records only."""
+
     def _create_worker_consumer(self, transport: driver.Transport) -> Any:
-        # Faust asks for read_committed only along with its own transactions, which can duplicate and crash.
+        # Faust asks for read_committed only when it uses its own transactions, which can duplicate records
+        # and crash. So we claim to be in a transaction just while the consumer is created.
         was, self.consumer.in_transaction = self.consumer.in_transaction, True
         try:
             return super()._create_worker_consumer(transport)
@@ -26,8 +29,11 @@ class _Thread(driver.AIOKafkaConsumerThread):
 
 
 class _Consumer(driver.Consumer):
-    """Faust commits only unbroken runs of offsets, and transaction markers break every run. But one agent
-    takes each topic in order, so everything before the last record acknowledged is done."""
+    """A consumer that commits past gaps in the offsets.
+
+    Faust commits only unbroken runs of offsets, and transaction markers break every run. Here one agent reads
+    each topic in order, so everything before the last acknowledged record is done.
+    """
 
     def _new_consumer_thread(self) -> _Thread:
         return _Thread(self, loop=self.loop, beacon=self.beacon)
@@ -39,7 +45,7 @@ class _Consumer(driver.Consumer):
         return None if last is None else last + 1
 
     async def _add_gap(self, tp: TP, offset_from: int, offset_to: int) -> None:
-        """Gaps need no record."""
+        """Does nothing, as `_new_offset` has no need to know where the gaps are."""
 
 
 class _Transport(driver.Transport):
@@ -52,7 +58,7 @@ class _App(faust.App):
 
 
 def credentials(settings: Settings) -> faust.auth.Credentials | None:
-    """librdkafka's settings, in Faust's terms."""
+    """Translates librdkafka's TLS and SASL settings into Faust credentials. Returns None for plaintext."""
     given = connection(settings)
     protocol, context = str(given.get("security.protocol", "plaintext")).upper(), None
     if protocol.endswith("SSL"):
@@ -100,7 +106,7 @@ def make_app(settings: Settings, port: int, scratch: str) -> faust.App:
         web_bind=settings.http_host,
         web_port=port,
     )
-    # At its default of 100, a burst of fixings waits a tenth of a second for every hundred.
+    # With Faust's default buffer of 100 messages, a burst of fixings waits 0.1 seconds for every hundred.
     cast(Any, app.producer).buffer.max_messages = 20_000
     # Faust's own pages would show its tables and internals.
     app.web.blueprints = BlueprintManager([])

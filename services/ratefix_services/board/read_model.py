@@ -1,4 +1,7 @@
-"""What the board knows. Each upsert is idempotent, as Faust delivers at least once."""
+"""The board's tables, and the queries on them.
+
+Faust delivers each record at least once, so storing a record a second time must be harmless.
+"""
 
 from bisect import bisect_right, insort
 from collections import defaultdict
@@ -36,14 +39,14 @@ Table = MutableMapping[str, bytes]
 
 
 class Log:
-    """A table that is keyed by offset, and so can be read on from any point."""
+    """A table of records keyed by their Kafka offset, so that a reader can resume after any offset."""
 
     def __init__(self, table: Table) -> None:
         self._table = table
         self.offsets = sorted(map(int, table))
 
     def add(self, offset: int, raw: bytes) -> bool:
-        """Whether it is new."""
+        """Stores a record, and returns whether its offset is new."""
         is_new = str(offset) not in self._table
         self._table[str(offset)] = raw
         if is_new:
@@ -84,7 +87,10 @@ class ReadModel:
             self._index_sheet(offset, read_workings(self._sheets[offset]))
 
     def put(self, table: str, offset: int, raw: bytes) -> None:
-        """Raises msgspec.DecodeError, having stored nothing, for a record that is not as its schema says."""
+        """Stores a record in a table.
+
+        If the record does not match its schema, this raises msgspec.DecodeError and stores nothing.
+        """
         upsert: Callable[[int, bytes], None] = getattr(self, f"_put_{table}")
         upsert(offset, raw)
         self.versions[table] += 1
@@ -122,7 +128,7 @@ class ReadModel:
     def _put_indicative(self, _: int, raw: bytes) -> None:
         rates, table = _read_indicative(raw), self._tables["indicative"]
         held = _read_indicative(table[_LATEST]) if _LATEST in table else rates
-        # Two services write these, so the last to come need not be the latest.
+        # Both `indicative` and `fixing` write these records, so the last to arrive need not be the latest.
         if (rates.date, rates.determined, rates.elapsed) >= (held.date, held.determined, held.elapsed):
             table[_LATEST] = raw
         point = {name: getattr(rates, name) for name in ("at", "elapsed", "determined", "rates")}

@@ -64,6 +64,8 @@ async def _serve(settings: Settings, stop: Event, health: Health, port: int, scr
 
 
 class Board:
+    """Connects the Faust app to the read model and the web site, and reports the service's health."""
+
     def __init__(self, app: faust.App, settings: Settings, health: Health) -> None:
         self.app, self._settings, self._health = app, settings, health
         self._unreachable: str | None = None
@@ -111,7 +113,7 @@ class Board:
         )
 
     async def probe(self) -> None:
-        """Faust's clients wait for a lost broker in silence."""
+        """Checks that Kafka can be reached, as Faust's clients do not report a lost broker."""
         try:
             await asyncio.to_thread(connect, self._settings, 1)
             self._unreachable = None
@@ -120,6 +122,7 @@ class Board:
             self._health.failed(self._unreachable)
 
     async def gauge(self) -> None:
+        """Updates the service's readiness and its lag on each topic."""
         ready = self.site.restored and not self.app.rebalancing
         self._health.set_problem(self._unreachable or (None if ready else "restoring its tables"))
         if self._health.problem is None:

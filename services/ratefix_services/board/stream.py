@@ -1,4 +1,8 @@
-"""Server-sent events. A client is a place in the logs and has no queue, so a slow one costs no memory."""
+"""The board's stream of server-sent events.
+
+A client is only a position in the logs of fixings and notices. It has no queue, so a slow client costs no
+memory.
+"""
 
 import re
 from collections.abc import Iterator
@@ -11,7 +15,11 @@ _MOST_AT_ONCE = 500
 
 
 class Subscription:
-    """An event's id is the offsets of the last fixing and the last notice that have been sent."""
+    """One client's position in the stream.
+
+    An event's id is the offsets of the last fixing and the last notice sent, such as `41_7`. `since` is an id
+    to resume after, or "start" for everything, or None for new events only.
+    """
 
     def __init__(self, model: ReadModel, since: str | None) -> None:
         self._model, self._indicative = model, -1
@@ -24,6 +32,7 @@ class Subscription:
             self._sent = dict(zip(self._sent, map(int, match.groups()), strict=True))
 
     def news(self) -> Iterator[bytes]:
+        """Yields the events that the client has not had yet, up to 500 fixings and 500 notices at a time."""
         for kind, log in (("fixing", self._model.fixings), ("notice", self._model.notices)):
             for offset in log.after(self._sent[kind], _MOST_AT_ONCE):
                 self._sent[kind] = offset

@@ -38,6 +38,8 @@ def _response(body: bytes, content_type: str, status: int = 200, **headers: str)
 
 
 class Site:
+    """The HTTP handlers for the web page, the API, the event stream and the health probes."""
+
     def __init__(self, model: ReadModel, settings: Settings, health: Health) -> None:
         self._model, self._settings, self._health = model, settings, health
         self._streams = 0

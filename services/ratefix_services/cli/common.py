@@ -25,6 +25,7 @@ def printable(text: str) -> str:
 
 
 def say(message: str) -> None:
+    """Writes one line to standard error, with control characters escaped."""
     clear_bar()
     click.echo(printable(message), err=True)
 
@@ -72,7 +73,7 @@ partitions_option = click.option("--partitions", type=int, help="Partitions of e
 
 
 def reading_options(command: Command) -> Command:
-    """The flags that settle what a table leaves unclear."""
+    """Adds the flags that say how to read a table whose rates, numbers, times or dates are ambiguous."""
     for option in (
         click.option(
             "--rate-unit", type=click.Choice(["percent", "fraction"]), help="Whether 5.33% is 5.33 or 0.0533."
@@ -86,7 +87,10 @@ def reading_options(command: Command) -> Command:
 
 
 def with_settings(command: Command) -> Command:
-    """Adds --config and --set, and hands the command one `settings` with its other setting flags in it."""
+    """Adds --config and --set to a command, and passes it the loaded `settings`.
+
+    Flags that are settings, such as --bootstrap, go into `settings` and are not passed separately.
+    """
 
     @click.option(
         "--config", type=Path, metavar="FILE", envvar="RATEFIX_CONFIG", help="A TOML settings file."

@@ -16,7 +16,7 @@ from ratefix_services.cli.progress import clear_bar
 
 @dataclass(frozen=True, slots=True)
 class Selection:
-    """The benchmarks and dates that were asked for. None is no limit."""
+    """The benchmarks and dates that the user asked for. A field that is None sets no limit."""
 
     benchmarks: Collection[str] | None = None
     first: date | None = None
@@ -26,7 +26,7 @@ class Selection:
         return day is None or (self.first or day) <= day <= (self.last or day)
 
     def has_key(self, key: str) -> bool:
-        """`key` is the message key of a fixing."""
+        """Whether the fixing with this message key (`benchmark|date`) was asked for."""
         fixing = FixingKey(key)
         if self.benchmarks is not None and fixing.benchmark not in self.benchmarks:
             return False

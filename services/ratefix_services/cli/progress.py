@@ -15,7 +15,7 @@ _shown: "Progress | None" = None
 
 
 def tracked(items: Iterable[T], label: str, total: int | None, done: Callable[[T], int]) -> Iterator[T]:
-    """Yields the items under a bar. `done` says how much of `total` is done with each."""
+    """Yields the items and shows a progress bar. `done(item)` is the progress so far, out of `total`."""
     global _shown
     if not sys.stderr.isatty():
         yield from items

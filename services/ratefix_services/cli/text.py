@@ -36,6 +36,7 @@ def _is_row(value: Any) -> bool:
 
 
 def outline(data: Mapping[str, Any]) -> Iterator[str]:
+    """Yields the lines that show nested data, with a table for each collection of rows."""
     for name, value in data.items():
         title = name.replace("_", " ")
         if isinstance(value, Mapping) and value and all(map(_is_row, value.values())):

@@ -1,6 +1,7 @@
 """Writes the wall clock into every input partition and the journal.
 
-A repeated or stale clock record moves nothing, so this needs no transaction, and a second one is harmless.
+A repeated or stale clock record has no effect. So this service needs no transaction, and running two copies
+of it is harmless.
 """
 
 import logging
@@ -40,7 +41,8 @@ def run_clock(settings: Settings, stop: Event, health: Health) -> None:
                 send_time(producer, now := time.time_ns())
                 health.set_problem(None)
                 health.meters.set(metrics.EVENT_TIME, now / SECOND)
-                # Ticks fall on multiples of the period, so one follows each publication time at once.
+                # Clock records are sent on multiples of the period, so a record comes right after each
+                # publication time.
                 stop.wait((period - time.time_ns() % period) / SECOND)
         except (KafkaException, BrokerUnavailable) as error:
             health.failed(describe(error))

@@ -40,9 +40,10 @@ class QuoteKey(NamedTuple):
 
 
 class DayState(State):
-    """The journal has a summary of the first `reported` intervals.
+    """What has been journalled and saved for one sampling day.
 
-    Those from `stale` on have changed since.
+    The first `reported` intervals have closed and been reported. If `stale` is set, late records have changed
+    the intervals from that one on, and they must be reported again.
     """
 
     reported: int = 0
@@ -51,7 +52,10 @@ class DayState(State):
 
 
 class FuturesMachine(Upstream):
-    """A commit saves only the trades since the last commit and the quotes that changed."""
+    """Sums trades and takes quote snapshots, and journals a summary of each observation interval.
+
+    To keep commits small, a commit saves only the trades that are new and the quotes that have changed.
+    """
 
     service = "futures"
 
@@ -68,7 +72,7 @@ class FuturesMachine(Upstream):
         self._current: SamplingDay | None = None
 
     def consume(self, records: Sequence[bytes | None], locate: Locate) -> None:
-        """The same as handling each record in turn, with decoding and ordinary quotes done in bulk."""
+        """Gives the same result as `handle` on each record, but decodes and takes ordinary quotes in bulk."""
         ticks = _READER.read_many(records)
         stamps = parse_instants(
             list(map(_STAMP, ticks)) if all(ticks) else [t.ts if t else None for t in ticks]
@@ -209,6 +213,6 @@ class FuturesMachine(Upstream):
                 book.mark_saved()
 
     def _saved_book(self, day: date, symbol: str) -> Book | None:
-        """None where a change of settings has made the instrument ineligible."""
+        """The book for a restored record, or None if new settings have made the symbol ineligible."""
         book = self._days[day].book(symbol)
         return book if isinstance(book, Book) else None

@@ -15,7 +15,7 @@ from ratefix_services.settings import Settings
 log = logging.getLogger("ratefix.demo")
 
 BANNER = "Simulated market: none of this is real data."
-# The first days go by at once, to fill the charts. The next is the eve of an FOMC statement.
+# The first 5 days are fed without a pause, to fill the charts. The sixth is the day before an FOMC statement.
 _START, _DAYS, _DAYS_AT_ONCE = date(2024, 9, 10), 20, 5
 _SECONDS_A_MINUTE = 0.25
 

@@ -20,7 +20,7 @@ Write = Callable[[bytes], object]
 
 
 def inert(text: str) -> str:
-    """On one line, and behind an apostrophe where it would start a formula."""
+    """Puts a cell's text on one line, after an apostrophe if a spreadsheet would take it for a formula."""
     text = text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
     return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text
 
@@ -48,6 +48,7 @@ def csv_text(fixings: Iterable[Fixing]) -> str:
 
 
 def format_of(path: Path, given: str | None) -> str:
+    """The format to write: `given`, or else the one that the file name implies. Standard output gets CSV."""
     form = given or (
         "csv" if str(path) == "-" else path.suffix.lower().removeprefix(".").replace("ndjson", "jsonl")
     )
@@ -58,7 +59,7 @@ def format_of(path: Path, given: str | None) -> str:
 
 @contextmanager
 def exporter(path: Path, form: str) -> Iterator[Write]:
-    """Gives a function that takes fixing records. The path "-" is standard output."""
+    """Gives a function that writes one fixing record to the export. The path "-" is standard output."""
     with nullcontext(sys.stdout.buffer) if str(path) == "-" else whole_file(path) as stream:
         if form == "jsonl":
             yield lambda raw: stream.write(raw + b"\n")
@@ -74,8 +75,10 @@ def exporter(path: Path, form: str) -> Iterator[Write]:
 
 
 class _Workbook:
+    """An XLSX export, which starts a new sheet whenever one reaches Excel's limit on rows."""
+
     def __init__(self) -> None:
-        # Only a workbook is worth the time that this takes to import.
+        # openpyxl is slow to import, so it is loaded only when a workbook is written.
         import openpyxl
 
         self._book, self._cell, self._rows = (

@@ -13,7 +13,10 @@ from ratefix_services.settings import Settings
 
 
 class Feeder:
-    """`on_reject` is given each reject record that the feeder itself writes."""
+    """Sends input records to their topics, and sends those that cannot be routed to the rejects topic.
+
+    It calls `on_reject` with each reject that it writes.
+    """
 
     def __init__(self, settings: Settings, on_reject: Callable[[Message], None]) -> None:
         self._on_reject = on_reject
@@ -28,6 +31,7 @@ class Feeder:
         self._on_reject(message)
 
     def send(self, blocks: Iterable[Block]) -> None:
+        """Sends records in the order in which they were read, for a live system."""
         for block in blocks:
             for line, raw in zip(block.lines, block.records, strict=True):
                 try:
@@ -38,6 +42,7 @@ class Feeder:
                         self.refuse(Position(file=block.file, line=line), raw, error)
 
     def send_batch(self, batch: Batch) -> None:
+        """Sends one batch of a replay."""
         for index, raw in enumerate(batch.records):
             if batch.to_all_partitions:
                 self.producer.broadcast(batch.topic, raw)

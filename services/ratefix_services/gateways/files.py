@@ -23,9 +23,10 @@ _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 class InputFiles:
-    """The name "-" is standard input. `note` is told what the user should know, and `refuse` of bad records.
+    """Iterates over the records in some files, as blocks. The name "-" is standard input.
 
-    A file that cannot be read at all raises RatefixError. `size` and `done` count bytes, for a progress bar.
+    It calls `refuse` for each bad record, and `note` with each message for the user. A file that cannot be
+    read at all raises RatefixError. `size` and `done` count bytes, for a progress bar.
     """
 
     def __init__(
@@ -73,6 +74,7 @@ class InputFiles:
             raise RatefixError(f"{shown}: {error.strerror or error}") from None
 
     def read(self, source: Source) -> Iterator[Block]:
+        """Recognises a file's format from its first bytes, and yields its records."""
         if source.head.startswith(b"DBN") and source.head[3:4] < b" ":
             yield from _blocks(source.name, self._databento.read(source))
         elif source.head.startswith(_ZIP):
@@ -115,8 +117,9 @@ class InputFiles:
         return header and _blocks(source.name, tables.read_table(source, header, rows, self._databento))
 
     def _defines_instruments(self, name: str) -> bool:
-        """Databento's definitions are read first, as they name the instruments of other files."""
-        # A pipe can be read only once. What is wrong with a file is said when it is read in earnest.
+        """Whether a file holds Databento definitions, which must be read before the files they describe."""
+        # A pipe can be read only once, so we do not look into it. Errors are ignored here, as the real read
+        # reports them.
         if os.path.isfile(name):
             with suppress(RatefixError), self.open(name) as source:
                 return holds_definitions(source.head)

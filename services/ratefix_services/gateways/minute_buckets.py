@@ -1,4 +1,4 @@
-"""The minute of each quote and trade in a block, for sorting. Checking the records is their service's job."""
+"""Finds the minute of each quote and trade in bulk, for sorting. The futures service checks them later."""
 
 import re
 
@@ -13,7 +13,7 @@ _MINUTE_LENGTH, _LONGEST_STAMP = 16, 30
 
 
 def price_minutes(records: list[bytes]) -> Instants:
-    """0 for any other record, and for one that says when it was received."""
+    """The minute of each quote or trade. Any other record, and any with a `received_at`, gives 0."""
     minutes = _read_in_place(records)
     rest = np.flatnonzero(minutes == 0)
     timings = TIMING.read_many([records[index] for index in rest.tolist()])
@@ -25,7 +25,11 @@ def price_minutes(records: list[bytes]) -> Instants:
 
 
 def _read_in_place(records: list[bytes]) -> Instants:
-    """A line that starts with its type and a UTC stamp has its minute at a fixed place."""
+    """Reads minutes straight from the bytes, without decoding the JSON.
+
+    This works for a line that starts with its type and then a UTC `ts`, as its minute is at a fixed position.
+    Any other line gives 0.
+    """
     start = next(filter(None, map(_USUAL_START.match, records[::97])), None)
     if start is None or b"received_at" in b"".join(records):
         return np.zeros(len(records), np.int64)

@@ -27,7 +27,7 @@ _LONGEST_WAIT = 600.0
 
 
 class PollFailed(RatefixError):
-    """`retry_after` is how many seconds the server asked to be left alone."""
+    """A request gave no usable answer. `retry_after` is the wait that the server asked for, in seconds."""
 
     def __init__(self, message: str, retry_after: float = 0) -> None:
         super().__init__(message)
@@ -35,7 +35,11 @@ class PollFailed(RatefixError):
 
 
 def fetch(url: str, timeout: float) -> bytes:
-    """`timeout` bounds each wait, and also the whole body, which a server could otherwise drip for ever."""
+    """Returns the body at `url`, or raises PollFailed.
+
+    `timeout`, in seconds, limits each read. It is also a deadline for the body, which a server could
+    otherwise send a byte at a time for ever.
+    """
     deadline, body = time.monotonic() + timeout, io.BytesIO()
     try:
         with urlopen(
@@ -56,7 +60,7 @@ def fetch(url: str, timeout: float) -> bytes:
 
 
 class NyFedGateway:
-    """Each poll takes the last `days` values, so a revision or a missed day is picked up by itself."""
+    """Fetches the last `days` values of SOFR at each poll, and so picks up revisions and missed days."""
 
     def __init__(self, settings: Settings, api: str, days: int, timeout: float) -> None:
         self._settings, self._timeout = settings, timeout
@@ -65,7 +69,10 @@ class NyFedGateway:
         self.rejected = 0
 
     def poll(self, send: Callable[[list[bytes]], None]) -> int:
-        """How many values were sent. They count as sent only once `send` has returned."""
+        """Passes the new or revised values to `send`, and returns how many there were.
+
+        If `send` raises, the next poll sends them again.
+        """
         current = list(self._records())[::-1]
         news = [record for record in current if record not in self._sent]
         if news:
@@ -94,7 +101,11 @@ def send_rates(settings: Settings, records: list[bytes]) -> None:
 
 
 def keep_polling(poll: Callable[[], int], every: float, stop: Event, health: Health) -> None:
-    """After a failure it tries again soon, then ever more slowly."""
+    """Calls `poll` every `every` seconds until `stop` is set.
+
+    After a failure it waits an eighth of `every`: 7.5 seconds at the usual 60. The wait doubles with each
+    further failure, or is longer if the server asks, up to 10 minutes.
+    """
     failures = 0
     while not stop.is_set():
         try:

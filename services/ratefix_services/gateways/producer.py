@@ -15,7 +15,10 @@ from ratefix_services.settings import Settings, load_settings
 
 
 class GatewayProducer:
-    """As a context manager it flushes on the way out. With no settings it reads `RATEFIX_*` variables."""
+    """Sends input records to Kafka. Given no settings, it reads the `RATEFIX_*` variables.
+
+    As a context manager, it flushes when the block ends without an error.
+    """
 
     def __init__(self, settings: Settings | None = None) -> None:
         self._settings = settings = settings or load_settings()
@@ -59,7 +62,7 @@ class GatewayProducer:
             self.flush()
 
     def flush(self) -> None:
-        """Returns once the broker has every record sent so far, or raises."""
+        """Waits until the broker has every record sent so far, or else raises BrokerUnavailable."""
         unsent = self._producer.flush(self._settings.broker_wait_seconds + 1)
         failures, self._failures = self._failures, []
         if unsent or failures:

@@ -15,7 +15,7 @@ from ratefix.repo.markets import VENUES
 from ratefix.symbols import short_symbol
 
 Refuse = Callable[[Position, bytes, BadRecord], None]
-"""Told of each record that cannot be sent anywhere."""
+"""A callback that is given each record that cannot be read or routed."""
 
 
 class Block(NamedTuple):
@@ -27,7 +27,7 @@ class Block(NamedTuple):
 
 
 class Address(Struct, gc=False):
-    """The fields that decide where a record goes. Whether they are right is for its service to say."""
+    """The fields that decide a record's topic and key. The service that receives the record checks them."""
 
     type: str
     symbol: object = ""

@@ -23,13 +23,16 @@ from ratefix_services.gateways.spool import Bucket, Slot, Spool
 
 _LINE_BITS = 40
 _FLUSH_RECORDS = 50_000
-# Supplied values and commands go first, on one topic so that they stay ahead of its heartbeats.
-# The reference service dates each, so none takes effect early.
+# Rates, settlements and commands are all sent at the start. They share the rates topic, so that they stay
+# ahead of its heartbeats. The reference service dates each of them, so none takes effect early.
 _UP_FRONT = Slot(0, topics.RATES)
 
 
 class Batch(NamedTuple):
-    """Records for one topic. `time` is how far the replay has come, and `step` counts its heartbeats."""
+    """Records of a replay for one topic.
+
+    `time` is the instant that the replay has reached, and `step` is the number of heartbeats so far.
+    """
 
     topic: str
     records: list[bytes]
@@ -44,7 +47,10 @@ def _made_here(index: int) -> Position:
 
 
 class Timeline:
-    """A record is sent in the minute of its `received_at` or, without one, of its `ts`."""
+    """Sorts input records into minutes. Give it the records with `add`, and then read `batches`.
+
+    A tick or trade is sent in the minute of its `received_at` or, if it has none, of its `ts`.
+    """
 
     def __init__(self, rulebook: Rulebook, refuse: Refuse, families: Collection[str] = SCHEDULES) -> None:
         self._rulebook, self._refuse, self._families = rulebook, refuse, families
@@ -110,7 +116,8 @@ class Timeline:
             raise BadRecord("missing_field", "missing field `ts`")
         stamp = parse_instant(timing.ts)
         if topic == topics.COMMANDS:
-            # If it settles nothing, a fixing that was held for it is carried when its day ends.
+            # Run on for a day after a command. If the command does not release a held fixing, that fixing is
+            # carried when its day ends.
             self._last_arrival = max(self._last_arrival, stamp + DAY)
             return _UP_FRONT
         if timing.type in PRICES:
@@ -120,12 +127,17 @@ class Timeline:
         return Slot(floor_minute(received or stamp), topic, key is None)
 
     def plan(self) -> Replay:
+        """The record that opens the replay, with each family's days and the services that have input."""
         spans = {name: span for name, span in self._ranges.result().items() if name in self._families}
         fed = {topics.TIMED_INPUTS[slot.topic] for slot in self._spool.slots()}
         return Replay(spans, sorted(fed))
 
     def heartbeat_times(self) -> list[int]:
-        """Each minute that has input, each day with a publication, and the minute of the last result."""
+        """The instants at which the replay sends a heartbeat.
+
+        These are each minute that has input and the minute after the last, each UTC midnight over a family's
+        publication days, and each family's last publication time.
+        """
         minutes = {slot.minute for slot in self._spool.slots()} - {0}
         if last_input := max(*minutes, floor_minute(self._last_arrival), 0):
             # A correction is acted on in the minute after it.
@@ -138,7 +150,7 @@ class Timeline:
         return sorted(minutes)
 
     def batches(self) -> Iterator[Batch]:
-        """Can be read once."""
+        """Yields the whole replay in order. Call it only once, as it closes the temporary file at the end."""
         plan, slots = self.plan(), self._spool.slots()[::-1]
         yield Batch(topics.RATES, [encode(plan)], _made_here, False, 0, 0)
         for step, time in enumerate((0, *self.heartbeat_times())):

@@ -32,7 +32,10 @@ class ReplayRanges:
         self._windows: dict[date, Window] = {}
 
     def add_tick(self, instant: int) -> None:
-        """Only a tick in the window counts: a file cut at midnight UTC begins on the evening before."""
+        """Notes a tick's day, if the tick is inside the sampling window.
+
+        A file cut at midnight UTC begins on the evening before in Chicago, and that must not add a day.
+        """
         day = local_day(instant, CHICAGO)
         if day not in self._windows:
             self._windows[day] = window_on(day, self._rulebook)
@@ -40,7 +43,7 @@ class ReplayRanges:
             self._add_sampling_day(day)
 
     def add_supplied(self, raw: bytes) -> None:
-        # The reference service is the one to refuse a bad record.
+        # A bad record is ignored here. The reference service will reject it.
         with suppress(BadRecord):
             record = _read_supplied(raw)
             if isinstance(record, Settlement):
@@ -62,8 +65,8 @@ class ReplayRanges:
                     self._market_days[repo.SCHEDULES[session.market.currency].family].add(day)
 
     def result(self) -> dict[str, Span]:
-        # A venue is heard from on the days of trading before its first benchmark day, so that starts no
-        # range.
+        # A venue's heartbeats can extend a range but not move its start, as the venue already sends them on
+        # the trading days before its first benchmark day.
         for family, day in self._last_heard.items():
             if day > max(self._market_days[family], default=date.min):
                 self._market_days[family].add(day)

@@ -8,19 +8,23 @@ from typing import NamedTuple
 
 
 class Slot(NamedTuple):
+    """The key of a bucket: the minute in which its records are sent, and where they go."""
+
     minute: int
     topic: str
     to_all_partitions: bool = False
 
 
 class Bucket(NamedTuple):
-    """Records, which hold no line feed, each with a number that says where it came from."""
+    """Records, each with a number that says where it came from. A record must not contain a line feed."""
 
     records: list[bytes]
     sources: "array[int]"
 
 
 class Spool:
+    """Collects records in buckets in memory, and moves them to the temporary file at each flush."""
+
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the spool
         self._open: dict[Slot, Bucket] = {}
@@ -28,7 +32,7 @@ class Spool:
         self._pieces: dict[Slot, array[int]] = defaultdict(lambda: array("q"))
 
     def bucket(self, slot: Slot) -> Bucket:
-        """Takes appends until the next flush."""
+        """The slot's bucket in memory. The caller may append to it until the next flush."""
         if slot not in self._open:
             self._open[slot] = Bucket([], array("q"))
         return self._open[slot]

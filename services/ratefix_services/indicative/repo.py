@@ -13,7 +13,8 @@ from ratefix.repo.running import running_rates
 from ratefix.rulebook import Rulebook
 from ratefix.timestamps import parse_instant
 
-# Longer than from a spot-next trade to the last correction of its day, across any holidays.
+# Parts are kept for longer than the time from a spot-next trade to its day's last correction, holidays
+# included.
 _KEPT = timedelta(days=21)
 
 
@@ -24,6 +25,8 @@ class PartKey(NamedTuple):
 
 
 class RepoRates:
+    """Keeps each partition's latest ladder for each country and day, and pools them into running rates."""
+
     def __init__(self, store: Store, rulebook: Rulebook) -> None:
         self._rulebook = rulebook
         self._parts = store.table("repo", RepoPart, PartKey)

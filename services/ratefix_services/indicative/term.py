@@ -1,7 +1,7 @@
-"""Term SOFR from the intervals that have closed and the one that is running.
+"""Calculates indicative Term SOFR from the intervals that have closed and the one that is running.
 
-Closed intervals are the journal's, so they count just as they will in the fixing. The running one takes the
-latest quotes in place of the snapshot. Nothing here knows a snapshot's moment before its interval is over.
+Closed intervals come from the journal, so they count just as they will in the fixing. The running interval
+uses the latest quotes in place of the snapshot, whose moment is not known here until the interval is over.
 """
 
 from collections import deque
@@ -26,15 +26,19 @@ from ratefix.term_sofr.selection import IntervalPrices, Prices, aggregate, selec
 from ratefix.term_sofr.window import Window, window_on
 from ratefix.timestamps import MINUTE, parse_instant
 
-# While it catches up on a backlog, it still gives a rate for each such stretch of event time.
+# While it works through a backlog, the service still gives a rate for every 10 minutes of event time.
 _CATCH_UP_STEP = 10 * MINUTE
-# The front SR3 has accrued for up to a quarter.
+# The front SR3 contract can have accrued for up to three months, so that much SOFR is needed, with a margin.
 _SOFR_KEPT = timedelta(days=130)
 _MAX_AHEAD = 200_000
 
 
 class Progression(State):
-    """`day` is the sampling day in hand, and `shown` the time of its last indicative rate."""
+    """How far the indicative calculation has come.
+
+    `day` is the sampling day in progress, and `shown` is the time of its last calculation. `closed_day` is
+    the last day whose window has ended.
+    """
 
     now: int = 0
     clock: int = 0
@@ -44,13 +48,16 @@ class Progression(State):
 
 
 class TermRates:
+    """Refits Term SOFR during the sampling window, at most once in `every` nanoseconds of event time."""
+
     def __init__(self, store: Store, rulebook: Rulebook, every: int) -> None:
         self._rulebook, self._every = rulebook, every
         self._inputs, self._watermarks = TermInputs(store), ReorderBuffer(store)
         self._state = store.cell("term", Progression)
         self._sofr = store.table("sofr", list[tuple[int, Decimal]], date)
         self._latest = store.table("aggregates", FuturesAggregate)
-        # Aggregates that the journal has not caught up with. After a restart, later ones stand in.
+        # Aggregates wait here until the journal reaches their time. A restart loses them, which is harmless,
+        # as later aggregates replace them.
         self._ahead: deque[tuple[int, FuturesAggregate]] = deque(maxlen=_MAX_AHEAD)
         self._selected: dict[int, tuple[dict[str, Sample], Prices, IntervalPrices | None]] = {}
 
@@ -68,6 +75,7 @@ class TermRates:
             self._sofr[entry.day] = [*self._sofr.get(entry.day, []), (entry.at, entry.value)]
 
     def take_rates(self) -> Iterator[Indicative]:
+        """Applies the aggregates that the journal has caught up with, and yields the rates that are due."""
         state = self._state
         services = ("futures",) if state.clock else ("futures", "reference")
         # Each partition reports every minute, so the journal is whole to the end of the minute last reported.

@@ -21,7 +21,11 @@ PATHS = ("/metrics", "/healthz", "/readyz")
 
 
 class Health:
-    """A service is healthy while its loop turns, even with Kafka down, and ready while it can work."""
+    """A service's state, as the probes report it.
+
+    The service is healthy if its loop has called `turn` in the last 120 seconds, even with Kafka down. It is
+    ready if it also has no `problem`.
+    """
 
     def __init__(self, service: str) -> None:
         self.service, self.meters = service, Meters(service)
@@ -44,7 +48,7 @@ class Health:
         log.warning("%s; trying again", problem)
 
     def answer(self, path: str) -> tuple[int, str, bytes]:
-        """The status, content type and body."""
+        """The status, content type and body with which to answer a request for `path`."""
         if path == "/metrics":
             return 200, CONTENT_TYPE_PLAIN_0_0_4, generate_latest(self.meters.registry)
         stuck = "stuck" if time.monotonic() - self._turned_at > _STUCK_SECONDS else None
@@ -56,11 +60,16 @@ class Health:
 
 
 def usual_port(service: str, settings: Settings) -> int:
+    """The service's fixed offset from `base_port`, or 0 (any free port) if `base_port` is 0."""
     return settings.base_port and settings.base_port + _PORT_OFFSETS.index(service)
 
 
 def serve_health(health: Health, settings: Settings, port: int | None) -> ThreadingHTTPServer:
-    """With no `port` given, a second process of a service on one host takes any free port."""
+    """Starts a thread that serves the metrics and the probes.
+
+    With no `port` given, it tries the service's usual port and then any free one, so two processes can share
+    a host.
+    """
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 10

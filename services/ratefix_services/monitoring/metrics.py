@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 
 @dataclass(frozen=True, slots=True)
 class Metric:
-    """Each also has the label `service`."""
+    """The definition of a Prometheus metric. Each has the label `service` as well as its own `labels`."""
 
     name: str
     kind: Literal["counter", "gauge", "histogram"]
@@ -57,7 +57,7 @@ _KINDS: dict[str, Any] = {"counter": Counter, "gauge": Gauge, "histogram": Histo
 
 
 class Meters:
-    """One process's values of those metrics."""
+    """Holds one process's values of all the metrics in METRICS."""
 
     def __init__(self, service: str) -> None:
         self.registry, self._service = CollectorRegistry(), service

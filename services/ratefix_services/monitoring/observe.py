@@ -19,7 +19,7 @@ from ratefix_services.fixing.machine import FixingMachine
 from ratefix_services.monitoring import metrics
 from ratefix_services.monitoring.metrics import Meters
 
-# These describe the partitions in hand, so they go when those do.
+# These gauges describe the partitions that a process serves, so they are cleared when it gives those up.
 OF_THE_PARTITIONS = (
     metrics.LAG,
     metrics.EVENT_TIME,
@@ -37,6 +37,7 @@ _STARTED = time.time()
 
 
 def count_commit(meters: Meters, outcomes: Mapping[str, int], output: Iterable[Message]) -> None:
+    """Counts the input outcomes, fixings, notices and checks of one commit."""
     for outcome, count in outcomes.items():
         # A bust that never met its trade is moved out of `used` later, and a counter cannot go down.
         if count > 0:
@@ -56,6 +57,7 @@ def count_commit(meters: Meters, outcomes: Mapping[str, int], output: Iterable[M
 
 
 def gauge_machines(meters: Meters, machines: Sequence[Machine]) -> None:
+    """Sets the gauges that show the machines' present state."""
     if upstream := [machine for machine in machines if isinstance(machine, Upstream)]:
         meters.set(metrics.EVENT_TIME, min(machine.time.now for machine in upstream) / SECOND)
         for source in upstream[0].placement.sources:

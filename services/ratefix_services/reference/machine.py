@@ -23,11 +23,13 @@ from ratefix.timestamps import checked_day, parse_instant
 Supplied = Rate | Settlement | Command | Replay | Heartbeat | Clock
 _read = Reader[Supplied](Supplied).read
 
-# Further digits are the noise of a binary float.
+# Rates are kept to ten places. Any further digits are the noise of a binary float.
 _FINEST = Decimal("1e-10")
 
 
 class ReferenceMachine(Upstream):
+    """The reference service's machine, which reads the rates and commands topics."""
+
     service = "reference"
 
     def __init__(
@@ -104,8 +106,10 @@ class ReferenceMachine(Upstream):
         return self._once_known(entry, window.end, settlement.received_at)
 
     def _once_known(self, entry: Entry, release: int, received_at: Stamp | None) -> str:
+        """Journals an entry to take effect at its release time, or on arrival if that is later."""
         received = 0 if received_at is None else parse_instant(received_at)
         self.check_not_ahead(max(release, received))
-        # Just before its release, so that a step due at that instant has it.
+        # The entry is dated 1 ns before its release, so that a step scheduled for the release time can use
+        # it.
         self.journal(entry, max(release - 1, received, self.arrival))
         return USED

@@ -27,7 +27,7 @@ _read = Reader[Record](Record).read
 
 
 class DayState(State):
-    """One market's benchmark day. It is `stale` where the journal lacks its latest summary."""
+    """One market's benchmark day. `stale` is true if the journal lacks the day's latest summary."""
 
     currency: str
     day: date
@@ -44,7 +44,10 @@ class Sweep(State):
 
 
 class RepoMachine(Upstream):
-    """The bookings are its state. The ladders are built from them again on restore."""
+    """Keeps a ladder for each country and benchmark day, and journals a summary when the day closes.
+
+    The bookings are saved and the ladders are not. A restore builds the ladders again from the bookings.
+    """
 
     service = "repo"
     catch_up_step = HOUR
@@ -99,6 +102,7 @@ class RepoMachine(Upstream):
         return ineligible(verdict) if isinstance(verdict, str) else USED
 
     def _rebook(self, key: RepoTradeKey, held: Booking, booking: Booking) -> None:
+        """Replaces a booking and updates the ladders. Raises BadRecord if its day is past correction."""
         moves = [
             (*each, sign)
             for each, sign in ((held.counted(self._rules), -1), (booking.counted(self._rules), 1))
@@ -121,7 +125,7 @@ class RepoMachine(Upstream):
             state.venues, state.stale = sorted([*state.venues, venue]), True
 
     def _open_day(self, venue: str, day: date) -> DayState | None:
-        """None where the day is past correction."""
+        """The state of a benchmark day, created if need be. Returns None if the day is past correction."""
         market = VENUES[venue]
         key = _day_key(venue, day)
         if key not in self._days and (expires := self._rules.expiry(market, day)) > self.time.now:
@@ -169,7 +173,11 @@ class RepoMachine(Upstream):
         state.stale = False
 
     def _drop_old_bookings(self) -> None:
-        """A booking outlives the last day that a trade made at its latest stamp could count for."""
+        """Drops each booking that can no longer affect a rate.
+
+        A trade counts for its spot-next day at the latest. So a booking is kept until the spot-next day of
+        its latest record is past correction.
+        """
         expiries: dict[tuple[str, date], int] = {}
         for key, booking in list(self._bookings.items()):
             venue = key.venue

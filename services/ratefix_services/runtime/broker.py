@@ -46,7 +46,7 @@ def free_port() -> int:
 
 
 class LocalKafka:
-    """Keeps its data in `directory`, so it can be stopped and started again."""
+    """Runs a Kafka broker as a child process. Its data stays in `directory`, so it survives a restart."""
 
     def __init__(self, directory: Path, port: int, properties: Mapping[str, str] | None = None) -> None:
         self.directory, self.port = directory.resolve(), port
@@ -121,7 +121,7 @@ class LocalKafka:
 
 
 def _escaped(value: str) -> str:
-    """Java reads a properties file as Latin-1."""
+    """Escapes all but printable ASCII in a property's value, as Java reads a properties file as Latin-1."""
     units = memoryview(value.encode("utf-16")[2:]).cast("H")
     return "".join(
         chr(unit) if 32 <= unit < 127 and unit != ord("\\") else f"\\u{unit:04x}" for unit in units

@@ -14,7 +14,10 @@ _PR_SET_PDEATHSIG = 1
 
 
 def spawn(command: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
-    """In a session of its own, so that Ctrl-C reaches the parent alone, which then stops things in order."""
+    """Starts a child process. On Linux, the child gets SIGTERM if its parent dies.
+
+    The child has its own session, so Ctrl-C reaches only the parent, which then stops its children in order.
+    """
     if sys.platform == "linux":
         prctl = ctypes.CDLL(None).prctl
         options["preexec_fn"] = lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
@@ -24,7 +27,7 @@ def spawn(command: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
 
 
 def stop_all(children: Iterable["subprocess.Popen[bytes]"], seconds: float) -> None:
-    """Asks each to end, and kills those that have not in time."""
+    """Asks each child to end, and kills those that are still running after `seconds`."""
     running = list(children)
     for child in running:
         child.terminate()

@@ -22,12 +22,15 @@ class BrokerUnavailable(RatefixError):
 
 
 def _dotted(options: Mapping[str, Any]) -> dict[str, Any]:
-    """librdkafka's settings have dots in their names, and the Python client's callbacks do not."""
+    """Turns underscores in option names into librdkafka's dots. Callbacks keep their underscores."""
     return {name if callable(value) else name.replace("_", "."): value for name, value in options.items()}
 
 
 def connection(settings: Settings) -> dict[str, Any]:
-    """The settings under `kafka` are librdkafka's, and may be written with underscores for dots."""
+    """The configuration that all clients share.
+
+    The user's settings under `kafka` are passed to librdkafka, and may be written with underscores for dots.
+    """
     return {
         "bootstrap.servers": settings.servers,
         "client.id": "ratefix",
@@ -35,7 +38,7 @@ def connection(settings: Settings) -> dict[str, Any]:
         "reconnect.backoff.max.ms": 1000,
         "retry.backoff.ms": 20,
         "enable.metrics.push": False,
-        # What goes wrong is reported where it matters, once, and not by every client's every attempt.
+        # librdkafka would log every failed attempt of every client. We report each failure once ourselves.
         "log_level": 0,
         **_dotted(settings.kafka),
     }
@@ -63,7 +66,7 @@ def producer(settings: Settings, **extra: Any) -> Producer:
 
 
 def consumer(settings: Settings, group: str = "ratefix-reader", **extra: Any) -> Consumer:
-    """Reads committed records only, and never commits offsets by itself."""
+    """Makes a consumer that reads committed records only, and never commits offsets by itself."""
     config = {
         "fetch.wait.max.ms": 50,
         "fetch.queue.backoff.ms": 10,
@@ -105,7 +108,7 @@ def describe(error: Exception) -> str:
 
 
 def produce(sender: Producer, topic: str, key: str | None, value: bytes | None, partition: int = -1) -> None:
-    """Waits where the client's queue is full."""
+    """Queues a message. If the producer's queue is full, it waits for room."""
     while True:
         try:
             sender.produce(topic, value, key, partition)
@@ -116,6 +119,7 @@ def produce(sender: Producer, topic: str, key: str | None, value: bytes | None, 
 
 
 def assign(reader: Consumer, starts: Sequence[TopicPartition]) -> None:
+    """Assigns partitions to a consumer, after fetching their topics' metadata."""
     # Asked to read a partition whose leader it does not know yet, the client waits half a second to retry.
     for topic in {start.topic for start in starts}:
         reader.list_topics(topic, timeout=10)
@@ -127,7 +131,11 @@ def read_to_end(
     starts: Sequence[TopicPartition],
     patience: float,
 ) -> Iterator[Message]:
-    """The committed records of these partitions, up to each one's end. `reader` must report ends."""
+    """Yields the committed records of these partitions, from `starts` to the end of each.
+
+    `reader` must have `enable.partition.eof` set. Raises BrokerUnavailable if nothing arrives for `patience`
+    seconds.
+    """
     assign(reader, starts)
     unfinished = {(start.topic, start.partition) for start in starts}
     deadline = time.monotonic() + patience

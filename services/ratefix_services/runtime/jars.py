@@ -31,13 +31,15 @@ def missing_tools(pom: bytes) -> list[str]:
 
 
 def classpath(pom: bytes) -> str:
+    """The Java class path for the libraries in `pom`. Maven fetches them on first use."""
     if missing := missing_tools(pom):
         raise RatefixError(f"local Kafka needs Java 17 or later and Maven; not found: {', '.join(missing)}")
     folder = _folder(pom)
     if not folder.is_dir():
         log.info("fetching jars with Maven into %s", folder)
         folder.parent.mkdir(parents=True, exist_ok=True)
-        # Built aside and then renamed, so that an interrupted fetch is never taken for a whole one.
+        # The jars go into a temporary folder that is then renamed, so an interrupted fetch never looks
+        # complete.
         with tempfile.TemporaryDirectory(dir=folder.parent) as work:
             Path(work, "pom.xml").write_bytes(pom)
             command = ["mvn", "--quiet", "--batch-mode", _COPY_GOAL, "-DoutputDirectory=jars"]

@@ -11,7 +11,10 @@ from ratefix.errors import RatefixError
 
 @contextmanager
 def whole_file(path: Path) -> Iterator[BinaryIO]:
-    """It gets its name only once it is written, so a failure leaves any file of that name as it was."""
+    """Opens a temporary file for writing, and renames it to `path` once the block succeeds.
+
+    A failure therefore leaves an existing file as it was. A device or pipe is written directly.
+    """
     is_device = path.exists() and not path.is_file()
     unfinished = path if is_device else path.with_name(f"{path.name}.{os.getpid()}.part")
     try:

@@ -14,7 +14,7 @@ log = logging.getLogger("ratefix")
 
 
 class JsonLines(logging.Formatter):
-    """One JSON object a line, so that text from outside cannot pass for another entry."""
+    """Formats each log entry as one line of JSON, so that text from outside cannot pass for another entry."""
 
     def __init__(self, service: str) -> None:
         super().__init__()
@@ -40,7 +40,11 @@ def start_logging(service: str) -> None:
 
 
 def stop_on_signals(deadline: float | None = None) -> threading.Event:
-    """An event that SIGTERM and SIGINT set. `deadline` seconds later, the process ends wherever it is."""
+    """Returns an event that SIGTERM or SIGINT sets.
+
+    If `deadline` is given and the process is still running that many seconds after the signal, it exits at
+    once.
+    """
     stop = threading.Event()
 
     def ask_to_stop() -> None:

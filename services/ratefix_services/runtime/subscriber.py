@@ -23,6 +23,7 @@ class Extent(NamedTuple):
 
 @contextmanager
 def reading(*names: str) -> Iterator[None]:
+    """Turns a Kafka error inside the block into BrokerUnavailable, with the topics' names in the message."""
     try:
         yield
     except KafkaException as error:
@@ -41,7 +42,11 @@ def _beginnings(settings: Settings, names: Sequence[str]) -> list[TopicPartition
 
 
 def extents(settings: Settings, *names: str) -> list[Extent]:
-    """Asked for one after another, in the order of `names`."""
+    """The offsets that each partition of these topics holds.
+
+    The topics are queried one after another in the order given, so the result is not a snapshot of one
+    moment.
+    """
     with reading(*names), closing(clients.consumer(settings)) as reader:
         return [
             Extent(
@@ -52,7 +57,7 @@ def extents(settings: Settings, *names: str) -> list[Extent]:
 
 
 def read_all(settings: Settings, *names: str) -> Iterator[Message]:
-    """From the start to the present end."""
+    """Yields every committed record of these topics, from the start to the present end."""
     starts = _beginnings(settings, names)
     reader = clients.consumer(settings, enable_partition_eof=True, fetch_wait_max_ms=10)
     with reading(*names), closing(reader):
@@ -62,7 +67,10 @@ def read_all(settings: Settings, *names: str) -> Iterator[Message]:
 def follow(
     settings: Settings, names: Sequence[str], stop: Event, after: Sequence[Extent] = ()
 ) -> Iterator[list[Message]]:
-    """Batches of records, from the start or from `after`, until `stop` is set. A batch may be empty."""
+    """Yields batches of records until `stop` is set. A batch may be empty.
+
+    It begins at the end of each extent in `after` or, with no extents, at the start of the topics.
+    """
     starts = [TopicPartition(each.topic, each.partition, each.end) for each in after] or _beginnings(
         settings, names
     )

@@ -23,7 +23,11 @@ def ratefix_command(*arguments: str) -> list[str]:
 def supervise(
     commands: Mapping[str, Sequence[str]], env: Mapping[str, str], stop: Event, check: Callable[[], None]
 ) -> None:
-    """Restarts a process that ends, ever more slowly if it keeps ending. `check` may raise to end it all."""
+    """Runs each command until `stop` is set, and restarts any process that ends.
+
+    The delay before a restart grows from 0.5 to 30 seconds while a process keeps ending. If a process exits
+    with status 2 (a wrong call), or `check` raises, all the processes are stopped.
+    """
     running: dict[str, subprocess.Popen[bytes]] = {}
     started_at = dict.fromkeys(commands, 0.0)
     backoff = dict.fromkeys(commands, 0.0)

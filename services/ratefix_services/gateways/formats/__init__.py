@@ -1,1 +1,1 @@
-"""Files as people have them, recognised by content and read as input records."""
+"""Readers that recognise a file's format by its content, and turn the file into input records."""

@@ -1,4 +1,4 @@
-"""Cells as people and spreadsheets write them. Where a cell could mean two things, nothing is guessed."""
+"""Reads numbers, dates and times from table cells. A cell that could mean two things raises `Unclear`."""
 
 import re
 import unicodedata
@@ -35,7 +35,7 @@ _NAMED_MONTHS = [
 
 
 class Unclear(RatefixError):
-    """No row of the file can be read without a choice that only the user can make."""
+    """The file is ambiguous, and cannot be read until the user gives the flag that the message names."""
 
 
 def clean(text: str) -> str:
@@ -60,7 +60,7 @@ def truth(text: str) -> bool:
 
 
 def small_number(text: str) -> Decimal:
-    """A rate or price, which has no thousands, so a point or a comma in it is its decimal mark."""
+    """Reads a rate or price. These have no thousands, so a point or a comma is always the decimal mark."""
     digits = text.removesuffix("%").rstrip().replace(",", ".")
     if digits.endswith(("-", ")")):
         digits = "-" + (digits[1:-1] if digits[0] == "(" and digits[-1] == ")" else digits.removesuffix("-"))
@@ -70,7 +70,7 @@ def small_number(text: str) -> Decimal:
 
 
 def date_order(texts: Iterable[str]) -> str | None:
-    """ "dmy" or "mdy" where the dates show which, and None where they do not."""
+    """Infers "dmy" or "mdy" from dates with a day above 12. Returns None if there is no such date."""
     pairs = [(int(match[1]), int(match[2])) for text in texts if (match := _DAY_AND_MONTH.match(text))]
     day_first, month_first = any(a > 12 >= b for a, b in pairs), any(b > 12 >= a for a, b in pairs)
     if day_first and month_first:
@@ -79,7 +79,7 @@ def date_order(texts: Iterable[str]) -> str | None:
 
 
 def decimal_mark(texts: Iterable[str]) -> str | None:
-    """That of some rates or prices, where they agree."""
+    """Infers the decimal mark from rates or prices. Returns None if they use both marks, or neither."""
     marks = {mark for text in texts if any(map(str.isdigit, text)) for mark in ".," if mark in text}
     return marks.pop() if len(marks) == 1 else None
 
@@ -109,7 +109,10 @@ def _day(text: str, order: str | None) -> date:
 
 @dataclass(frozen=True, slots=True)
 class Style:
-    """How one table writes its values. None is where that is not known."""
+    """How one table writes its values: the order of day and month, the decimal mark and the time zone.
+
+    A field is None if it is not known. Reading a cell that depends on such a field raises `Unclear`.
+    """
 
     order: str | None = None
     mark: str | None = None
@@ -121,11 +124,11 @@ class Style:
         return _day(match["date"] if match else text[:80], self.order)
 
     def rate(self, text: str) -> Decimal:
-        """In percent."""
+        """Reads a rate, and returns it in percent."""
         return small_number(text) * (100 if self.rates_are_fractions and not text.endswith("%") else 1)
 
     def amount(self, text: str) -> Decimal:
-        """A size or nominal, which may have its thousands marked."""
+        """Reads a size or nominal, which may have thousands separators."""
         if not (match := _GROUPED.fullmatch(text)):
             return small_number(text)
         group = match["group"]
@@ -139,6 +142,7 @@ class Style:
         return small_number(text.replace(group, ""))
 
     def instant(self, text: str) -> int:
+        """Reads a date and time from text, a count since the epoch, or a spreadsheet's serial number."""
         with suppress(BadRecord):
             return parse_instant(text)
         if text.isascii() and text.isdigit() and len(text) in (10, 13, 16, 19):

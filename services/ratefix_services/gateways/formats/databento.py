@@ -17,7 +17,8 @@ from ratefix_services.gateways.formats.rows import Record
 from ratefix_services.gateways.formats.source import Source
 
 _SETTLEMENT_PRICE, _DELETE = 3, 2
-# CME's SettlPriceType, which has every bit set where it is absent.
+# In CME's SettlPriceType, the bit of value 8 marks an intraday price. All bits are set if the field is
+# absent.
 _INTRADAY, _NO_FLAGS = 8, 255
 _INTERVAL_RTYPES = (195, 196)
 _ORDER_BITS = 16
@@ -30,7 +31,10 @@ Level = tuple[int, int, int, int]
 
 
 class Event(NamedTuple):
-    """A trade or a change to the best prices, which are in billionths. An interval's book has no action."""
+    """A trade or a change to the best bid and ask. Prices are in billionths.
+
+    `action` is empty for the `bbo` schemas, which sample the book at fixed intervals.
+    """
 
     received: int
     stamp: int
@@ -52,7 +56,11 @@ def _price(nanos: int) -> float | None:
 
 
 class Databento:
-    """One for all the files of a run: one file may name another's instruments, or revise its settlements."""
+    """Turns Databento records into input records.
+
+    Use one instance for all the files of a run, as one file may name another's instruments or revise its
+    settlements.
+    """
 
     def __init__(self) -> None:
         self._defined: dict[int, dict[date, str]] = defaultdict(dict)
@@ -61,7 +69,7 @@ class Databento:
         self._alike: Counter[object] = Counter()
 
     def read(self, source: Source) -> Iterator[tuple[int, Record]]:
-        """A record's "line" is its number in the file."""
+        """Yields the input records of a DBN file, each with its DBN record's number in place of a line."""
         decoder, mapped, number = dbn.DBNDecoder(), defaultdict[int, list[tuple[date, date, str]]](list), -1
         for chunk in source.chunks():
             try:
@@ -125,7 +133,10 @@ class Databento:
         yield from self._records(source, symbol, Event(message.ts_recv, message.ts_event, *terms))
 
     def from_row(self, source: Source, line: int, row: Mapping[str, str]) -> Iterator[Record]:
-        """Times and prices may be written either way, as the export's `pretty` options choose."""
+        """Yields the input records for one row of a CSV export.
+
+        Times and prices may be raw integers or readable text, depending on the export's `pretty` options.
+        """
 
         def whole(name: str) -> int:
             return int(small_number(row.get(name) or "0"))
@@ -161,14 +172,14 @@ class Databento:
         yield from self._records(source, symbol, Event(received, instant("tsevent"), *terms))
 
     def settlements(self) -> Iterator[tuple[str, int, Record]]:
-        """The last published for each contract and day, with its file and line."""
+        """Yields the last settlement published for each contract and day, with its file and line."""
         for (day, symbol), (_, name, line, price) in sorted(self._settled.items()):
             yield name, line, {"type": "settlement", "date": day, "symbol": symbol, "price": price}
 
     def _symbol(self, source: Source, line: int, instrument: int, day: date, given: str) -> str:
         if not _NOT_A_CONTRACT.fullmatch(given):
             return given
-        # An id may mean something else on another day, so the last definition up to this day is the one.
+        # An instrument id can be reused, so we take its last definition up to this day, or else its earliest.
         defined = self._defined.get(instrument, {})
         if days := [each for each in defined if each <= day] or sorted(defined)[:1]:
             return defined[max(days)]
@@ -195,7 +206,8 @@ class Databento:
             self._packet = (source, event.received)
             self._alike.clear()
         if event.action == "T":
-            # Made only of what the trades, tbbo and mbp-1 schemas share, so each gives a trade the same id.
+            # The id uses only fields that the trades, tbbo and mbp-1 schemas share, so a trade that is in
+            # several files gets the same id in each.
             terms = f"{event.sequence}-{event.stamp}-{event.side}{event.price}x{event.size}"
             self._alike[symbol, terms] += 1
             trade_id = f"{terms}-{self._alike[symbol, terms]}"
@@ -209,7 +221,8 @@ class Databento:
             }
         if event.level:
             bid, ask, bid_size, ask_size = event.level
-            # A trade's book is the one before it, so any other of the same message is later.
+            # A trade record carries the book from before the trade, so it sorts before the other quotes with
+            # the same sequence number.
             self._alike[symbol] += 1
             order = 0 if event.action == "T" else min(self._alike[symbol], (1 << _ORDER_BITS) - 1)
             yield {
@@ -225,6 +238,7 @@ class Databento:
 
 
 def holds_definitions(head: bytes) -> bool:
+    """Whether a file that starts with `head` holds instrument definitions, as DBN or as CSV."""
     if not head.startswith(b"DBN"):
         return b"raw_symbol" in head[:2000] and b"instrument_class" in head[:2000]
     try:

@@ -42,11 +42,11 @@ def json_lines(source: Source) -> Iterator[Block]:
     for chunk in source.chunks():
         text, held = unfinished + chunk, b""
         if b"\r" in text:
-            # One that ends the chunk may be half of a Windows line end.
+            # A carriage return at the end of a chunk may be the first half of a Windows line end.
             held = b"\r" * text.endswith(b"\r")
             text = text.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         *lines, unfinished = text.split(b"\n")
-        # Enough of an endless line is kept for it to be refused as too long.
+        # An overlong line is cut, to save memory, at a length that is still rejected as too long.
         unfinished = unfinished[: MAX_RECORD_BYTES + 1] + held
         if all(lines):
             yield Block(source.name, range(first, first + len(lines)), lines)
@@ -68,7 +68,7 @@ def _document(source: Source, shape: Any) -> Any:
 
 
 def array_records(source: Source) -> Block:
-    """A record's "line" is its number in the array."""
+    """Reads a JSON array of records. Each record's number in the array stands in for its line number."""
     records = [bytes(raw).replace(b"\n", b" ") for raw in _document(source, list[msgspec.Raw])]
     return Block(source.name, range(1, len(records) + 1), records)
 
@@ -78,6 +78,7 @@ class _FedAnswer(msgspec.Struct, rename="camel"):
 
 
 def fed_rows(source: Source) -> Iterator[Row]:
+    """Turns an answer of the New York Fed's API into a table, with the headings of the Fed's downloads."""
     rates = _document(source, _FedAnswer).ref_rates
     rows = (["" if rate.get(field) is None else str(rate[field]) for field in _FED_FIELDS] for rate in rates)
     return filled(Row(number, texts) for number, texts in enumerate([list(_FED_FIELDS.values()), *rows]))

@@ -9,7 +9,8 @@ from ratefix.symbols import parse_symbol
 from ratefix.timestamps import LAST_DAY
 from ratefix_services.gateways.formats.cells import key
 
-# Each field, and its other headings. Of two columns for one field, that with the earlier heading is taken.
+# Each field, with the other headings that it may have. If several columns match, the field's own name wins,
+# and then the heading that is listed first.
 _FIELDS = {
     "type": "recordtype",
     "ts": "timestamp datetime tradetime executiontime executed time",
@@ -75,14 +76,17 @@ def rate_name(text: str) -> str | None:
 
 
 def series_name(text: str) -> str | None:
-    """A rate, or a contract whose settlement prices a column may hold."""
+    """The rate or futures contract that a column heading names, or None if it names neither."""
     instrument = None if rate_name(text) else parse_symbol(text, LAST_DAY)
     return text if instrument and instrument.is_outright else rate_name(text)
 
 
 @dataclass(frozen=True, slots=True)
 class Header:
-    """`fields` and `series` give the column of each field, and of each rate or contract that has its own."""
+    """A recognised header row, and the kind of table that it begins.
+
+    `fields` maps each field to its column. `series` lists each rate or contract that has a column of its own.
+    """
 
     kind: Kind
     cells: Sequence[str]
@@ -91,7 +95,10 @@ class Header:
 
 
 def recognise(cells: Sequence[str], titled: str | None) -> Header | None:
-    """`titled` is a rate that was named above the table, as Bloomberg does over `Date` and `PX_LAST`."""
+    """Reads a row as a header, or returns None if it fits no known kind of table.
+
+    `titled` is a series that was named above the table, as Bloomberg does above `Date` and `PX_LAST`.
+    """
     keys = [key(cell) for cell in cells]
     if {"tsevent", "instrumentid"} <= set(keys):
         return Header("databento", cells, {name: column for column, name in enumerate(keys)}, [])

@@ -40,13 +40,15 @@ def _whole(number: Decimal) -> int | Decimal:
 
 
 def _symbol(text: str) -> str:
-    """A garbled one would otherwise pass as some other product's."""
+    """Rejects a garbled symbol, which would otherwise be counted as another product's and go unnoticed."""
     if not re.fullmatch(r"[\w .:/+=-]+", text, re.ASCII):
         raise BadRecord("bad_value", f"{quoted(text)} is not a symbol")
     return text.upper()
 
 
 class RowReader:
+    """Turns the rows of one table into input records."""
+
     def __init__(self, header: Header, style: Style) -> None:
         self._header, self._style = header, style
         self._unnamed_trades: Counter[str] = Counter()
@@ -66,7 +68,10 @@ class RowReader:
         }
 
     def records(self, cells: Sequence[str]) -> Iterator[Record | BadRecord]:
-        """In a row of several rates, one that is bad costs no other."""
+        """Yields the records in a row.
+
+        A row may hold several rates. A bad rate is yielded as a BadRecord, so that the others are still read.
+        """
         row = {
             field: cells[column]
             for field, column in self._header.fields.items()
@@ -100,7 +105,8 @@ class RowReader:
             elif field in ("bid", "ask") and field in self._header.fields:
                 record[field] = None
         if kind == "trade" and "id" not in self._header.fields:
-            # The same file gives the same ids, and like trades at one instant still count one each.
+            # We make an id from the trade's terms and a count. Reading the file again gives the same ids, and
+            # identical trades at one instant still count separately.
             terms = f"{record.get('ts')}/{float(record.get('price', 0))}/{record.get('size')}"
             self._unnamed_trades[alike := short_symbol(record.get("symbol", "")) + terms] += 1
             record["id"] = f"{terms}/{self._unnamed_trades[alike]}"

@@ -34,7 +34,7 @@ def _csv_rows(lines: Iterable[str], delimiter: str, strict: bool = True) -> Iter
 
 
 def delimiter_of(source: Source) -> str | None:
-    """The one under which the text has a header that is known."""
+    """Finds the delimiter that gives the text a recognised header, or returns None if there is none."""
     start = source.head[:_SNIFFED_BYTES].decode(errors="replace")
     for delimiter in _DELIMITERS:
         with suppress(csv.Error):
@@ -60,6 +60,7 @@ def text_rows(source: Source, delimiter: str) -> Iterator[Row]:
 
 @contextmanager
 def _damage_named(source: Source) -> Iterator[None]:
+    """Reports any error from reading a workbook as damage to that file, and silences openpyxl's warnings."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -69,7 +70,8 @@ def _damage_named(source: Source) -> Iterator[None]:
 
 
 def workbook_sheets(source: Source) -> Iterator[tuple[str, Iterator[Row]]]:
-    # Only a workbook is worth the time that this takes to import.
+    """Yields the title and rows of each sheet of an XLSX workbook, unless it would unpack too large."""
+    # openpyxl is slow to import, so it is loaded only when a workbook is read.
     import openpyxl
 
     content = source.whole()
@@ -104,7 +106,7 @@ def _sheet_rows(source: Source, sheet: Any) -> Iterator[Row]:
 
 
 def _cell_text(cell: Any) -> str:
-    """As it would be typed. A float is cut to the 15 digits that a spreadsheet shows."""
+    """A cell's value as a user would type it. A float keeps the 15 digits that a spreadsheet shows."""
     value = cell.value
     if isinstance(value, datetime | time):
         return value.isoformat()
@@ -113,5 +115,5 @@ def _cell_text(cell: Any) -> str:
     number = Decimal(value if isinstance(value, int) else f"{value:.15g}")
     if re.search(r"(?<!\\)%", re.sub(r'"[^"]*"', "", cell.number_format or "")):
         return f"{number.scaleb(2):f}%"
-    # A fourth place keeps three decimals from being taken for thousands.
+    # 1.234 is written as 1.2340, so that its point cannot be taken for a thousands separator.
     return f"{number:f}0" if number.as_tuple().exponent == -3 else f"{number:f}"

@@ -41,7 +41,10 @@ _MARKS = (
 
 
 def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
-    """Every value that counts is ASCII, so the wrong code page can only garble a note or an id."""
+    """Decodes bytes that are not valid UTF-8 as Windows-1252.
+
+    Every value used in a calculation is ASCII, so a wrong guess can only garble a note or an id.
+    """
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
@@ -50,7 +53,7 @@ codecs.register_error("ratefix-windows", _as_windows_text)
 
 
 class _Pipe(io.RawIOBase):
-    """Chunks as a stream."""
+    """Presents an iterator of byte chunks as a readable stream."""
 
     def __init__(self, chunks: Iterator[bytes]) -> None:
         self._chunks, self._rest = filter(None, chunks), memoryview(b"")
@@ -71,7 +74,11 @@ def as_stream(chunks: Iterator[bytes]) -> io.BufferedReader:
 
 @dataclass
 class Source:
-    """`head` is the start of the content and `rest` what follows. `note` takes remarks for the user."""
+    """The unpacked content of one input file, with the means to report problems in it.
+
+    `head` is the start of the content, from which the format is recognised, and `rest` yields what follows.
+    `refuse` is called for each bad record, and `note` with each message for the user.
+    """
 
     name: str
     settings: Settings
@@ -96,7 +103,10 @@ class Source:
         return self.head
 
     def as_utf8(self) -> None:
-        """Goes by a byte-order mark, or by the zero bytes of UTF-16 without one."""
+        """Converts UTF-16 or UTF-32 content to UTF-8, and drops any byte-order mark.
+
+        The encoding is known from the mark or, for UTF-16 without a mark, from its zero bytes.
+        """
         encoding = next((name for mark, name in _MARKS if self.head.startswith(mark)), None)
         for name, zeros in (("utf-16-le", self.head[1:200:2]), ("utf-16-be", self.head[:200:2])):
             if not encoding and len(zeros) > 3 and zeros.count(0) > 0.9 * len(zeros):
@@ -119,7 +129,11 @@ class Source:
 def unpacked(
     stream: io.BufferedIOBase, name: str, ratio: int, count: Callable[[int], None]
 ) -> tuple[bytes, Iterator[bytes]]:
-    """The first chunk of the content, and the rest. `count` is told of the bytes read from `stream`."""
+    """Undoes any gzip or zstd compression, and returns the first chunk and an iterator over the rest.
+
+    Content that unpacks to over 8 MiB and over `ratio` times its packed size raises RatefixError. `count` is
+    called with the size of each read from `stream`.
+    """
     packed = 0
 
     def from_file(size: int) -> bytes:
@@ -141,7 +155,7 @@ def unpacked(
     head = from_file(4)
     if not head.startswith(tuple(_PACKERS)):
         return head + from_file(CHUNK_BYTES), iter(partial(from_file, CHUNK_BYTES), b"")
-    # Small reads, so that the ratio is judged on what has really been unpacked.
+    # Reads are small, so that `packed` counts little more than the bytes that have really been unpacked.
     rest: Iterator[bytes] = iter(partial(from_file, 8192), b"")
     for _ in range(MOST_LAYERS + 1):
         packer = next((packer for magic, packer in _PACKERS.items() if head.startswith(magic)), None)

@@ -31,14 +31,17 @@ def no_table(source: Source) -> Exception:
 
 
 def filled(rows: Iterable[Row]) -> Iterator[Row]:
-    """Trimmed, and without the rows that are empty."""
+    """Yields the rows that are not empty, with their cells trimmed."""
     for line, raw in rows:
         if any(trimmed := list(map(cells.clean, raw))):
             yield Row(line, trimmed)
 
 
 def find_header(rows: Iterator[Row]) -> tuple[int, Header] | None:
-    """Takes rows up to and with the header."""
+    """Consumes rows up to and including the header, and returns its line and meaning.
+
+    Returns None if none of the first 100 rows is a header.
+    """
     titled: set[str] = set()
     for line, texts in islice(rows, HEADER_WITHIN_ROWS):
         while not texts[-1]:
@@ -52,10 +55,11 @@ def find_header(rows: Iterator[Row]) -> tuple[int, Header] | None:
 def read_table(
     source: Source, found: tuple[int, Header], rows: Iterator[Row], databento: Databento
 ) -> Iterator[tuple[int, Record]]:
+    """Yields each record in the rows below a header, with its line. A bad row is rejected and skipped."""
     (line, header), width = found, len(found[1].cells)
     _check_columns(source, line, header)
     sample = list(islice(rows, _SAMPLE_ROWS))
-    # A row of units, or Bloomberg's second row of headings.
+    # Skip the leading rows that have no digit, such as a row of units or Bloomberg's second row of headings.
     while sample and not any(character.isdigit() for character in "".join(sample[0].cells[:width])):
         del sample[0]
     if not sample:
@@ -124,7 +128,11 @@ def _style(source: Source, header: Header, sample: Sequence[Sequence[str]]) -> S
 
 
 def _order_of_a_fed_download(texts: set[str]) -> str:
-    """Its month comes first, unless a spreadsheet has turned that round. The right order has no gaps."""
+    """Chooses the date order of a New York Fed download in which no date settles it.
+
+    The Fed puts the month first, but a spreadsheet may have swapped day and month. The dates are consecutive,
+    so the right order is the one in which they span the fewest days.
+    """
     spans = {"mdy": 0}
     for order in ("mdy", "dmy"):
         with suppress(BadRecord, ValueError):

@@ -44,6 +44,8 @@ WRITTEN = {
     "reject": outputs.Reject,
     "state": Stored,
 }
+# The fields that an earlier release did not write.
+ADDED = {"settings": ("holidays", "skip_journal_offsets")}
 
 
 def _number_or_text(field):
@@ -65,7 +67,7 @@ def schema_of(name):
         for field in schema["properties"].values():
             _number_or_text(field)
     else:
-        schema["required"] = list(schema["properties"])
+        schema["required"] = [field for field in schema["properties"] if field not in ADDED.get(name, ())]
     extra = {"$defs": definitions} if definitions else {}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, **extra}
 

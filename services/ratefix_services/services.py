@@ -59,7 +59,7 @@ def _repo(context: TaskContext) -> Machine:
 def _indicative(context: TaskContext) -> Machine:
     settings = context.settings
     every = settings.intraday_seconds * SECOND if settings.indicative else None
-    return IndicativeMachine(context.store, settings.rulebook, every)
+    return IndicativeMachine(context.store, settings.rulebook, every, settings.skip_journal_offsets)
 
 
 def _reference(context: TaskContext) -> Machine:
@@ -74,16 +74,28 @@ def _fixing(context: TaskContext) -> Machine:
         context.settings.rulebook,
         context.settings.authority,
         Scope(indicative=context.settings.indicative, status=True),
+        context.settings.skip_journal_offsets,
     )
+
+
+def _whole(build: Callable[[TaskContext], Machine]) -> Callable[[TaskContext], Machine]:
+    """Makes a builder refuse any saved state that its machine did not take up."""
+
+    def build_whole(context: TaskContext) -> Machine:
+        machine = build(context)
+        context.store.check_all_restored()
+        return machine
+
+    return build_whole
 
 
 SERVICES = {
     service.name: service
     for service in (
-        Service("futures", (topics.TICKS,), _futures, batch=5000),
-        Service("repo", (topics.REPO_TRADES,), _repo, batch=2000),
-        Service("reference", (topics.RATES, topics.COMMANDS), _reference, batch=1000),
-        Service("fixing", (topics.JOURNAL,), _fixing, batch=200),
-        Service("indicative", (topics.JOURNAL, topics.INTRADAY), _indicative, batch=5000),
+        Service("futures", (topics.TICKS,), _whole(_futures), batch=5000),
+        Service("repo", (topics.REPO_TRADES,), _whole(_repo), batch=2000),
+        Service("reference", (topics.RATES, topics.COMMANDS), _whole(_reference), batch=1000),
+        Service("fixing", (topics.JOURNAL,), _whole(_fixing), batch=200),
+        Service("indicative", (topics.JOURNAL, topics.INTRADAY), _whole(_indicative), batch=5000),
     )
 }

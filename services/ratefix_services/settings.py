@@ -9,11 +9,11 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict, SettingsError
 
-from ratefix.conventions import known_zone
+from ratefix.conventions import known_zone, merged
 from ratefix.errors import RatefixError, quoted
 from ratefix.events.commands import Authority, parse_public
 from ratefix.repo.markets import VENUES
-from ratefix.rulebook import Rulebook, merged
+from ratefix.rulebook import Rulebook
 
 # Public, so that anyone can repeat a run. That is why a live service does not take it.
 DEFAULT_SECRET = "ratefix"
@@ -67,6 +67,7 @@ class Settings(BaseSettings):
     base_port: int = Field(default=9400, ge=0, le=65_000)
     indicative: bool = True
     board_banner: str = ""
+    skip_journal_offsets: Annotated[list[int], NoDecode, BeforeValidator(_names)] = []
     operators: dict[str, Annotated[str, AfterValidator(_public_key)]] = {}
     operators_required: int = Field(default=1, ge=1, le=5)
     date_order: Literal["dmy", "mdy"] | None = None

@@ -61,6 +61,8 @@ ALIASES = {
     "ratefix.publication.scheduler:FamilyScheduler.touch": "request_review",
     "ratefix.publication.shortfalls": "ratefix.family.shortfalls",
     "ratefix.repo.tape": "ratefix.repo.rate_from_trades",
+    "ratefix.rulebook:BUILT_IN_VERSION": "ratefix.versions:LATEST_VERSION",
+    "ratefix.rulebook:merged": "ratefix.conventions:merged",
     "ratefix.stamps": "ratefix.timestamps",
     "ratefix_services.audit.raw": "ratefix_services.audit.input_reconciliation",
     "ratefix_services.audit.raw:RawCheck": "ratefix_services.audit.input_reconciliation:InputReconciliation",

@@ -7,8 +7,11 @@ from functools import cache
 
 import holidays
 from dateutil.easter import easter
+from msgspec import Struct
 
 ONE_DAY = timedelta(days=1)
+# Records are from 2001 to 2089. A calculation looks back two years at most, and ahead ten.
+_YEARS = range(1999, 2101)
 
 
 class Calendar:
@@ -18,6 +21,11 @@ class Calendar:
         self.closed_in = cache(closed_in)
         self._next = cache(lambda day: self.following(day + ONE_DAY))
         self._previous = cache(lambda day: self.preceding(day - ONE_DAY))
+
+    @classmethod
+    def closed_on(cls, days: Iterable[date]) -> "Calendar":
+        closed = frozenset(days)
+        return cls(lambda _: closed)
 
     def is_open(self, day: date) -> bool:
         return day.weekday() < 5 and day not in self.closed_in(day.year)
@@ -60,6 +68,32 @@ class Calendar:
     def joined(self, other: "Calendar") -> "Calendar":
         """Open where both are."""
         return Calendar(lambda year: self.closed_in(year) | other.closed_in(year))
+
+
+class Holidays(Struct, frozen=True):
+    """The weekdays on which each market is closed, or closes early, before any setting amends them."""
+
+    sifma: tuple[date, ...]
+    sifma_early_closes: tuple[date, ...]
+    london: tuple[date, ...]
+    target: tuple[date, ...]
+    tokyo: tuple[date, ...]
+
+
+@cache
+def installed_holidays() -> Holidays:
+    """What the `holidays` package says.
+
+    A later version of it may differ, so the settings record keeps a copy.
+    """
+
+    def weekdays(code: str, category: str = "public") -> tuple[date, ...]:
+        days = holidays.financial_holidays(code, years=_YEARS, categories=(category,))
+        return tuple(sorted(day for day in days if day.weekday() < 5))
+
+    return Holidays(
+        weekdays("XSIF"), weekdays("XSIF", "half_day"), weekdays("XLON"), weekdays("XECB"), weekdays("XJPX")
+    )
 
 
 def _market(code: str) -> Calendar:

@@ -1,8 +1,12 @@
-"""The terms of every benchmark, as typed tables. docs/settings.md explains each field."""
+"""The terms of every benchmark, as typed tables. docs/settings.md explains each field.
 
+The defaults here are version 1 of the conventions, and must never change. `versions.py` has what came later.
+"""
+
+from collections.abc import Mapping
 from datetime import date, time
 from decimal import Decimal
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
@@ -203,3 +207,17 @@ class Conventions(Rules):
     repo: RepoRules = RepoRules()
     derived: DerivedRules = DerivedRules()
     control: ControlRules = ControlRules()
+
+    def overridden(self, overrides: Mapping[str, Any]) -> "Conventions":
+        return Conventions.model_validate(merged(self.model_dump(mode="json"), overrides))
+
+
+def merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables merge key by key; any other value replaces. Keys match in any case, as variables have none."""
+    result = dict(base)
+    spelling = {key.lower(): key for key in base}
+    for given, value in overrides.items():
+        key = spelling.get(given.lower(), given)
+        both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], value) if both_tables else value
+    return result

@@ -1,60 +1,84 @@
-"""Conventions by effective date, each edition under a version that fixings quote."""
+"""Says which conventions and calendars apply on a day, and under which version a fixing quotes them."""
 
 import hashlib
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from datetime import date
+from functools import reduce
 from typing import Any
 
 import msgspec
 
-from ratefix import calendars
-from ratefix.calendars import Calendar
+from ratefix.calendars import NO_GOOD_FRIDAY, Calendar, Holidays, installed_holidays
 from ratefix.conventions import Amendment, CalendarRules, Conventions, Rules
 from ratefix.errors import RatefixError
-
-# Names the built-in conventions. Raise it whenever a default changes.
-BUILT_IN_VERSION = "1"
+from ratefix.versions import LATEST_VERSION, built_in
 
 
 class Edition(Rules):
+    """The conventions from one date on.
+
+    `version` is that of the built-in conventions. Where settings changed any, "+" and their hash follow it.
+    """
+
     effective: date
     version: str
     rules: Conventions
 
 
 class Rulebook:
-    """Every edition, and the calendars. A holiday is a fact about its date, so calendars have one edition."""
+    """Every edition, and the calendars. A holiday is a fact about its date, so calendars have one edition.
 
-    def __init__(self, editions: Sequence[Edition], amendments: CalendarRules | None = None) -> None:
+    The calendars are `holidays`, by default those of the installed package, with the `amendments` of
+    settings.
+    """
+
+    def __init__(
+        self,
+        editions: Sequence[Edition],
+        amendments: CalendarRules | None = None,
+        holidays: Holidays | None = None,
+    ) -> None:
         self.editions = tuple(editions)
         self._effective = [edition.effective for edition in editions]
+        self.holidays = holidays = holidays or installed_holidays()
         amendments = amendments or editions[0].rules.calendars
-        self.sifma = _amended(calendars.SIFMA, amendments.sifma)
-        self.sofr = _amended(self.sifma.joined(calendars.NO_GOOD_FRIDAY), amendments.sofr)
-        self.london = _amended(calendars.LONDON, amendments.london)
+        self.sifma = _amended(Calendar.closed_on(holidays.sifma), amendments.sifma)
+        self.sofr = _amended(self.sifma.joined(NO_GOOD_FRIDAY), amendments.sofr)
+        self.london = _amended(Calendar.closed_on(holidays.london), amendments.london)
         self.london_and_sifma = self.london.joined(self.sifma)
-        self.target = _amended(calendars.TARGET, amendments.target)
-        self.tokyo = _amended(calendars.TOKYO, amendments.tokyo)
+        self.target = _amended(Calendar.closed_on(holidays.target), amendments.target)
+        self.tokyo = _amended(Calendar.closed_on(holidays.tokyo), amendments.tokyo)
+        self._early_closes = frozenset(holidays.sifma_early_closes)
 
     @classmethod
     def build(cls, overrides: Mapping[str, Any] | None = None) -> "Rulebook":
-        """From the `conventions` table of a settings file. Each of its `changes` applies from a date on."""
+        """Reads the `conventions` table of a settings file.
+
+        Each of its `changes` applies from a date on. A `version`, in the table or in a change, chooses the
+        built-in conventions to which all the overrides so far are applied.
+        """
         table = dict(overrides or {})
         changes = table.pop("changes", [])
         if not isinstance(changes, list) or not all(isinstance(change, Mapping) for change in changes):
             raise RatefixError("conventions.changes must be a list of tables")
-        editions = [_edition(date.min, Conventions(), table)]
-        for change in sorted(changes, key=_effective_date):
-            if "calendars" in change:
-                raise RatefixError("calendars have no effective date: amend them under conventions.calendars")
-            terms = {key: value for key, value in change.items() if key != "effective"}
-            editions.append(_edition(_effective_date(change), editions[-1].rules, terms))
+        if any("calendars" in change for change in changes):
+            raise RatefixError("calendars have no effective date: amend them under conventions.calendars")
+        editions: list[Edition] = []
+        version, applied = LATEST_VERSION, []
+        for change in (table, *sorted(changes, key=_effective_date)):
+            terms, effective = dict(change), date.min
+            if editions:
+                effective = _effective_date(terms)
+                del terms["effective"]
+            version = str(terms.pop("version", version))
+            applied.append(terms)
+            editions.append(_edition(effective, version, applied))
         return cls(editions)
 
     def closes_early(self, day: date) -> bool:
         """Whether SIFMA recommends an early close."""
-        return day in calendars.sifma_early_closes(day.year)
+        return day in self._early_closes
 
     def edition(self, day: date) -> Edition:
         return self.editions[bisect_right(self._effective, day) - 1]
@@ -74,21 +98,9 @@ def _effective_date(change: Mapping[str, Any]) -> date:
         raise RatefixError("each of conventions.changes needs an `effective` date, YYYY-MM-DD") from None
 
 
-def _edition(effective: date, base: Conventions, overrides: Mapping[str, Any]) -> Edition:
-    rules = Conventions.model_validate(merged(base.model_dump(mode="json"), overrides))
-    version = BUILT_IN_VERSION
-    if rules != Conventions():
+def _edition(effective: date, version: str, overrides: Sequence[Mapping[str, Any]]) -> Edition:
+    rules = reduce(Conventions.overridden, overrides, built_in(version))
+    if rules != built_in(version):
         changed = msgspec.json.encode(rules.model_dump(mode="json", exclude_defaults=True), order="sorted")
         version += "+" + hashlib.sha256(changed).hexdigest()[:10]
     return Edition(effective=effective, version=version, rules=rules)
-
-
-def merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Tables merge key by key; any other value replaces. Keys match in any case, as variables have none."""
-    result = dict(base)
-    spelling = {key.lower(): key for key in base}
-    for given, value in overrides.items():
-        key = spelling.get(given.lower(), given)
-        both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
-        result[key] = merged(result[key], value) if both_tables else value
-    return result

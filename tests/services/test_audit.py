@@ -10,13 +10,11 @@ import pytest
 
 from ratefix.errors import RatefixError
 from ratefix.events import topics
-from ratefix.events.outputs import Position
-from ratefix.events.seal import seal
 from ratefix_services.audit.archive import ArchiveTrail, write_archive
 from ratefix_services.audit.explain import explanation
 from ratefix_services.audit.input_reconciliation import InputReconciliation
 from ratefix_services.audit.report import ois_test
-from ratefix_services.audit.trail import Difference, Opening, Record, Trail
+from ratefix_services.audit.trail import Difference, Opening
 from ratefix_services.audit.verify import verify
 from ratefix_services.settings import Settings
 from tests.support.pipeline import System, ratefix
@@ -31,21 +29,9 @@ from tests.support.records import (
     write_lines,
 )
 from tests.support.scenarios import MON, TERM, TUE, WED, calm_days, suspect_days
+from tests.support.trails import Topics, in_memory, resealed
 
 TRUSTING = os.environ | {"RATEFIX_OPERATORS": json.dumps(OPERATORS)}
-
-
-class Topics(Trail):
-    """A trail in memory, which a test can tamper with."""
-
-    def __init__(self, raw):
-        self.raw, self.opening = {topic: list(values) for topic, values in raw.items()}, Opening()
-
-    def records(self, topic):
-        return (Record(Position(topic, 0, offset), raw) for offset, raw in enumerate(self.raw.get(topic, ())))
-
-    def find(self, topic, *parts):
-        return next(n for n, raw in enumerate(self.raw[topic]) if all(part in raw for part in parts))
 
 
 @pytest.fixture(scope="module")
@@ -111,13 +97,7 @@ def short_run(tmp_path_factory):
 
 @pytest.fixture
 def trail(short_run):
-    archive = ArchiveTrail(short_run)
-    names = (topics.JOURNAL, topics.FIXINGS, topics.SETTINGS, *topics.TIMED_INPUTS)
-    return Topics({topic: [record.value for record in archive.records(topic)] for topic in names})
-
-
-def resealed(raw, old, new):
-    return seal(raw.replace(old, new, 1).rpartition(b',"hash"')[0] + b',"hash":""}')
+    return in_memory(short_run)
 
 
 @pytest.mark.parametrize(

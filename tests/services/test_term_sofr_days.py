@@ -188,5 +188,5 @@ def test_supplied_values_are_checked(record, outcome):
 
 
 def test_garbage_in_the_journal_is_rejected_and_stops_nothing():
-    *_, message = Seated("fixing", System().settings).consume([b'{"type":"interval","format":2}'])
+    *_, message = Seated("fixing", System().settings).consume([b'{"type":"interval","format":1}'])
     assert message.topic == topics.REJECTS

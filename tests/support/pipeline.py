@@ -75,8 +75,11 @@ class Seated:
 
     def __init__(self, service, settings, partition=0, partitions=1):
         self.service, self.settings, self.place = SERVICES[service], settings, (partition, partitions)
-        self.saved = {}
-        self.machine = self.service.build(TaskContext(settings, Store({}), *self.place))
+        self.restore({})
+
+    def restore(self, saved):
+        self.saved = saved
+        self.machine = self.service.build(TaskContext(self.settings, Store(saved), *self.place))
 
     def commit(self):
         changes = self.machine.checkpoint()
@@ -85,7 +88,7 @@ class Seated:
 
     def restart(self):
         self.commit()
-        self.machine = self.service.build(TaskContext(self.settings, Store(self.saved), *self.place))
+        self.restore(self.saved)
 
     def consume(self, records):
         self.machine.consume(

@@ -5,6 +5,7 @@ Each line holds one record and the hash of the line before, so a changed or miss
 
 import gzip
 import zlib
+from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -15,7 +16,7 @@ import msgspec
 from msgspec import Raw, Struct
 
 from ratefix.errors import BadRecord, RatefixError
-from ratefix.events.codec import FORMAT, check_nesting, encode
+from ratefix.events.codec import FORMAT, Reader, check_nesting, encode
 from ratefix.events.outputs import Position
 from ratefix.events.seal import is_intact, seal
 from ratefix_services.audit.trail import Difference, Opening, Record, Trail
@@ -40,12 +41,13 @@ class Line(Struct):
     hash: str = ""
 
 
+class _Heading(Struct):
+    topic: str
+
+
+_read_heading = Reader[_Heading](_Heading, _MAX_LINE_BYTES).read
 _read_line = msgspec.json.Decoder(Line).decode
 _read_raw = msgspec.json.Decoder(Raw).decode
-
-
-def _prefix(topic: str) -> bytes:
-    return b'{"topic":' + encode(topic)
 
 
 def _open(path: Path) -> BufferedIOBase:
@@ -59,8 +61,12 @@ def is_archive(name: str) -> bool:
         return False
     try:
         with _open(Path(name)) as stream:
-            return stream.read(100).startswith(_prefix(_OPENING))
-    except (OSError, EOFError, zlib.error):
+            # Most files are no archive, and some are one long line. Those are known by their first byte.
+            return (
+                stream.read(1) == b"{"
+                and _read_heading(b"{" + stream.readline(_MAX_LINE_BYTES)).topic == _OPENING
+            )
+    except (OSError, EOFError, zlib.error, BadRecord):
         return False
 
 
@@ -108,13 +114,16 @@ class ArchiveTrail(Trail):
         self._path = path
         if not is_archive(str(path)):
             raise RatefixError(f"{path} is not a ratefix archive")
+        # The chain is checked first, which also finds the topic of each line.
+        self._topic_numbers: dict[str, int] = {}
+        self._topic_of_line = array("I")
         self._check_chain()
         self.opening = next(self.records(_OPENING)).read(Opening)
 
     def records(self, topic: str) -> Iterator[Record]:
-        prefix = _prefix(topic)
-        for _, raw in self._lines():
-            if raw.startswith(prefix):
+        wanted = self._topic_numbers.get(topic)
+        for (_, raw), number in zip(self._lines(), self._topic_of_line, strict=False):
+            if number == wanted:
                 line = _read_line(raw)
                 value = bytes(line.value) if line.base64 is None else line.base64
                 yield Record(Position(topic, line.partition, line.offset), value)
@@ -134,6 +143,7 @@ class ArchiveTrail(Trail):
             if line.previous != head:
                 raise Difference(f"the line before {where} is missing or has been altered")
             head, topic = line.hash, line.topic
+            self._topic_of_line.append(self._topic_numbers.setdefault(topic, len(self._topic_numbers)))
         if topic != _END:
             raise Difference(f"{self._path} is cut short")
 

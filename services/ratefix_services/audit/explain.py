@@ -14,7 +14,6 @@ from ratefix.compounding import PLAIN, YEAR_PERCENT, Accrual, Method, accruals, 
 from ratefix.decimals import rounded_text
 from ratefix.errors import RatefixError
 from ratefix.events import topics
-from ratefix.events.codec import encode
 from ratefix.events.keys import FixingKey
 from ratefix.events.outputs import Fixing, Notice, Workings
 from ratefix.fallbacks.terms import IN_ARREARS
@@ -27,15 +26,25 @@ from ratefix_services.audit.trail import Record, Trail, rulebook_of
 _METHODS = {ric: rate.method for rate in IN_ARREARS for ric in (rate.all_in, rate.adjusted)}
 
 
+class _Subject(msgspec.Struct):
+    """What a fixing or a record of workings is about.
+
+    Reading only this is much quicker than reading it all.
+    """
+
+    date: date
+    benchmark: str | None = None
+    family: str | None = None
+
+
 def explanation(trail: Trail, benchmark: str, day: date, revision: int | None = None) -> dict[str, Any]:
-    def starting(topic: str, **fields: object) -> Iterator[Record]:
-        start = encode(fields)[:-1]
-        return (each for each in trail.records(topic) if each.value.startswith(start))
+    def about(topic: str, subject: _Subject) -> Iterator[Record]:
+        return (each for each in trail.records(topic) if each.read(_Subject) == subject)
 
     def sheets(family: str, issued: date) -> list[Workings]:
-        return [each.read(Workings) for each in starting(topics.WORKINGS, family=family, date=issued)]
+        return [each.read(Workings) for each in about(topics.WORKINGS, _Subject(issued, family=family))]
 
-    revisions = [each.read(Fixing) for each in starting(topics.FIXINGS, benchmark=benchmark, date=day)]
+    revisions = [each.read(Fixing) for each in about(topics.FIXINGS, _Subject(day, benchmark))]
     notices = (each.read(Notice) for each in trail.records(topics.NOTICES))
     return assemble(benchmark, day, revision, revisions, sheets, notices, partial(_rulebook, trail))
 
@@ -49,7 +58,7 @@ def assemble(
     all_notices: Iterable[Notice],
     rulebook_for: Callable[[Fixing], Rulebook],
 ) -> dict[str, Any]:
-    """Of the last revision, unless another is named. A held fixing has workings and no revision."""
+    """Explains the last revision, unless another is named. A held fixing has workings and no revision."""
     family = SCHEDULE_OF[benchmark].family
     fixing = next((each for each in reversed(revisions) if revision in (None, each.revision)), None)
     issued = date.fromisoformat(fixing.detail.get("publication_day", str(day))) if fixing else day
@@ -114,7 +123,7 @@ def _rulebook(trail: Trail, fixing: Fixing) -> Rulebook:
 def _accrual_table(
     fixing: Fixing, rates: Mapping[str, Mapping[str, str]], rulebook: Rulebook
 ) -> list[dict[str, Any]]:
-    """A whole period for a rate. For an index, as much of its chain as the day's workings hold."""
+    """Lists each day's accrual: over a rate's whole period, or as much of an index as the workings hold."""
     name, method, spread = SOFR, _METHODS.get(fixing.benchmark, PLAIN), Decimal(0)
     for term, tickers in returns.TICKERS.items():
         if fixing.benchmark in tickers:

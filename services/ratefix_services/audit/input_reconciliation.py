@@ -7,7 +7,9 @@ from itertools import groupby, islice
 from typing import Any
 
 import msgspec
+from msgspec.structs import astuple
 
+from ratefix.calendars import Holidays
 from ratefix.events import topics
 from ratefix.events.journal import (
     IntervalSummary,
@@ -41,7 +43,7 @@ Versions = dict[Subject, list[tuple[Position, Summary]]]
 def recorded_rulebook(trail: Trail, fallback: Rulebook) -> Rulebook:
     """The conventions as they were on each day. A change made after a day's window counts from the next."""
     editions: list[Edition] = []
-    latest = fallback
+    latest, holidays = fallback, None
     for record in trail.settings():
         latest, since = rulebook_of(record), date.min
         if editions and record.at >= "2001":
@@ -49,7 +51,18 @@ def recorded_rulebook(trail: Trail, fallback: Rulebook) -> Rulebook:
         current = latest.edition(since).model_copy(update={"effective": since})
         later = [each for each in latest.editions if each.effective > since]
         editions = [*(each for each in editions if each.effective < since), current, *later]
-    return Rulebook(editions or latest.editions, latest.editions[0].rules.calendars)
+        holidays = _spliced(holidays or latest.holidays, latest.holidays, since)
+    return Rulebook(editions or latest.editions, latest.editions[0].rules.calendars, holidays)
+
+
+def _spliced(earlier: Holidays, later: Holidays, since: date) -> Holidays:
+    """The earlier calendars before a day, and the later ones from that day on."""
+    return Holidays(
+        *(
+            (*(day for day in old if day < since), *(day for day in new if day >= since))
+            for old, new in zip(astuple(earlier), astuple(later), strict=True)
+        )
+    )
 
 
 class InputReconciliation:
@@ -139,7 +152,7 @@ def _what(entry: Summary) -> str:
 
 
 def _final(versions: list[tuple[Position, Summary]], before: int) -> list[tuple[Position, Summary]]:
-    """Each partition's last word, of those that took effect before a time that both sides have passed."""
+    """Each partition's last summary, of those that took effect before a time that both sides have passed."""
     in_order = sorted(versions, key=lambda version: (version[1].at, version[1].seq))
     return list(
         {entry.origin: (position, entry) for position, entry in in_order if entry.at < before}.values()

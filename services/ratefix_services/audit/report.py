@@ -31,8 +31,11 @@ Volumes = Mapping[str, tuple[Decimal, Decimal]]
 def monthly_report(trail: Trail, month: date, volumes: Volumes | None) -> dict[str, Any]:
     """A fixing belongs to the month in which it was published, in UTC."""
     label = f"{month:%Y-%m}"
-    marker = f'"published_at":"{label}'.encode()
-    fixings = [each.read(Fixing) for each in trail.records(topics.FIXINGS) if marker in each.value]
+    fixings = [
+        f
+        for f in (each.read(Fixing) for each in trail.records(topics.FIXINGS))
+        if f.published_at.startswith(label)
+    ]
     notices = [
         n for n in (each.read(Notice) for each in trail.records(topics.NOTICES)) if n.at.startswith(label)
     ]
@@ -69,10 +72,8 @@ def monthly_report(trail: Trail, month: date, volumes: Volumes | None) -> dict[s
 def _checks(trail: Trail, label: str) -> list[dict[str, Any]]:
     """Each check as it stood at the publication time."""
     first: dict[tuple[date, str], dict[str, Any]] = {}
-    for sheet in (
-        each.read(Workings) for each in trail.records(topics.WORKINGS) if label.encode() in each.value[:60]
-    ):
-        for check in sheet.workings["checks"]:
+    for sheet in (each.read(Workings) for each in trail.records(topics.WORKINGS)):
+        for check in sheet.workings["checks"] if f"{sheet.date:%Y-%m}" == label else ():
             first.setdefault((sheet.date, check["benchmark"]), {"date": sheet.date, **check})
     return list(first.values())
 
@@ -101,7 +102,7 @@ def ois_test(volumes: Volumes, month: date) -> dict[str, Any]:
 
 
 def read_volumes(name: str, settings: Settings) -> Volumes:
-    """From delimited text. A month is YYYY-MM, or any day in it."""
+    """Reads monthly volumes from delimited text. A month is YYYY-MM, or any day in it."""
     with InputFiles([], settings, lambda *_: None).open(name) as source:
         source.as_utf8()
         rows = list(text_rows(source, max(",;\t", key=source.head[:4096].decode(errors="replace").count)))

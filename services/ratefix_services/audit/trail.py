@@ -4,16 +4,22 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import closing
 from datetime import date
+from functools import cache
+from importlib.resources import files
 from typing import NamedTuple, TypeVar
 
 import msgspec
 from confluent_kafka import TopicPartition
 from msgspec import Raw, Struct
+from msgspec.structs import replace
 
-from ratefix.errors import RatefixError
+from ratefix.calendars import Holidays
+from ratefix.errors import RatefixError, quoted
 from ratefix.events import topics
+from ratefix.events.codec import FORMAT
 from ratefix.events.outputs import Position, SettingsRecord
 from ratefix.rulebook import Edition, Rulebook
+from ratefix.versions import CHANGES, built_in
 from ratefix_services.runtime import clients
 from ratefix_services.runtime.subscriber import extents, read_all, reading
 from ratefix_services.settings import Settings
@@ -53,6 +59,8 @@ class Trail(ABC):
     opening: Opening
     # The journal records before this offset have been acted on. None means that all have.
     settled: int | None = None
+    # The holidays to assume where the settings on record have none. None means those of the first release.
+    assumed_holidays: Holidays | None = None
 
     @abstractmethod
     def records(self, topic: str) -> Iterator[Record]:
@@ -63,16 +71,41 @@ class Trail(ABC):
         return True
 
     def settings(self) -> list[SettingsRecord]:
-        return [record.read(SettingsRecord) for record in self.records(topics.SETTINGS)]
+        """Each change of the fixing service's settings, oldest first."""
+        found = [record.read(SettingsRecord) for record in self.records(topics.SETTINGS)]
+        return [replace(each, holidays=each.holidays or self.assumed_holidays) for each in found]
+
+
+@cache
+def first_release_holidays() -> Holidays:
+    """The first release recorded no calendars.
+
+    These are the ones it had, from version 0.111 of `holidays`.
+    """
+    return msgspec.json.decode(
+        (files(__package__) / "first-release-holidays.json").read_bytes(), type=Holidays
+    )
 
 
 def rulebook_of(settings: SettingsRecord) -> Rulebook:
+    """The conventions and calendars as they were recorded. Nothing that is installed today has a say."""
+    subject = f"the settings on record from {settings.at}"
+    if settings.format > FORMAT:
+        raise RatefixError(f"{subject} have format {settings.format}, and this release reads {FORMAT}")
+    versions = {str(edition.get("version")).partition("+")[0] for edition in settings.editions}
+    if unknown := min(versions - set(CHANGES), default=None):
+        raise RatefixError(f"{subject} are version {quoted(unknown)} of the conventions: use a later release")
     try:
-        return Rulebook([Edition.model_validate(edition) for edition in settings.editions])
+        editions = [Edition.model_validate(edition) for edition in settings.editions]
+        rulebook = Rulebook(editions, holidays=settings.holidays or first_release_holidays())
     except (ValueError, IndexError):
-        raise Difference(
-            f"the settings on record from {settings.at} cannot be read by this release"
-        ) from None
+        raise Difference(f"{subject} cannot be read by this release") from None
+    for edition in editions:
+        if edition.version in CHANGES and edition.rules != built_in(edition.version):
+            raise Difference(
+                f"{subject} name version {edition.version} of the conventions, and differ from it"
+            )
+    return rulebook
 
 
 def topic_records(settings: Settings, topic: str) -> Iterator[Record]:

@@ -7,23 +7,23 @@ from itertools import islice
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-import msgspec
 from msgspec import Raw, Struct
 
 from ratefix.calendars import ONE_DAY
-from ratefix.errors import BadRecord
+from ratefix.errors import BadRecord, RatefixError
 from ratefix.events import topics
-from ratefix.events.codec import Reader
+from ratefix.events.codec import FORMAT, Reader
 from ratefix.events.commands import Authority
 from ratefix.events.inputs import Clock, Heartbeat
 from ratefix.events.journal import Entry, JournalRecord, read_entry
-from ratefix.events.outputs import Fixing, Position, SettingsRecord
+from ratefix.events.outputs import Fixing, Position, SettingsRecord, read_fixing
 from ratefix.events.seal import is_intact
 from ratefix.machine.store import Store
 from ratefix.publication.context import Scope
 from ratefix.rulebook import Rulebook
 from ratefix.timestamps import DAY, LATEST, instant_or_zero, midnight, parse_instant
 from ratefix_services.audit.archive import write_archive
+from ratefix_services.audit.decisions import first_difference
 from ratefix_services.audit.trail import Difference, Opening, Record, Trail, rulebook_of
 from ratefix_services.fixing.machine import FixingMachine
 
@@ -47,7 +47,15 @@ class Replayer:
         self._saved = {key: bytes(value) for key, value in trail.opening.state.items()}
         self._scope = Scope(trail.opening.only, workings=False)
         self._changes = trail.settings()[::-1]
-        self.machine = FixingMachine(Store(self._saved), Rulebook.build(), Authority(), self._scope)
+        self.machine = self._build(self._saved, Rulebook.build(), Authority(), [])
+        self._rejects_later_formats = False
+
+    def _build(
+        self, saved: dict[str, bytes], rulebook: Rulebook, authority: Authority, skip_offsets: list[int]
+    ) -> FixingMachine:
+        machine = FixingMachine(Store(saved), rulebook, authority, self._scope, skip_offsets)
+        machine.store.check_all_restored()
+        return machine
 
     def read(self, record: Record) -> tuple[list[bytes], bool]:
         """The fixings that a journal record brings about, and whether it was rejected."""
@@ -56,7 +64,13 @@ class Replayer:
             change = self._changes.pop()
         if change:
             authority = Authority(change.operators, change.operators_required)
-            self.machine = FixingMachine(Store(self.state()), rulebook_of(change), authority, self._scope)
+            self.machine = self._build(
+                self.state(), rulebook_of(change), authority, change.skip_journal_offsets or []
+            )
+            # The first release, which recorded no such offsets, rejected every entry of a later format.
+            self._rejects_later_formats = change.skip_journal_offsets is None
+        if self._rejects_later_formats:
+            self.machine.skip_offsets = [record.position.offset]
         self.machine.consume([record.value], lambda _: record.position)
         output = self.machine.take_output()
         fixings = [message.value for message in output if message.topic == topics.FIXINGS]
@@ -70,7 +84,11 @@ class Replayer:
 
 @dataclass
 class Verified:
-    """What was found to be in order. The first `lead_*` of each lie before the dates that were asked for."""
+    """How many fixings and journal records were found to be in order.
+
+    Of those, the first `lead_fixings` and `lead_entries` lie before the dates that were asked for. `reached`
+    is the time up to which the journal has each upstream service.
+    """
 
     fixings: int = 0
     entries: int = 0
@@ -124,6 +142,10 @@ def _check_fixing_chains(trail: Trail) -> None:
     heads: dict[str, str] = {}
     for record in trail.records(topics.FIXINGS):
         fixing = record.read(Fixing)
+        if fixing.format > FORMAT and is_intact(record.value):
+            raise RatefixError(
+                f"{_named(record)} has format {fixing.format}, and this release reads {FORMAT}"
+            )
         _check_link(record, fixing.benchmark, fixing.previous, fixing.hash, heads, not trail.opening.state)
 
 
@@ -138,20 +160,18 @@ def _check_link(
 
 
 def _compare(fixings: list[bytes], published: Iterator[Record], cause: Position, settled: bool) -> bool:
+    """Compares recalculated fixings with the next published ones. False means that those are not out yet."""
     for ours in fixings:
         theirs = next(published, None)
         if theirs is None and not settled:
             return False
-        expected = msgspec.json.decode(ours)
-        name = f"{expected['benchmark']} for {expected['date']}, revision {expected['revision']}"
+        expected = read_fixing(ours)
+        name = f"{expected.benchmark} for {expected.date}, revision {expected.revision}"
         if theirs is None:
             raise Difference(f"{name}, follows from {cause} and is missing from {topics.FIXINGS}")
-        if theirs.value != ours:
-            found = theirs.read(dict[str, object])
-            wrong = next((key for key in expected if found.get(key) != expected[key]), "spelling")
-            figures = (
-                f"published {str(found.get(wrong))[:200]}, recalculated {str(expected.get(wrong))[:200]}"
-            )
+        if theirs.value != ours and (difference := first_difference(theirs.read(Fixing), expected)):
+            wrong, their_value, our_value = difference
+            figures = f"published {str(their_value)[:200]}, recalculated {str(our_value)[:200]}"
             raise Difference(f"{_named(theirs)} differs in its {wrong} from {name}, as of {cause}: {figures}")
     return True
 
@@ -201,16 +221,14 @@ class _Timed(Struct):
 
 def time_in(record: Record) -> int | None:
     """The time of a heartbeat or clock record."""
-    if b"heartbeat" in record.value or b"clock" in record.value:
-        try:
-            return parse_instant(_read_time(record.value).ts)
-        except BadRecord:
-            pass
-    return None
+    try:
+        return parse_instant(_read_time(record.value).ts)
+    except BadRecord:
+        return None
 
 
 def _between(records: Iterable[Record], begins: int, ends: int) -> Iterator[Record]:
-    """Those that came while their partition's time was in the range, and the one that ended it."""
+    """The records that came while their partition's time was in the range, and the one that ended it."""
     times: dict[int | None, int] = {}
     for record in records:
         before = times.get(record.position.partition, begins)

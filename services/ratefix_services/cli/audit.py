@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from ratefix.calendars import installed_holidays
 from ratefix.catalog import SCHEDULE_OF
 from ratefix.errors import RatefixError
 from ratefix.events.codec import encode
@@ -101,6 +102,12 @@ def _for_reading(found: dict[str, Any]) -> dict[str, Any]:
     "--ticks-from", metavar="FILE", multiple=True, type=common.INPUT_FILE, help="Or against input files."
 )
 @click.option("--archive", metavar="FILE", type=Path, help="Write what was verified to a file.")
+@click.option(
+    "--installed-holidays",
+    "use_installed",
+    is_flag=True,
+    help="Use today's calendars for history that recorded none.",
+)
 @common.bootstrap_option
 @common.reading_options
 @common.with_settings
@@ -112,12 +119,14 @@ def verify(
     ticks: bool,
     ticks_from: tuple[str, ...],
     archive: Path | None,
+    use_installed: bool,
 ) -> None:
     """Recalculate what was published, and report the first difference.
 
     It reads Kafka, or an ARCHIVE with no broker. Checking ticks needs the snapshot secret that sampled them.
     """
     trail = ArchiveTrail(source) if source else KafkaTrail(settings)
+    trail.assumed_holidays = installed_holidays() if use_installed else None
     sampling = settings.with_rulebook(recorded_rulebook(trail, settings.rulebook)).without_intraday()
     raw = InputReconciliation(sampling, first or trail.opening.first, last or trail.opening.last)
     if ticks_from:
@@ -141,7 +150,9 @@ def verify(
         click.echo(f"verified {agreed:,} summaries and supplied values against {raw.records:,} raw records")
     if archive:
         verifier.export(trail, archive, first, last, found, ticks)
-        click.echo(f"wrote {verifier.verify(ArchiveTrail(archive)).fixings:,} fixings to {archive}")
+        written = ArchiveTrail(archive)
+        written.assumed_holidays = trail.assumed_holidays
+        click.echo(f"wrote {verifier.verify(written).fixings:,} fixings to {archive}")
 
 
 def _month(value: str) -> date:

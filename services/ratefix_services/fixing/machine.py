@@ -1,13 +1,17 @@
 """Reads the journal, its only input, and publishes."""
 
 import hashlib
+from collections.abc import Collection
+
+from msgspec.structs import replace
 
 from ratefix.events import topics
 from ratefix.events.codec import encode
 from ratefix.events.commands import Authority
 from ratefix.events.journal import read_entry
 from ratefix.events.outputs import FixingStatus, SettingsRecord
-from ratefix.machine.base import USED, Machine, Message
+from ratefix.machine.base import USED, Message
+from ratefix.machine.journal_consumer import JournalConsumer
 from ratefix.machine.store import State, Store
 from ratefix.publication.context import Scope
 from ratefix.publication.event_loop import EventTimeLoop
@@ -21,17 +25,35 @@ class Declared(State):
     digest: str = ""
 
 
-class FixingMachine(Machine):
-    """Its settings are its own, never the journal's, and it puts each change of them on record."""
+class FixingMachine(JournalConsumer):
+    """Takes its settings from its own configuration, never from the journal.
+
+    It writes them to `ratefix.settings` whenever they change, so that `verify` can replay under the same
+    ones.
+    """
 
     service = "fixing"
 
-    def __init__(self, store: Store, rulebook: Rulebook, authority: Authority, scope: Scope) -> None:
-        super().__init__(store)
+    def __init__(
+        self,
+        store: Store,
+        rulebook: Rulebook,
+        authority: Authority,
+        scope: Scope,
+        skip_offsets: Collection[int] = (),
+    ) -> None:
+        super().__init__(store, skip_offsets)
         self.loop = EventTimeLoop(store, rulebook, authority, self.outbox, scope)
-        editions = [edition.model_dump(mode="json") for edition in rulebook.editions]
-        self._terms = (editions, dict(sorted(authority.operators.items())), authority.required)
-        self._digest = hashlib.sha256(encode(self._terms)).hexdigest()
+        self._settings = SettingsRecord(
+            after_records=0,
+            at="",
+            editions=[edition.model_dump(mode="json") for edition in rulebook.editions],
+            operators=dict(sorted(authority.operators.items())),
+            operators_required=authority.required,
+            holidays=rulebook.holidays,
+            skip_journal_offsets=sorted(skip_offsets),
+        )
+        self._digest = hashlib.sha256(encode(self._settings)).hexdigest()
         self._declared = store.cell("declared", Declared)
         self._reported: FixingStatus | None = None
 
@@ -57,6 +79,8 @@ class FixingMachine(Machine):
         if self._declared.digest != self._digest:
             self._declared.digest = self._digest
             at = format_instant(self.loop.context.time.now)
-            self.send(topics.SETTINGS, self.service, SettingsRecord(self.records_read, at, *self._terms))
+            self.send(
+                topics.SETTINGS, self.service, replace(self._settings, after_records=self.records_read, at=at)
+            )
         self.loop.read(read_entry(raw))
         return USED

@@ -1,12 +1,13 @@
 """Rates as they form. It has its own process and state, so it can neither alter nor delay a fixing."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from ratefix.events import topics
-from ratefix.events.codec import Reader
+from ratefix.events.codec import VersionedReader
 from ratefix.events.journal import MAX_ENTRY_BYTES, JournalRecord
 from ratefix.events.outputs import FuturesAggregate, RepoAggregate, RepoPart
-from ratefix.machine.base import USED, Locate, Machine, ineligible
+from ratefix.machine.base import USED, Locate, ineligible
+from ratefix.machine.journal_consumer import JournalConsumer
 from ratefix.machine.store import Store
 from ratefix.rulebook import Rulebook
 from ratefix.timestamps import checked_day, parse_instant
@@ -14,16 +15,18 @@ from ratefix_services.indicative.repo import RepoRates
 from ratefix_services.indicative.term import TermRates
 
 Record = FuturesAggregate | RepoAggregate | RepoPart | JournalRecord
-_read = Reader[Record](Record, MAX_ENTRY_BYTES).read
+_read = VersionedReader[Record](Record, MAX_ENTRY_BYTES).read
 
 
-class IndicativeMachine(Machine):
-    """Term SOFR is refreshed at most `term_every` nanoseconds of event time, and not at all for None."""
+class IndicativeMachine(JournalConsumer):
+    """Term SOFR is refreshed at most once in `term_every` nanoseconds of event time. None turns it off."""
 
     service = "indicative"
 
-    def __init__(self, store: Store, rulebook: Rulebook, term_every: int | None) -> None:
-        super().__init__(store)
+    def __init__(
+        self, store: Store, rulebook: Rulebook, term_every: int | None, skip_offsets: Collection[int] = ()
+    ) -> None:
+        super().__init__(store, skip_offsets)
         self._repo = RepoRates(store, rulebook)
         self._term = TermRates(store, rulebook, term_every or 1)
         self._shows_term = term_every is not None

@@ -10,6 +10,7 @@ from contextlib import suppress
 
 from confluent_kafka import OFFSET_BEGINNING, KafkaException, Message, TopicPartition
 
+from ratefix.errors import UnknownState
 from ratefix.events import topics
 from ratefix.events.outputs import Position
 from ratefix.machine.base import Machine, Tally
@@ -46,8 +47,12 @@ class Task:
 
     def restore(self, saved: Mapping[str, bytes], partitions: int) -> None:
         store = Store(saved)
-        self.positions = store.cell(POSITIONS, dict[str, int])
-        self.machine = self.service.build(TaskContext(self._settings, store, self.partition, partitions))
+        try:
+            self.positions = store.cell(POSITIONS, dict[str, int])
+            self.machine = self.service.build(TaskContext(self._settings, store, self.partition, partitions))
+        except UnknownState as error:
+            where = f"{self.state_topic}[{self.partition}]"
+            raise UnknownState(f"{where}: {error}. Run the release that wrote it, or a later one") from None
         self._counted = Tally(self.machine.tally)
 
     def starts(self) -> list[TopicPartition]:

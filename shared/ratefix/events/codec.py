@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar, cast
 
 import msgspec
 
-from ratefix.errors import BadRecord
+from ratefix.errors import BadRecord, LaterFormat
 
 FORMAT = 1
 MAX_RECORD_BYTES = 64 * 1024
@@ -63,6 +63,37 @@ class Reader(Generic[T]):
         if len(raw) > self._max_bytes:
             raise BadRecord("too_large", f"the record is over {self._max_bytes // 1024} KiB")
         check_nesting(raw)
+
+
+class _Format(msgspec.Struct):
+    format: int = FORMAT
+
+
+_read_format = Reader[_Format](_Format, max_bytes=2**31).read
+
+
+class VersionedReader(Reader[T]):
+    """Reads records that have a `format`, and tells one of a later release from one that is only bad."""
+
+    def read(self, raw: bytes | None) -> T:
+        try:
+            record = super().read(raw)
+        except BadRecord as error:
+            if error.reason not in ("not_json", "too_deep"):
+                _check_format(raw)
+            raise
+        if cast(_Format, record).format > FORMAT:
+            _check_format(raw)
+        return record
+
+
+def _check_format(raw: bytes | None) -> None:
+    try:
+        found = _read_format(raw).format
+    except BadRecord:
+        return
+    if found > FORMAT:
+        raise LaterFormat(f"the record has format {found}, and this release reads {FORMAT}")
 
 
 def check_nesting(raw: bytes) -> None:

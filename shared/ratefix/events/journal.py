@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from ratefix.events.codec import Reader
+from ratefix.events.codec import VersionedReader
 from ratefix.events.commands import Command
 from ratefix.events.inputs import Clock, Name, Replay
 from ratefix.timestamps import LATEST
@@ -132,4 +132,4 @@ Input = IntervalSummary | RepoSummary | SettlementEntry | RateEntry | CommandEnt
 JournalRecord = Input | ReplayEntry | Progress | Clock
 
 MAX_ENTRY_BYTES = 8 * 1024 * 1024
-read_entry = Reader[JournalRecord](JournalRecord, MAX_ENTRY_BYTES).read
+read_entry = VersionedReader[JournalRecord](JournalRecord, MAX_ENTRY_BYTES).read

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
+from ratefix.calendars import Holidays
 from ratefix.events.journal import Ladder
 
 Status = Literal["calculated", "estimated", "prior_inputs", "shifted", "carried", "overridden"]
@@ -57,7 +58,10 @@ class Workings(Struct):
 
 
 class SettingsRecord(Struct):
-    """What the fixing service works by, once it has read `after_records` journal records."""
+    """What the fixing service works by, once it has read `after_records` journal records.
+
+    The first release wrote neither `holidays` nor `skip_journal_offsets`.
+    """
 
     after_records: int
     at: str
@@ -65,6 +69,8 @@ class SettingsRecord(Struct):
     operators: dict[str, str]
     operators_required: int
     format: int = 1
+    holidays: Holidays | None = None
+    skip_journal_offsets: list[int] | None = None
 
 
 class PendingFixing(Struct):

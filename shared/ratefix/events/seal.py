@@ -1,18 +1,23 @@
-"""Hash chains. A sealed record ends with the SHA-256 of its own bytes, which hold the hash before it."""
+"""Hash chains. A sealed record ends with the SHA-256 of its own bytes, which include the hash before it."""
 
 from hashlib import sha256
 
 _FIELD = b',"hash":"'
-_UNSEALED_END = b',"hash":""}'
+_EMPTY_FIELD = b',"hash":""'
 
 
 def seal(encoded: bytes) -> tuple[bytes, str]:
-    """Fills in the empty `hash` that ends a JSON object. It covers all the bytes before that field."""
-    body = encoded[: -len(_UNSEALED_END)]
+    """Fills in the empty `hash` of a JSON object and moves it to the end.
+
+    It covers all the bytes before it.
+    """
+    before, _, after = encoded.rpartition(_EMPTY_FIELD)
+    body = before + after[:-1]
     digest = sha256(body).hexdigest()
     return b'%b%b%b"}' % (body, _FIELD, digest.encode()), digest
 
 
 def is_intact(raw: bytes) -> bool:
-    body, field, _ = raw.rpartition(_FIELD)
-    return bool(field) and seal(body + _UNSEALED_END)[0] == raw
+    """Checks the bytes as they were stored, so it holds for a record of any release."""
+    body, field, digest = raw.rpartition(_FIELD)
+    return bool(field) and digest == b'%b"}' % sha256(body).hexdigest().encode()

@@ -1,0 +1,44 @@
+"""Says what a fixing decided, as opposed to how its record is worded.
+
+`verify` compares a recalculation on these alone, so that a later release may reword a message or add a field.
+"""
+
+from typing import Any
+
+from ratefix.events.outputs import Fixing
+
+_FIELDS = ("benchmark", "date", "revision", "value", "status", "published_at", "settings")
+# The prices and volumes behind a value. A record that has lost one differs.
+_INPUTS = ("prices", "index_volume", "initial_volume")
+# Further figures in `detail`. A release may add them to a family, so they count only where they were
+# published.
+_FIGURES = (
+    "start",
+    "end",
+    "sampling_day",
+    "publication_day",
+    "sofr_date",
+    "spread",
+    "source",
+    "source_value",
+    "base_date",
+    "base_level",
+    "carried_from",
+    "shift",
+)
+
+
+def first_difference(published: Fixing, recalculated: Fixing) -> tuple[str, Any, Any] | None:
+    """The name of the first decision in which two fixings differ, with what each has for it."""
+    theirs, ours = _decided(published), _decided(recalculated)
+    theirs |= {name: published.detail[name] for name in _FIGURES if name in published.detail}
+    ours |= {name: recalculated.detail.get(name) for name in _FIGURES}
+    return next(((name, value, ours[name]) for name, value in theirs.items() if value != ours[name]), None)
+
+
+def _decided(fixing: Fixing) -> dict[str, Any]:
+    return (
+        {name: getattr(fixing, name) for name in _FIELDS}
+        | {name: fixing.detail.get(name) for name in _INPUTS}
+        | {"warning": "warning" in fixing.detail}
+    )

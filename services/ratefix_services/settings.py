@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict, SettingsError
 
 from ratefix.conventions import known_zone, merged
@@ -67,7 +67,7 @@ class Settings(BaseSettings):
     base_port: int = Field(default=9400, ge=0, le=65_000)
     indicative: bool = True
     board_banner: str = ""
-    skip_journal_offsets: Annotated[list[int], NoDecode, BeforeValidator(_names)] = []
+    skip_journal_offsets: Annotated[list[NonNegativeInt], NoDecode, BeforeValidator(_names)] = []
     operators: dict[str, Annotated[str, AfterValidator(_public_key)]] = {}
     operators_required: int = Field(default=1, ge=1, le=5)
     date_order: Literal["dmy", "mdy"] | None = None

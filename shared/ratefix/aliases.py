@@ -98,8 +98,9 @@ def _look_up(module: str, name: str) -> Any:
     if name in names:
         home, _, new_name = names[name].partition(":")
         return getattr(import_module(home), new_name)
-    if "" in names and name == "__all__":
-        return [each for each in {*vars(import_module(names[""])), *names} if each[:1].isalpha()]
+    if name == "__all__":
+        todays = vars(import_module(names.get("", module)))
+        return sorted(each for each in {*todays, *names} if each.isidentifier() and not each.startswith("_"))
     if "" in names and not name.startswith("__"):
         return getattr(import_module(names[""]), name)
     raise AttributeError(f"module {module!r} has no attribute {name!r}")

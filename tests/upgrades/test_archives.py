@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import ratefix as library
+from ratefix.calendars import installed_holidays
 from ratefix.errors import RatefixError
 from ratefix.events import topics
 from ratefix.events.seal import seal
@@ -96,6 +97,22 @@ def test_a_new_holiday_in_the_installed_package_changes_no_replay(tmp_path):
     assert ratefix("verify", ORDINARY, "--installed-holidays", env=env).returncode == 1
 
 
+def test_an_archive_keeps_the_calendars_that_were_assumed_for_it(tmp_path):
+    assert ratefix("verify", ODD, "--installed-holidays", "--archive", tmp_path / "kept.gz").returncode == 0
+    assert ArchiveTrail(ODD).settings()[0].holidays is None
+    assert ArchiveTrail(tmp_path / "kept.gz").settings()[0].holidays == installed_holidays()
+
+
+def test_a_later_entry_that_the_first_release_passed_over_is_named_with_the_difference():
+    trail = in_memory(ODD)
+    offset = trail.find(topics.JOURNAL, b'"settlement"')
+    trail.raw[topics.JOURNAL][offset] = trail.raw[topics.JOURNAL][offset].replace(
+        b'"format":1', b'"format":2'
+    )
+    with pytest.raises(Difference, match=f"rejected .* offset {offset}: the record has format 2"):
+        verify(trail)
+
+
 def forged(benchmark, change):
     """The trail, with a benchmark's last fixing changed and sealed again, so that every chain is whole."""
     trail = in_memory(ODD)
@@ -115,10 +132,12 @@ def forged(benchmark, change):
         ("TERM-SOFR-1M", "revision", lambda f: f.update(revision=1)),
         ("TERM-SOFR-1M", "published_at", lambda f: f.update(published_at="2024-10-08T10:01:00Z")),
         ("TERM-SOFR-1M", "settings", lambda f: f.update(settings="1+0123456789")),
-        ("TERM-SOFR-1M", "prices", lambda f: f["detail"]["prices"].update(SR3Z4="96.005")),
+        ("TERM-SOFR-1M", "prices, for SR3Z4", lambda f: f["detail"]["prices"].update(SR3Z4="96.005")),
         ("TERM-SOFR-1M", "prices", lambda f: f["detail"].pop("prices")),
         ("TERM-SOFR-1M", "warning", lambda f: f["detail"].pop("warning")),
         ("TERM-SOFR-1M", "end", lambda f: f["detail"].update(end="2024-11-13")),
+        ("RFR-GBP", "day_count", lambda f: f["detail"].update(day_count="ACT/360")),
+        ("RFR-GBP", "decision", lambda f: f["detail"].update(decision={"kind": "approve"})),
         ("RFR-GBP", "index_volume", lambda f: f["detail"].update(index_volume=1)),
         ("RFR-GBP", "initial_volume", lambda f: f["detail"].update(initial_volume=1)),
     ],

@@ -130,6 +130,13 @@ def test_an_old_name_is_the_very_object_that_it_became(old):
         assert all(getattr(found, each) is todays_names[each] for each in todays_names if each[0] != "_")
 
 
+@pytest.mark.parametrize("old", [old for old in ALIASES if "." not in old.partition(":")[2] and ":" in old])
+def test_a_star_import_still_gives_an_old_name(old):
+    module, _, name = old.partition(":")
+    exec(f"from {module} import *", found := {})
+    assert name in found
+
+
 def test_a_program_that_uses_old_names_runs():
     from ratefix.instants import parse_instant
 

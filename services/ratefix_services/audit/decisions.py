@@ -25,6 +25,10 @@ _FIGURES = (
     "base_level",
     "carried_from",
     "shift",
+    "currency",
+    "day_count",
+    "estimated_meetings",
+    "substituted_sofr",
 )
 
 
@@ -33,12 +37,22 @@ def first_difference(published: Fixing, recalculated: Fixing) -> tuple[str, Any,
     theirs, ours = _decided(published), _decided(recalculated)
     theirs |= {name: published.detail[name] for name in _FIGURES if name in published.detail}
     ours |= {name: recalculated.detail.get(name) for name in _FIGURES}
-    return next(((name, value, ours[name]) for name, value in theirs.items() if value != ours[name]), None)
+    name = next((name for name, value in theirs.items() if value != ours[name]), None)
+    if name == "prices" and isinstance(theirs[name], dict) and ours[name]:
+        symbol = next(
+            each for each in theirs[name] | ours[name] if theirs[name].get(each) != ours[name].get(each)
+        )
+        return f"prices, for {symbol},", theirs[name].get(symbol), ours[name].get(symbol)
+    return (name, theirs[name], ours[name]) if name else None
 
 
 def _decided(fixing: Fixing) -> dict[str, Any]:
+    decision = fixing.detail.get("decision")
     return (
         {name: getattr(fixing, name) for name in _FIELDS}
         | {name: fixing.detail.get(name) for name in _INPUTS}
-        | {"warning": "warning" in fixing.detail}
+        | {
+            "warning": "warning" in fixing.detail,
+            "decision": decision.get("kind") if isinstance(decision, dict) else decision,
+        }
     )

@@ -9,14 +9,14 @@ from zoneinfo import ZoneInfo
 
 from msgspec import Raw, Struct
 
-from ratefix.calendars import ONE_DAY
+from ratefix.calendars import ONE_DAY, installed_holidays
 from ratefix.errors import BadRecord, RatefixError
 from ratefix.events import topics
-from ratefix.events.codec import FORMAT, Reader
+from ratefix.events.codec import FORMAT, Reader, encode
 from ratefix.events.commands import Authority
 from ratefix.events.inputs import Clock, Heartbeat
 from ratefix.events.journal import Entry, JournalRecord, read_entry
-from ratefix.events.outputs import Fixing, Position, SettingsRecord, read_fixing
+from ratefix.events.outputs import Fixing, Position, Reject, SettingsRecord, read_fixing, read_reject
 from ratefix.events.seal import is_intact
 from ratefix.machine.store import Store
 from ratefix.publication.context import Scope
@@ -24,7 +24,14 @@ from ratefix.rulebook import Rulebook
 from ratefix.timestamps import DAY, LATEST, instant_or_zero, midnight, parse_instant
 from ratefix_services.audit.archive import write_archive
 from ratefix_services.audit.decisions import first_difference
-from ratefix_services.audit.trail import Difference, Opening, Record, Trail, rulebook_of
+from ratefix_services.audit.trail import (
+    Difference,
+    Opening,
+    Record,
+    Trail,
+    first_release_holidays,
+    rulebook_of,
+)
 from ratefix_services.fixing.machine import FixingMachine
 
 # A day's inputs begin up to this long before it: a spot-next trade, across the longest holiday.
@@ -49,6 +56,7 @@ class Replayer:
         self._changes = trail.settings()[::-1]
         self.machine = self._build(self._saved, Rulebook.build(), Authority(), [])
         self._rejects_later_formats = False
+        self.last_reject: Reject | None = None
 
     def _build(
         self, saved: dict[str, bytes], rulebook: Rulebook, authority: Authority, skip_offsets: list[int]
@@ -74,7 +82,9 @@ class Replayer:
         self.machine.consume([record.value], lambda _: record.position)
         output = self.machine.take_output()
         fixings = [message.value for message in output if message.topic == topics.FIXINGS]
-        return fixings, any(message.topic == topics.REJECTS for message in output)
+        rejects = [read_reject(message.value) for message in output if message.topic == topics.REJECTS]
+        self.last_reject = rejects[-1] if rejects else self.last_reject
+        return fixings, bool(rejects)
 
     def state(self) -> dict[str, bytes]:
         merged = self._saved | self.machine.checkpoint()
@@ -107,7 +117,31 @@ def verify(
 ) -> Verified:
     """Raises Difference at the first record that is wrong."""
     _check_fixing_chains(trail)
-    (begins, ends), result, replayer = time_range(first, last), Verified(), Replayer(trail)
+    replayer = Replayer(trail)
+    try:
+        return _replay(trail, replayer, time_range(first, last), on_entry, track)
+    except Difference as difference:
+        raise Difference("\n".join([str(difference), *_likely_causes(trail, replayer)])) from None
+
+
+def _likely_causes(trail: Trail, replayer: Replayer) -> Iterator[str]:
+    if reject := replayer.last_reject:
+        yield f"before that, the replay rejected {reject.position}: {reject.message}"
+    if (
+        any(each.holidays is None for each in trail.settings())
+        and installed_holidays() != first_release_holidays()
+    ):
+        yield "this history recorded no calendars: if it was made with today's, give --installed-holidays"
+
+
+def _replay(
+    trail: Trail,
+    replayer: Replayer,
+    times: tuple[int, int],
+    on_entry: Callable[[Position, JournalRecord], None],
+    track: Callable[[Iterable[Record]], Iterable[Record]],
+) -> Verified:
+    (begins, ends), result = times, Verified()
     for waiting in replayer.machine.loop.buffer.waiting():
         on_entry(Position(file="the archive's opening state", line=1), waiting)
     published, heads = trail.records(topics.FIXINGS), dict[str, str]()
@@ -171,6 +205,10 @@ def _compare(fixings: list[bytes], published: Iterator[Record], cause: Position,
             raise Difference(f"{name}, follows from {cause} and is missing from {topics.FIXINGS}")
         if theirs.value != ours and (difference := first_difference(theirs.read(Fixing), expected)):
             wrong, their_value, our_value = difference
+            if wrong == "benchmark":
+                raise Difference(
+                    f"{name}, follows from {cause} and is missing: {_named(theirs)} is in its place"
+                )
             figures = f"published {str(their_value)[:200]}, recalculated {str(our_value)[:200]}"
             raise Difference(f"{_named(theirs)} differs in its {wrong} from {name}, as of {cause}: {figures}")
     return True
@@ -200,7 +238,12 @@ def export(
         state, first or trail.opening.first, last or trail.opening.last, trail.opening.only, inputs
     )
     with write_archive(path, opening) as archive:
-        archive.copy(trail.records(topics.SETTINGS))
+        # Calendars that had to be assumed are written in, so that the archive verifies by itself.
+        recorded = zip(trail.records(topics.SETTINGS), trail.settings(), strict=True)
+        archive.copy(
+            each._replace(value=encode(settings)) if trail.assumed_holidays else each
+            for each, settings in recorded
+        )
         archive.copy(islice(journal, found.entries - found.lead_entries))
         archive.copy(islice(trail.records(topics.FIXINGS), found.lead_fixings, found.fixings))
         for topic in (topics.NOTICES, topics.WORKINGS):

@@ -150,9 +150,7 @@ def verify(
         click.echo(f"verified {agreed:,} summaries and supplied values against {raw.records:,} raw records")
     if archive:
         verifier.export(trail, archive, first, last, found, ticks)
-        written = ArchiveTrail(archive)
-        written.assumed_holidays = trail.assumed_holidays
-        click.echo(f"wrote {verifier.verify(written).fixings:,} fixings to {archive}")
+        click.echo(f"wrote {verifier.verify(ArchiveTrail(archive)).fixings:,} fixings to {archive}")
 
 
 def _month(value: str) -> date:

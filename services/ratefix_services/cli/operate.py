@@ -21,17 +21,19 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from ratefix.catalog import SCHEDULE_OF, matching
 from ratefix.errors import BadRecord, RatefixError
 from ratefix.events import topics
-from ratefix.events.codec import Reader, encode
+from ratefix.events.codec import Reader, VersionedReader, encode
 from ratefix.events.commands import Action, Command, public_text, sign
 from ratefix.events.outputs import FixingStatus, read_notice, read_reject
 from ratefix.timestamps import format_instant, parse_instant
 from ratefix_services.audit.trail import topic_records
 from ratefix_services.cli import common, text
 from ratefix_services.gateways.producer import GatewayProducer
+from ratefix_services.runtime.clients import MAX_MESSAGE_BYTES
 from ratefix_services.runtime.output import whole_file
 from ratefix_services.runtime.subscriber import extents, follow
 from ratefix_services.settings import BadSettings, Settings
 
+_read_status = VersionedReader[FixingStatus](FixingStatus, MAX_MESSAGE_BYTES).read
 _read_command = Reader[Command](Command).read
 
 
@@ -72,7 +74,7 @@ def list_pending(settings: Settings, as_json: bool) -> None:
         raise RatefixError(
             f"{topics.STATUS} is empty: the fixing service has not run, or is of an earlier release"
         )
-    rows = msgspec.to_builtins(last[0].read(FixingStatus).pending)
+    rows = msgspec.to_builtins(_read_status(last[0].value).pending)
     for line in (encode(row).decode() for row in rows) if as_json else text.table(rows) if rows else ():
         click.echo(common.printable(line))
     if not rows:

@@ -45,7 +45,7 @@ WRITTEN = {
     "state": Stored,
 }
 # The fields that an earlier release did not write.
-ADDED = {"settings": ("holidays", "skip_journal_offsets")}
+ADDED = {"settings": ("holidays", "skip_journal_offsets"), "journal-repo": ("venue_days", "conflicts")}
 
 
 def _number_or_text(field):

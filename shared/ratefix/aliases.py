@@ -44,6 +44,7 @@ ALIASES = {
     "ratefix.publication.inbox:Inbox": "ratefix.publication.reorder_buffer:ReorderBuffer",
     "ratefix.publication.inbox:Marks": "ratefix.publication.reorder_buffer:Watermarks",
     "ratefix.publication.ledger:Account": "ratefix.publication.ledger:ChainHead",
+    "ratefix.publication.ledger:FALLBACK_STATUSES": "ratefix.events.outputs:FALLBACK_STATUSES",
     "ratefix.publication.ledger:Ledger.accounts": "chain_heads",
     "ratefix.publication.ledger:Ledger.page": "edit",
     "ratefix.publication.ledger:Ledger.pages": "days",

@@ -36,6 +36,10 @@ SOURCES = frozenset(
     for name in dependency.names
     if SCHEDULE_OF.get(name, schedule) is not schedule
 )
+# Those, and the benchmarks whose last value is carried when their market data is missing.
+BUILT_ON = SOURCES.union(
+    *(schedule.benchmarks for schedule, family in _FAMILIES.items() if not family.derived)
+)
 
 
 def is_level(name: str) -> bool:

@@ -53,6 +53,72 @@ class FomcRules(Rules):
     cancelled: dict[date, date] = fomc.CANCELLED
 
 
+TermCheck = Literal[
+    "volatility",
+    "residual",
+    "zigzag",
+    "large_jump",
+    "lone_move",
+    "overnight",
+    "sofr_spike",
+    "stale_quote",
+    "wide_quote",
+    "seed_moved",
+    "interval_outlier",
+    "silent_feed",
+    "thin_input",
+    "second_calculation",
+    "shift",
+    "stale_value",
+]
+RepoCheck = Literal[
+    "volume",
+    "venue_silent",
+    "venue_volume",
+    "venue_rate",
+    "move",
+    "single_trade",
+    "conflicting_versions",
+    "stale_value",
+]
+# Behaviour that a version of the conventions corrected. docs/upgrades.md explains each.
+Correction = Literal[
+    "closed_days",
+    "date_roll",
+    "marks_follow",
+    "partial_prices",
+    "repo_ids",
+    "supplied_before_fallback",
+    "three_trade_dates",
+]
+Limit = Annotated[float, Field(ge=0, validate_default=True)]
+
+
+class TermLimits(Rules):
+    """Past these, a check of Term SOFR fails. docs/checks.md explains each."""
+
+    residual_bp: Limit = 4
+    zigzag_bp: Limit = 15
+    jump_bp: Limit = 125
+    far_jump_bp: Limit = 25
+    lone_move_bp: Limit = 15
+    overnight_bp: Limit = 25
+    policy_move_bp: Limit = 75
+    sofr_spike_bp: Limit = 125
+    price_noise_bp: Limit = 2.5
+    trade_through_bp: Limit = 1
+    quote_width_bp: Limit = 10
+    seed_move_bp: Limit = 15
+    interval_move_bp: Limit = 10
+    material_bp: Limit = 0.5
+    silent_intervals: int = Field(default=3, ge=0)
+    busy_interval_trades: int = Field(default=50, ge=1)
+    important_sr1_contracts: int = Field(default=4, ge=0)
+    important_sr3_contracts: int = Field(default=5, ge=0)
+    objective_gap: Limit = 1e-7
+    shift_bp: Limit = 25
+
+
 class TermSofrRules(Rules):
     """Times are Chicago's."""
 
@@ -78,6 +144,7 @@ class TermSofrRules(Rules):
     jump_penalty: float = Field(default=0.1, gt=0)
     jump_window_months: int = Field(default=18, ge=1, le=60)
     max_missing_contracts: int = Field(default=2, ge=0)
+    max_uncovered_days: int = Field(default=0, ge=0, le=31)
     max_sofr_gap_days: int = Field(default=10, ge=1)
     publication_time: ClockTime = time(5)
 
@@ -85,6 +152,8 @@ class TermSofrRules(Rules):
     volatility_deviations: Decimal = Field(default=Decimal(2), ge=0)
     input_tolerance: Decimal = Field(default=Decimal("1.5"), ge=0)
     input_floor_bp: Decimal = Field(default=Decimal(2), ge=0)
+    checks: tuple[TermCheck, ...] = ("volatility",)
+    limits: TermLimits = TermLimits()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -107,6 +176,28 @@ class VenueHours(Rules):
     closes: ClockTime = time(17, 15)
     overnight_deadline: ClockTime = time(11)
     deadline_zone: Annotated[str, AfterValidator(known_zone)] = "Europe/London"
+    ids_restart_daily: bool = False
+
+
+class RepoLimits(Rules):
+    """Past these, a check of a RepoFunds Rate fails. docs/checks.md explains each."""
+
+    silent_hours: Limit = 2
+    venue_lowest_ratio: Limit = 0.6
+    venue_highest_ratio: Limit = 1.6
+    venue_deviations: Limit = 5
+    venue_rate_bp: Limit = 80
+    move_bp: float = Field(default=100.0, gt=0)
+    month_end_move_bp: Limit = 150
+    quarter_end_move_bp: Limit = 300
+    year_end_move_bp: Limit = 800
+    thin_move_bp: Limit = 50
+    turn_days: int = Field(default=3, ge=1, le=10)
+    outlier_bp: Limit = 25
+    special_outlier_bp: Limit = 100
+    policy_move_bp: Limit = 75
+    outlier_size_ratio: Limit = 20
+    material_bp: Limit = 1
 
 
 class RepoRules(Rules):
@@ -117,6 +208,8 @@ class RepoRules(Rules):
     eur_publication_time: ClockTime = time(16, 15)
     gbp_publication_time: ClockTime = time(16, 15)
     jpy_publication_time: ClockTime = time(18, 30)
+    close_before_minutes: int = Field(default=0, ge=0, le=600)
+    lowest_supplied_rate: Decimal = Field(default=Decimal(-5), ge=-25, le=0)
     correction_days: int = Field(default=2, ge=0, le=5)
 
     filtered_share: Decimal = Field(default=Decimal("0.25"), ge=0, lt=1)
@@ -126,6 +219,8 @@ class RepoRules(Rules):
     volume_least_history_days: int = Field(default=5, ge=1)
     volume_lowest_ratio: Decimal = Field(default=Decimal("0.5"), ge=0)
     volume_highest_ratio: Decimal = Field(default=Decimal(2), ge=1)
+    checks: tuple[RepoCheck, ...] = ("volume",)
+    limits: RepoLimits = RepoLimits()
 
     def hours(self, venue: str) -> VenueHours:
         hours: VenueHours = getattr(self, venue.lower().replace("-", "_"))
@@ -186,6 +281,8 @@ _REFIX = Policy(
 
 class ControlRules(Rules):
     escalate_after_days: int = Field(default=3, ge=0)
+    stale_after_days: int = Field(default=5, ge=1, le=250)
+    replay_fill_days: int | None = Field(default=None, ge=0)
     term_sofr: Policy = Policy(
         holds_together=True,
         alert_after_minutes=120,
@@ -207,6 +304,7 @@ class Conventions(Rules):
     repo: RepoRules = RepoRules()
     derived: DerivedRules = DerivedRules()
     control: ControlRules = ControlRules()
+    corrections: tuple[Correction, ...] = ()
 
     def overridden(self, overrides: Mapping[str, Any]) -> "Conventions":
         return Conventions.model_validate(merged(self.model_dump(mode="json"), overrides))

@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 
 from ratefix.calendars import NO_GOOD_FRIDAY, Calendar, Holidays, installed_holidays
-from ratefix.conventions import Amendment, CalendarRules, Conventions, Rules
+from ratefix.conventions import Amendment, CalendarRules, Conventions, Correction, Rules
 from ratefix.errors import RatefixError
 from ratefix.versions import LATEST_VERSION, built_in
 
@@ -75,6 +75,10 @@ class Rulebook:
             applied.append(terms)
             editions.append(_edition(effective, version, applied))
         return cls(editions)
+
+    def corrects(self, correction: Correction, day: date) -> bool:
+        """Whether the corrected behaviour applies on a day. History from before it keeps the old one."""
+        return correction in self.on(day).corrections
 
     def closes_early(self, day: date) -> bool:
         """Whether SIFMA recommends an early close."""

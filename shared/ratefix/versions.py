@@ -13,7 +13,64 @@ from ratefix.conventions import Conventions
 from ratefix.errors import RatefixError, listed, quoted
 
 # What each version changes from the one before it, in the form of a settings file.
-CHANGES: dict[str, Mapping[str, Any]] = {"1": {}}
+CHANGES: dict[str, Mapping[str, Any]] = {
+    "1": {},
+    "2": {
+        "corrections": [
+            "closed_days",
+            "date_roll",
+            "marks_follow",
+            "partial_prices",
+            "repo_ids",
+            "supplied_before_fallback",
+            "three_trade_dates",
+        ],
+        "term_sofr": {
+            "max_uncovered_days": 10,
+            "checks": [
+                "volatility",
+                "residual",
+                "zigzag",
+                "large_jump",
+                "lone_move",
+                "overnight",
+                "sofr_spike",
+                "stale_quote",
+                "wide_quote",
+                "seed_moved",
+                "interval_outlier",
+                "silent_feed",
+                "thin_input",
+                "second_calculation",
+                "shift",
+                "stale_value",
+            ],
+        },
+        "repo": {
+            "btec_eu": {"overnight_deadline": "17:15"},
+            "mts": {"overnight_deadline": "17:15"},
+            "btec_uk": {"overnight_deadline": "17:15"},
+            "jbond": {"overnight_deadline": "18:00"},
+            "close_before_minutes": 30,
+            "lowest_supplied_rate": -25,
+            "checks": [
+                "volume",
+                "venue_silent",
+                "venue_volume",
+                "venue_rate",
+                "move",
+                "single_trade",
+                "conflicting_versions",
+                "stale_value",
+            ],
+        },
+        "control": {
+            "replay_fill_days": 3,
+            "averages": {"revision_last_minute": "16:00"},
+            "fallbacks": {"revision_last_minute": "16:00"},
+        },
+    },
+}
 LATEST_VERSION = list(CHANGES)[-1]
 
 

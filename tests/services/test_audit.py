@@ -10,6 +10,7 @@ import pytest
 
 from ratefix.errors import RatefixError
 from ratefix.events import topics
+from ratefix.versions import built_in
 from ratefix_services.audit.archive import ArchiveTrail, write_archive
 from ratefix_services.audit.explain import explanation
 from ratefix_services.audit.input_reconciliation import InputReconciliation
@@ -188,7 +189,7 @@ def test_a_change_of_settings_does_not_change_what_is_recalculated_for_earlier_d
     changed = Settings(conventions={"term_sofr": {"jump_penalty": 50}, "derived": {"spreads": {"1M": 1}}})
     system.fixing_seat.settings = changed
     system.restart().replay([rate(TUE, 4), *flat_trades(TUE, 95.99)])
-    assert [each["settings"][:2] for each in system.fixings("USDCFIFCTSA1M=")] == ["1", "1+"]
+    assert [each["settings"][:2] for each in system.fixings("USDCFIFCTSA1M=")] == ["2", "2+"]
     trail = Topics(system.raw)
     assert verify(trail).fixings == len(system.fixings())
     del trail.raw[topics.SETTINGS][0]
@@ -214,7 +215,9 @@ def test_term_sofr_is_explained_down_to_its_seeds(month):
     # A basis point on every contract is about a basis point on the rate, but for the days already fixed.
     assert 0.9 < sum(map(float, workings["sensitivities"].values())) < 1.2
     assert workings["meetings"][0]["date"] == "2024-09-18"
-    assert [check["name"] for check in workings["checks"]] == ["volatility"]
+    assert [check["name"] for check in workings["checks"]] == [
+        name for name in built_in().term_sofr.checks if name not in ("shift", "stale_value")
+    ]
 
 
 @pytest.mark.parametrize(
@@ -243,7 +246,7 @@ def test_explain_as_text_shows_revisions_and_keeps_a_reason_as_text(short_run, t
         "expected</b>\\x1b[2J",
         "residual bp",
         "vwap",
-        "settings: 1",
+        "settings: 2",
     ):
         assert part in shown
     assert "status: prior_inputs" in ratefix("explain", "TERM-SOFR-1M", "2024-09-26", short_run).stdout
@@ -260,7 +263,9 @@ def test_report_gives_a_months_checks_fallbacks_restatements_and_judgement(short
     )
     report = json.loads(ratefix("report", "2024-09", short_run, "--ois", volumes, "--json").stdout)
     assert {"family": "term-sofr", "total": 16, "calculated": 12, "prior_inputs": 4} in report["fixings"]
-    assert (report["checks"]["run"], report["checks"]["failed"][0]["date"]) == (16, WED)
+    # Four days of four rates, with 14 checks each.
+    assert report["checks"]["run"] + report["checks"]["not_run"] == 4 * 4 * 14
+    assert {(each["date"], each["result"]) for each in report["checks"]["failed"]} == {(WED, "failed")}
     assert {each["date"] for each in report["fallbacks"]} == {"2024-09-26"}
     assert "TERM-SOFR-1M" in {each["benchmark"] for each in report["restatements"]}
     assert [(each["action"], each["operators"]) for each in report["judgement"]] == [("approve", ["first"])]

@@ -134,7 +134,7 @@ def test_two_operators_can_be_demanded_and_their_command_works_once():
 def test_nothing_is_written_before_its_publication_time():
     system = live(
         [*calm_days(), rate(TUE, 4), rate(TUE, 100, "TSFI01"), repo(f"{TUE} 09:00", WED, THU, 4, **GILT)]
-    )
+    ).send(*(beat for day in (MON, WED) for beat in venue_heartbeats(day, "BTEC-UK")))
     due = {
         ONE_MONTH: "05:00",
         "SOFR-AVG-30D": "07:00",

@@ -43,7 +43,8 @@ def test_history_test_allows_two_standard_deviations(calm, change, passed):
 
 def test_with_under_70_changes_and_no_earlier_prices_no_test_applies(calm):
     check = check_of([*flat_sofr(TUE), *flat_trades(TUE), *zigzag(70, value(calm) - 1, Decimal("0.01"))])
-    assert (check["passed"], list(check["figures"])) == (True, ["change_bp"])
+    assert (check["passed"], list(check["figures"])) == (None, ["change_bp"])
+    assert check["result"] == "not run"
 
 
 @pytest.mark.parametrize(("prices_bp", "allowed_bp"), [(0, 3), (10, 15)])
@@ -121,7 +122,7 @@ def test_a_failed_volume_check_holds_only_its_own_benchmark():
         for day, end in pairwise(days)
         for country, venue in (("DE", "BTEC-EU"), ("IT", "MTS"))
     ]
-    system = System(intraday_seconds=0).at("2024-09-16 01:00")
+    system = System(intraday_seconds=0, conventions={"repo": {"checks": ["volume"]}}).at("2024-09-16 01:00")
     for day in days[:-1]:
         system.send(*(each for each in trades if each["start"] == day)).at(f"{day} 06:00").at(f"{day} 11:00")
     assert [fixing["benchmark"] for fixing in system.fixings(day=MON)] == ["RFR-EUR", "RFR-IT"]
@@ -137,7 +138,7 @@ def test_a_wholly_silent_day_is_refitted_to_the_prior_prices_and_published_by_th
 
 
 def test_a_lagging_service_is_no_data_at_the_publication_time_and_restates_when_it_is_back():
-    system = live([*flat_sofr(TUE), *flat_trades(MON), *flat_trades(TUE, 95.9)]).at(f"{TUE} 06:00")
+    system = live([*flat_sofr(TUE), *flat_trades(MON), *flat_trades(TUE, 95.98)]).at(f"{TUE} 06:00")
     system.down = {"futures"}
     system.at(f"{WED} 05:00").down = set()
     assert [status for _, status, _ in history(system.at(f"{WED} 05:10"))] == ["prior_inputs", "calculated"]
@@ -157,7 +158,7 @@ def test_a_failed_fit_shifts_the_last_rates_by_the_average_change_of_the_inputs(
 
 def test_no_data_and_no_fit_carries_and_more_than_three_days_escalate():
     last = trade("2024-09-30 09:00", "ESZ4", 5700)
-    conventions = {"term_sofr": {"max_sofr_gap_days": 2}}
+    conventions = {"term_sofr": {"max_sofr_gap_days": 2}, "control": {"replay_fill_days": 4}}
     output = replay([*flat_sofr(MON), *flat_trades(MON), last], TERM_ONLY, conventions=conventions)
     found = output.fixings(ONE_MONTH)
     assert [each["status"] for each in found] == ["calculated"] + ["prior_inputs"] * 2 + ["carried"] * 3

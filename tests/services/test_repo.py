@@ -154,7 +154,8 @@ def test_hours_and_publication_follow_londons_clocks(made, start, end, opens_utc
         (repo(f"{TUE} 17:15", WED, THU, 2), "ineligible:outside_hours"),
         (repo(f"{TUE} 18:00", WED, THU, 2, **JGB), "ineligible:outside_hours"),
         (repo(f"{WED} 06:44", WED, THU, 2), "ineligible:outside_hours"),
-        (repo(f"{WED} 11:00", WED, THU, 2), "ineligible:after_overnight_deadline"),
+        (repo(f"{WED} 17:14:59", WED, THU, 2), "used"),
+        (repo(f"{WED} 17:15", WED, THU, 2), "ineligible:after_overnight_deadline"),
         (tom_next(191.5), "rejected:absurd_price"),
         (tom_next(2, 0), "rejected:bad_value"),
         (tom_next(2, cleared="perhaps"), "rejected:bad_value"),
@@ -237,10 +238,11 @@ def test_incremental_result_equals_a_plain_sort_and_average(stories, partitions,
 
 
 def test_a_missing_euro_venue_carries_every_euro_benchmark():
+    # MTS is last heard on the Friday, and so on none of Wednesday's three trade dates.
     first_day = [
-        repo(f"{MON} 09:00", TUE, WED, 2, country=code, venue="MTS") for code in MARKETS["EUR"].countries
+        repo("2026-03-06 09:00", TUE, WED, 2, country=code, venue="MTS") for code in MARKETS["EUR"].countries
     ]
-    output = replay([*first_day, *venue_heartbeats(TUE), tom_next(3), tom_next(4, **GILT)])
+    output = replay([*first_day, tom_next(3), tom_next(4, **GILT)])
     euro = {(f["value"], f["status"], f["detail"].get("cause")) for f in output.fixings(day=WED)[:11]}
     assert euro == {("2.000", "carried", "no data from MTS")}
     assert output.fixing("RFR-GBP", WED)["status"] == "calculated"
@@ -285,7 +287,7 @@ def test_volume_is_checked_against_its_recent_median(volume, passed):
         each["workings"]["checks"][0]
         for each in replay(steady_days(volume), workings=True).records(topics.WORKINGS)
     ]
-    assert [check["passed"] for check in checks] == [True] * 5 + [passed]
+    assert [check["passed"] for check in checks] == [None] * 5 + [passed]
 
 
 def test_analytics_are_unfiltered_and_marked_as_no_benchmark():
@@ -311,7 +313,7 @@ def test_old_days_leave_no_state_and_take_no_trade():
     )
     (seat,) = system.send(tom_next(3)).seats[topics.REPO_TRADES]
     seat.commit()
-    assert not [key for key in seat.saved if key.startswith("bookings")]
+    assert not [key for key in seat.saved if key.startswith("ids")]
     assert (system.tally["rejected:too_late"], system.tally["ineligible:cancel_without_trade"]) == (1, 1)
 
 

@@ -14,6 +14,7 @@ from tests.support.records import (
     new_york,
     rate,
     repo,
+    venue_heartbeats,
 )
 from tests.support.scenarios import MON, THU, TUE, WED, calm_days, suspect_days
 
@@ -74,8 +75,8 @@ def revised(when, to="4.01"):
     return replay([*flat_sofr(WED), rate(TUE, to, received_at=new_york(f"{WED} {when}"))])
 
 
-@pytest.mark.parametrize(("when", "revisions"), [("14:30:59", 2), ("14:31", 1)])
-def test_a_revised_sofr_refixes_all_that_is_made_from_it_until_half_past_two(when, revisions):
+@pytest.mark.parametrize(("when", "revisions"), [("14:31", 2), ("16:00:59", 2), ("16:01", 1)])
+def test_a_revised_sofr_refixes_all_that_is_made_from_it_until_four(when, revisions):
     output = revised(when)
     for benchmark, day in (
         ("SOFR-AVG-30D", WED),
@@ -116,6 +117,7 @@ def test_a_cancel_after_publication_flags_a_repo_rate_for_an_operator():
     trades = [repo(f"{MON} 09:00", TUE, WED, each, **GILT) for each in (4, 5)]
     records = [
         *trades,
+        *(beat for day in ("2024-09-20", TUE) for beat in venue_heartbeats(day, "BTEC-UK")),
         {"type": "repo_cancel", "ts": f"{WED}T09:00:00Z", "venue": "BTEC-UK", "id": trades[1]["id"]},
     ]
     assert codes(replay(records), TUE, "repo-gbp") == ["restatement_flagged"]

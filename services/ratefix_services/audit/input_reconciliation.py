@@ -7,7 +7,7 @@ from itertools import groupby, islice
 from typing import Any
 
 import msgspec
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
 from ratefix.calendars import Holidays
 from ratefix.events import topics
@@ -18,12 +18,13 @@ from ratefix.events.journal import (
     RateEntry,
     RepoSummary,
     SettlementEntry,
+    Sums,
     read_entry,
 )
 from ratefix.events.outputs import Position
 from ratefix.machine.store import Store
 from ratefix.machine.upstream import Upstream
-from ratefix.repo.ladder import pooled
+from ratefix.repo.ladder import plus, pooled
 from ratefix.rulebook import Edition, Rulebook
 from ratefix.term_sofr.selection import merge_samples
 from ratefix.timestamps import CHICAGO, EARLIEST, HOUR, local_day, parse_instant
@@ -110,9 +111,11 @@ class InputReconciliation:
             our_versions, their_versions = (
                 _final(each[subject], known_to[service]) for each in (self._ours, self._theirs)
             )
-            ours, theirs = _content(our_versions), _content(their_versions)
+            # What a later release added to a summary is compared only where the journal has it.
+            in_full = all(_is_in_full(entry) for _, entry in (*our_versions, *their_versions))
+            ours, theirs = _content(our_versions, in_full), _content(their_versions, in_full)
             if key := next((key for key in sorted(ours | theirs) if ours.get(key) != theirs.get(key)), None):
-                holders = [at for at, entry in their_versions if key in _content([(at, entry)])]
+                holders = [at for at, entry in their_versions if key in _content([(at, entry)], in_full)]
                 where = " and ".join(map(str, holders)) or "the journal"
                 raise Difference(
                     f"{where}, {what} of {day}, differs from the raw input in {key}: "
@@ -159,14 +162,21 @@ def _final(versions: list[tuple[Position, Summary]], before: int) -> list[tuple[
     )
 
 
-def _content(versions: list[tuple[Position, Summary]]) -> dict[str, Any]:
+def _is_in_full(entry: Summary) -> bool:
+    return not isinstance(entry, RepoSummary) or entry.venue_days is not None
+
+
+def _content(versions: list[tuple[Position, Summary]], in_full: bool) -> dict[str, Any]:
     entries = [entry for _, entry in versions]
     content: dict[str, Any] = merge_samples(e.samples for e in entries if isinstance(e, IntervalSummary))
     repo = [entry for entry in entries if isinstance(entry, RepoSummary)]
     for country in {country for entry in repo for country in entry.ladders}:
         if (ladder := pooled(entry.ladders.get(country, Ladder()) for entry in repo)) != Ladder():
-            content[country] = ladder
+            content[country] = ladder if in_full else replace(ladder, generals={})
     content |= {venue: "heard from" for entry in repo for venue in entry.venues}
+    for seen in (seen for entry in repo if in_full for seen in entry.venue_days or ()):
+        sums, masks = content.get(name := f"{seen.venue} on {seen.trade_date}", (Sums(), 0))
+        content[name] = (plus(sums, seen.eligible), masks | seen.heartbeats | seen.trades)
     for entry in entries:
         if isinstance(entry, RateEntry | SettlementEntry):
             content["its value"] = entry.value if isinstance(entry, RateEntry) else entry.price

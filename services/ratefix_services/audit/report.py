@@ -51,7 +51,11 @@ def monthly_report(trail: Trail, month: date, volumes: Volumes | None) -> dict[s
             "fixings": [
                 {"family": family, "total": counts.total(), **counts} for family, counts in by_family.items()
             ],
-            "checks": {"run": len(checks), "failed": [check for check in checks if not check["passed"]]},
+            "checks": {
+                "run": sum(check["passed"] is not None for check in checks),
+                "not_run": sum(check["passed"] is None for check in checks),
+                "failed": [check for check in checks if check["passed"] is False],
+            },
             "fallbacks": [
                 _brief(f, f.detail.get("cause"))
                 for f in fixings
@@ -71,10 +75,10 @@ def monthly_report(trail: Trail, month: date, volumes: Volumes | None) -> dict[s
 
 def _checks(trail: Trail, label: str) -> list[dict[str, Any]]:
     """Each check as it stood at the publication time."""
-    first: dict[tuple[date, str], dict[str, Any]] = {}
+    first: dict[tuple[date, str, str], dict[str, Any]] = {}
     for sheet in (each.read(Workings) for each in trail.records(topics.WORKINGS)):
         for check in sheet.workings["checks"] if f"{sheet.date:%Y-%m}" == label else ():
-            first.setdefault((sheet.date, check["benchmark"]), {"date": sheet.date, **check})
+            first.setdefault((sheet.date, check["benchmark"], check["name"]), {"date": sheet.date, **check})
     return list(first.values())
 
 

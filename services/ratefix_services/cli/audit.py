@@ -13,6 +13,7 @@ from ratefix.calendars import installed_holidays
 from ratefix.catalog import SCHEDULE_OF
 from ratefix.errors import RatefixError
 from ratefix.events.codec import encode
+from ratefix.family.results import result_in_words
 from ratefix_services.audit import verify as verifier
 from ratefix_services.audit.archive import ArchiveTrail, is_archive
 from ratefix_services.audit.explain import explanation
@@ -74,6 +75,12 @@ def _for_reading(found: dict[str, Any]) -> dict[str, Any]:
     moves = workings.pop("sensitivities", {})
     for contract in workings.get("contracts", ()):
         contract["sensitivity"] = moves[contract["symbol"]]
+    checks = workings["checks"]
+    findings = {each["name"]: each["finding"] + each["disclosure"] for each in checks if each.get("finding")}
+    workings["checks"] = [
+        {"name": each["name"], "result": result_in_words(each["passed"]), "figures": each["figures"]}
+        for each in checks
+    ]
     intervals = {}
     for index, each in enumerate(workings.pop("intervals", ())):
         rows = [
@@ -84,8 +91,15 @@ def _for_reading(found: dict[str, Any]) -> dict[str, Any]:
     columns = ("revision", "value", "status", "published_at", "reason")
     return {
         f"{found['benchmark']} for {found['date']}": found["description"],
-        **{name: fixing.get(name) for name in ("value", "status", "settings", "hash")},
-        **{name: value for name, value in fixing["detail"].items() if name != "prices"},
+        **{name: fixing.get(name) for name in ("value", "status")},
+        **({"WARNING": fixing["detail"]["warning"]} if "warning" in fixing["detail"] else {}),
+        **({"failed checks": findings} if findings else {}),
+        **{name: fixing.get(name) for name in ("settings", "hash")},
+        **{
+            name: value
+            for name, value in fixing["detail"].items()
+            if name not in ("prices", "warning", "failed_checks")
+        },
         "revisions": [{name: each[name] for name in columns} for each in found["revisions"]],
         "notices": [{name: each[name] for name in ("at", "message")} for each in found["notices"]],
         **workings,

@@ -67,8 +67,11 @@ class FixingPrinter:
             self._row("benchmark", "date", "value", "status", "published")
         fixing = read_fixing(raw)
         revision = f"  revision {fixing.revision}" if fixing.revision else ""
+        notes = revision + (f"  WARNING: {fixing.warning}" if fixing.warning else "")
+        if source := fixing.detail.get("rests_on_fallback"):
+            notes += f"  rests on a fallback: {source}"
         self._row(
-            fixing.benchmark, str(fixing.date), fixing.value, fixing.status, fixing.published_at + revision
+            fixing.benchmark, str(fixing.date), fixing.value, fixing.status, fixing.published_at + notes
         )
 
     def _row(self, benchmark: str, day: str, value: str, status: str, published: str) -> None:

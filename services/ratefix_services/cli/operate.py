@@ -5,7 +5,7 @@ import sys
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import date
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
@@ -75,10 +75,25 @@ def list_pending(settings: Settings, as_json: bool) -> None:
             f"{topics.STATUS} is empty: the fixing service has not run, or is of an earlier release"
         )
     rows = msgspec.to_builtins(_read_status(last[0].value).pending)
-    for line in (encode(row).decode() for row in rows) if as_json else text.table(rows) if rows else ():
+    for line in (encode(row).decode() for row in rows) if as_json else _pending_lines(rows):
         click.echo(common.printable(line))
     if not rows:
         common.say("nothing is held or flagged")
+
+
+def _pending_lines(rows: list[dict[str, Any]]) -> Iterator[str]:
+    """A table of the fixings, and under it each finding once."""
+    if rows:
+        shown = ("benchmark", "date", "state", "value")
+        yield from text.table(
+            [
+                {name: row[name] for name in shown} | {"why": list(row["findings"]) or row["figures"]}
+                for row in rows
+            ]
+        )
+    yield from dict.fromkeys(
+        f"{row['date']} {name}: {finding}" for row in rows for name, finding in row["findings"].items()
+    )
 
 
 def _load_key(path: Path) -> Ed25519PrivateKey:
@@ -187,7 +202,7 @@ _add_action("override", "Publish VALUE in its place.", click.argument("value", t
 _add_action(
     "exclude",
     "Calculate without an INPUT.\n\nFor Term SOFR: SYMBOL, @INTERVAL or SYMBOL@INTERVAL. "
-    "For repo: COUNTRY, COUNTRY@general, or COUNTRY@RATE for the specials at that rate.",
+    "For repo: COUNTRY, COUNTRY@general, COUNTRY@RATE for specials, or COUNTRY@general@RATE.",
     click.argument("name", metavar="INPUT"),
 )
 

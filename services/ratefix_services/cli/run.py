@@ -11,7 +11,7 @@ import click
 from ratefix.catalog import families_for
 from ratefix.errors import BadRecord, listed
 from ratefix.events import topics
-from ratefix.events.outputs import Notice, Position, read_notice
+from ratefix.events.outputs import Notice, Position, read_fixing, read_notice
 from ratefix.family.shortfalls import TOO_SHORT
 from ratefix.machine.base import DUPLICATE, Message, Tally, rejection
 from ratefix.publication.context import Scope
@@ -19,6 +19,7 @@ from ratefix_services.audit.archive import write_archive
 from ratefix_services.audit.trail import Opening
 from ratefix_services.cli import common, display
 from ratefix_services.cli.common import say
+from ratefix_services.cli.notice_digest import NoticeDigest
 from ratefix_services.cli.progress import tracked
 from ratefix_services.embedded import Pipeline
 from ratefix_services.gateways.export import Write, exporter, format_of
@@ -30,18 +31,22 @@ from ratefix_services.settings import Settings
 class Report:
     """Prints what a run makes, and knows whether it went well."""
 
-    def __init__(self, selection: display.Selection, as_json: bool, export: Write | None) -> None:
+    def __init__(
+        self, selection: display.Selection, as_json: bool, export: Write | None, strict: bool = False
+    ) -> None:
         self._selection, self._export = selection, export
         self.fixings = display.FixingPrinter(as_json, quiet=export is not None)
         self.rejected = 0
         self.errors = 0
-        self._said: set[str] = set()
+        self._strict, self._marked, self._on_fallback = strict, 0, 0
+        self._notices = NoticeDigest()
         self._too_short: dict[str, None] = {}
 
     def show(self, message: Message) -> None:
         if message.topic == topics.FIXINGS:
             if self._selection.has_key(message.key):
                 self.fixings.print(message.value)
+                self._count_doubts(message.value)
                 if self._export:
                     self._export(message.value)
         elif message.topic == topics.REJECTS:
@@ -52,6 +57,11 @@ class Report:
             if self._selection.has_notice(notice):
                 self._notice(notice)
 
+    def _count_doubts(self, raw: bytes) -> None:
+        fixing = read_fixing(raw)
+        self._marked += "warning" in fixing.detail
+        self._on_fallback += fixing.rests_on_fallback
+
     def _notice(self, notice: Notice) -> None:
         self.errors += notice.severity == "error"
         if notice.code == TOO_SHORT:
@@ -59,27 +69,30 @@ class Report:
             self._too_short.update(
                 dict.fromkeys(b for b in notice.benchmarks if wanted is None or b in wanted)
             )
-        elif notice.message not in self._said:
-            self._said.add(notice.message)
-            sys.stdout.flush()
-            say(display.notice_line(notice))
+        else:
+            self._notices.add(notice)
 
     def finish(self, tally: Tally) -> int:
         """Sums up, and gives the exit status."""
         sys.stdout.flush()
+        for line in self._notices.lines():
+            say(line)
         if short := list(self._too_short):
             say(f"info: left out on the days for which the history is too short: {listed(short, 3)}")
         left_out = [
             (key.partition(":")[2], n) for key, n in sorted(tally.items()) if key.startswith("inelig")
         ]
         parts = [f"fixings: {self.fixings.count:,}", f"rejected records: {self.rejected:,}"]
+        parts += [f"marked as possibly wrong: {self._marked:,}"] * bool(self._marked)
+        parts += [f"resting on a fallback: {self._on_fallback:,}"] * bool(self._on_fallback)
         parts += [f"duplicates: {tally[DUPLICATE]:,}"] * bool(tally[DUPLICATE])
         if left_out:
             parts.append("ineligible: " + ", ".join(f"{count:,} {reason}" for reason, count in left_out))
         say("; ".join(parts))
         if not self.fixings.count and not self.errors:
             say("error: the input determines none of the fixings that were asked for")
-        return int(bool(self.rejected or self.errors or not self.fixings.count))
+        doubted = self._strict and (self._marked or self._on_fallback)
+        return int(bool(self.rejected or self.errors or doubted or not self.fixings.count))
 
 
 def load_timeline(
@@ -132,6 +145,7 @@ def calculate(
     "--archive", type=Path, metavar="FILE", help="Also write an audit trail, for verify and explain."
 )
 @click.option("--out", type=Path, metavar="FILE", help="Write the fixings as CSV, XLSX or JSON Lines.")
+@click.option("--strict", is_flag=True, help="Exit with 1 if a fixing is marked, or rests on a fallback.")
 @common.reading_options
 @common.with_settings
 def run(
@@ -143,6 +157,7 @@ def run(
     last: date | None,
     archive: Path | None,
     out: Path | None,
+    strict: bool,
 ) -> None:
     """Calculate fixings from files, with no broker.
 
@@ -155,6 +170,6 @@ def run(
         if target.exists() and any(name != "-" and target.samefile(name) for name in files):
             raise click.UsageError(f"{target} is an input, and would be overwritten")
     with exporter(out, format_of(out, None)) if out else nullcontext() as write:
-        report = Report(display.Selection(only, first, last), as_json, write)
+        report = Report(display.Selection(only, first, last), as_json, write, strict)
         tally = calculate(settings, files, only, report.show, archive)
     sys.exit(report.finish(tally))

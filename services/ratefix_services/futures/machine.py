@@ -64,6 +64,9 @@ class FuturesMachine(Upstream):
         self._secret = secret
         self._states = store.cell("days", dict[date, DayState])
         self._days = {day: SamplingDay(day, rulebook, secret) for day in self._states}
+        # Every saved quote. New settings or holidays can leave one that belongs to no book, and it must go
+        # too.
+        self._quote_keys: set[QuoteKey] = set()
         self._restore_books()
         self._busts = Busts(store, self._days, rulebook)
         for sampled in self._days.values():
@@ -161,7 +164,8 @@ class FuturesMachine(Upstream):
                 self._states[day].trade_batches += 1
             for symbol, book in sampled.books.items():
                 for slot, quote in book.unsaved_quotes():
-                    self.store.put("quotes", QuoteKey(day, symbol, slot), quote)
+                    self._quote_keys.add(key := QuoteKey(day, symbol, slot))
+                    self.store.put("quotes", key, quote)
         return super().checkpoint()
 
     def _bust(self, bust: Bust, stamp: int) -> str:
@@ -194,9 +198,10 @@ class FuturesMachine(Upstream):
         for sampled in expired:
             for batch in range(self._states.pop(sampled.day).trade_batches):
                 self.store.put("trades", TradeBatchKey(sampled.day, batch), None)
-            for symbol in self._days.pop(sampled.day).books:
-                for slot in range(sampled.window.intervals + 1):
-                    self.store.put("quotes", QuoteKey(sampled.day, symbol, slot), None)
+            del self._days[sampled.day]
+        for key in sorted(key for key in self._quote_keys if key.day not in self._days):
+            self._quote_keys.remove(key)
+            self.store.put("quotes", key, None)
         self._current = None
 
     def _restore_books(self) -> None:
@@ -206,6 +211,7 @@ class FuturesMachine(Upstream):
                     for row in rows:
                         book.record_trade(*row)
         for key, quote in self.store.restored("quotes", Quote, QuoteKey):
+            self._quote_keys.add(key)
             if book := self._saved_book(key.day, quote.symbol):
                 book.record_quote(parse_instant(quote.ts), quote)
         for sampled in self._days.values():
@@ -213,6 +219,6 @@ class FuturesMachine(Upstream):
                 book.mark_saved()
 
     def _saved_book(self, day: date, symbol: str) -> Book | None:
-        """The book for a restored record, or None if new settings have made the symbol ineligible."""
-        book = self._days[day].book(symbol)
+        """The book for a restored record, or None if its symbol or its day is no longer eligible."""
+        book = self._days[day].book(symbol) if day in self._days else None
         return book if isinstance(book, Book) else None

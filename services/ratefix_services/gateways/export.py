@@ -12,7 +12,20 @@ from ratefix.events.outputs import Fixing, read_fixing
 from ratefix_services.runtime.output import whole_file
 from ratefix_services.settings import BadSettings
 
-COLUMNS = ("benchmark", "date", "value", "revision", "status", "published_at", "reason", "settings")
+COLUMNS = (
+    "benchmark",
+    "date",
+    "value",
+    "revision",
+    "status",
+    "published_at",
+    "reason",
+    "settings",
+    "warning",
+    "index_volume",
+    "initial_volume",
+)
+_VOLUMES = ("index_volume", "initial_volume")
 FORMATS = ("csv", "xlsx", "jsonl")
 _SHEET_ROWS = 1_048_575
 
@@ -30,7 +43,10 @@ def _is_number(text: str) -> bool:
 
 
 def row(fixing: Fixing) -> list[str]:
-    cells = {name: "" if (value := getattr(fixing, name)) is None else str(value) for name in COLUMNS}
+    values = {
+        name: fixing.detail.get(name) if name in _VOLUMES else getattr(fixing, name) for name in COLUMNS
+    }
+    cells = {name: "" if value is None else str(value) for name, value in values.items()}
     return [text if name == "value" and _is_number(text) else inert(text) for name, text in cells.items()]
 
 
@@ -91,7 +107,7 @@ class _Workbook:
     def _add_sheet(self) -> None:
         self._sheet: Any = self._book.create_sheet(f"fixings {self._rows // _SHEET_ROWS + 1}")
         self._sheet.freeze_panes = "A2"
-        for letter, width in zip("ABCDEFGH", (24, 12, 14, 9, 13, 22, 40, 14), strict=True):
+        for letter, width in zip("ABCDEFGHIJK", (24, 12, 14, 9, 13, 22, 40, 14, 40, 18, 18), strict=True):
             self._sheet.column_dimensions[letter].width = width
         self._sheet.append(COLUMNS)
 
@@ -102,6 +118,9 @@ class _Workbook:
         cells: dict[str, Any] = dict(
             zip(COLUMNS, row(fixing), strict=True), date=fixing.date, revision=fixing.revision
         )
+        cells |= {
+            name: int(cells[name]) for name in _VOLUMES if cells[name].isascii() and cells[name].isdigit()
+        }
         if _is_number(fixing.value):
             cells["value"] = self._cell(self._sheet, float(fixing.value))
             cells["value"].number_format = "0." + "0" * len(fixing.value.partition(".")[2])

@@ -81,12 +81,9 @@ class Timeline:
         edges = [0, *(np.flatnonzero(np.diff(minutes[order])) + 1).tolist(), len(order)]
         for start, end in pairwise(edges):
             if minute := int(minutes[order[start]]):
-                self._ranges.add_tick(minute)
-                self._put(
-                    Slot(minute, topics.TICKS),
-                    in_order[start:end].tolist(),
-                    sources[order[start:end]].tobytes(),
-                )
+                records = in_order[start:end].tolist()
+                self._ranges.add_tick(minute, records)
+                self._put(Slot(minute, topics.TICKS), records, sources[order[start:end]].tobytes())
             else:
                 for index in order[start:end].tolist():
                     self._add_one(block, index, sources[index].tobytes())
@@ -121,7 +118,7 @@ class Timeline:
             self._last_arrival = max(self._last_arrival, stamp + DAY)
             return _UP_FRONT
         if timing.type in PRICES:
-            self._ranges.add_tick(stamp)
+            self._ranges.add_tick(stamp, [raw])
         elif topic == topics.REPO_TRADES:
             self._ranges.add_repo(raw, stamp)
         return Slot(floor_minute(received or stamp), topic, key is None)
@@ -143,10 +140,10 @@ class Timeline:
             # A correction is acted on in the minute after it.
             minutes.add(last_input + MINUTE)
         for name, span in self.plan().spans.items():
-            first, last = (
-                SCHEDULES[name].publication(day, self._rulebook) for day in (span.first, span.last)
-            )
-            minutes.update(range(first - first % DAY, last, DAY), [last])
+            edges = [span.first, *(day for gap in span.gaps for day in (gap.first, gap.last)), span.last]
+            times = [SCHEDULES[name].publication(day, self._rulebook) for day in edges]
+            for first, last in zip(times[::2], times[1::2], strict=True):
+                minutes.update(range(first - first % DAY, last, DAY), [last])
         return sorted(minutes)
 
     def batches(self) -> Iterator[Batch]:

@@ -1,83 +1,142 @@
-"""Finds each family's first and last publication day in a replay's input."""
+"""Finds the publication days that a replay's input covers, for each family."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date
+from itertools import pairwise
 
-from ratefix.catalog import SCHEDULE_OF, replay_days
+from ratefix.catalog import SCHEDULES, families_for, replay_days
 from ratefix.errors import BadRecord
 from ratefix.events.codec import Reader
-from ratefix.events.inputs import Heartbeat, Rate, RepoTrade, Settlement, Span
+from ratefix.events.commands import Authority
+from ratefix.events.inputs import Gap, Heartbeat, Rate, RepoTrade, Settlement, Span
+from ratefix.machine.base import USED
+from ratefix.machine.store import Store
+from ratefix.machine.upstream import PartitionContext
 from ratefix.repo import family as repo
+from ratefix.repo.booking import validate
 from ratefix.repo.eligibility import Eligibility
 from ratefix.repo.markets import VENUES
 from ratefix.rulebook import Rulebook
 from ratefix.term_sofr import family as term_sofr
 from ratefix.term_sofr.window import Window, window_on
-from ratefix.timestamps import CHICAGO, checked_day, local_day
+from ratefix.timestamps import CHICAGO, local_day
+from ratefix_services.futures.machine import FuturesMachine
+from ratefix_services.reference.machine import ReferenceMachine
 
 _read_supplied = Reader[Rate | Settlement](Rate | Settlement).read
 _read_repo = Reader[RepoTrade | Heartbeat](RepoTrade | Heartbeat).read
+_TERM_SOFR = term_sofr.SCHEDULE.family
 
 
 class ReplayRanges:
-    """Notes the days that have market data or rates. The catalog knows which families follow from those."""
+    """Notes the days that have market data or rates. The catalog knows which families follow from those.
+
+    A record that its service will reject adds no day. To know which those are, it asks a machine of its own.
+    """
 
     def __init__(self, rulebook: Rulebook) -> None:
         self._rulebook = rulebook
-        self._market_days: dict[str, set[date]] = defaultdict(set)
-        self._supplied_days: dict[str, set[date]] = defaultdict(set)
+        self._futures = FuturesMachine(Store(), rulebook, PartitionContext(), secret="")
+        self._reference = ReferenceMachine(Store(), rulebook, PartitionContext(), Authority())
         self._eligibility = Eligibility(rulebook)
-        self._last_heard: dict[str, date] = {}
         self._windows: dict[date, Window] = {}
+        # By family, the days with a record that is used, with one that is only ineligible, and with a
+        # heartbeat.
+        self._used: dict[str, set[date]] = defaultdict(set)
+        self._ineligible: dict[str, set[date]] = defaultdict(set)
+        self._heard: dict[str, set[date]] = defaultdict(set)
+        self._supplied_days: dict[str, set[date]] = defaultdict(set)
 
-    def add_tick(self, instant: int) -> None:
-        """Notes a tick's day, if the tick is inside the sampling window.
+    def add_tick(self, instant: int, records: Sequence[bytes] | None = None) -> None:
+        """Notes the day of some ticks of one minute, if that is inside the sampling window.
 
         A file cut at midnight UTC begins on the evening before in Chicago, and that must not add a day.
+        Without the `records`, they are taken to be good.
         """
-        day = local_day(instant, CHICAGO)
+        day, sifma = local_day(instant, CHICAGO), self._rulebook.sifma
         if day not in self._windows:
             self._windows[day] = window_on(day, self._rulebook)
-        if self._windows[day].start <= instant < self._windows[day].end:
-            self._add_sampling_day(day)
+        if not (sifma.is_open(day) and self._windows[day].start <= instant < self._windows[day].end):
+            return
+        if records is None:
+            self._used[_TERM_SOFR].add(sifma.after(day))
+        for raw in records or ():
+            if sifma.after(day) in self._used[_TERM_SOFR]:
+                return
+            with suppress(BadRecord):
+                self._note(_TERM_SOFR, sifma.after(day), self._futures.handle(raw) == USED)
 
     def add_supplied(self, raw: bytes) -> None:
-        # A bad record is ignored here. The reference service will reject it.
         with suppress(BadRecord):
-            record = _read_supplied(raw)
-            if isinstance(record, Settlement):
-                self._add_sampling_day(checked_day(record.date))
-            else:
-                self._add_rate(record.name, checked_day(record.date))
+            record, used = _read_supplied(raw), self._reference.handle(raw) == USED
+            self._reference.outbox.clear()
+            if isinstance(record, Rate):
+                self._supplied_days[record.name].update([record.date] * used)
+            elif self._rulebook.sifma.is_open(record.date):
+                self._note(_TERM_SOFR, self._rulebook.sifma.after(record.date), used)
 
     def add_repo(self, raw: bytes, stamp: int) -> None:
         with suppress(BadRecord):
             record = _read_repo(raw)
+            if (venue := record.source if isinstance(record, Heartbeat) else record.venue) not in VENUES:
+                return
+            session = self._eligibility.session(venue, stamp)
+            family = repo.SCHEDULES[session.market.currency].family
             if isinstance(record, Heartbeat):
-                session = self._eligibility.session(record.source, stamp)
-                family = repo.SCHEDULES[session.market.currency].family
-                if session.terms:
-                    self._last_heard[family] = max(self._last_heard.get(family, date.min), session.trade_date)
-            elif record.venue in VENUES:
-                session = self._eligibility.session(record.venue, stamp)
-                if day := session.benchmark_day(record):
-                    self._market_days[repo.SCHEDULES[session.market.currency].family].add(day)
+                self._heard[family].update([session.trade_date] * bool(session.terms))
+            elif (day := session.benchmark_day(record)) and day not in self._used[family]:
+                validate(record)
+                self._note(family, day, self._eligibility.judge(record, stamp) == day)
+
+    def _note(self, family: str, day: date, used: bool) -> None:
+        (self._used if used else self._ineligible)[family].add(day)
 
     def result(self) -> dict[str, Span]:
+        market_days = {family: self._market_days(family) for family in SCHEDULES}
+        spans: dict[str, Span] = {}
+        for family, days in replay_days(market_days, self._supplied_days, self._rulebook).items():
+            # One lack of input is one notice, although the families that are made from this one lack it too.
+            sources = families_for(SCHEDULES[family].benchmarks)
+            told = [(name, gap) for name, span in spans.items() for gap in span.gaps]
+            gaps = [
+                Gap(
+                    first,
+                    last,
+                    not any(
+                        name in sources and gap.first <= last and first <= gap.last for name, gap in told
+                    ),
+                )
+                for first, last in self._gaps(family, days)
+            ]
+            spans[family] = Span(min(days), max(days), gaps)
+        return dict(sorted(spans.items()))
+
+    def _market_days(self, family: str) -> set[date]:
+        """The days that have market data, with the short gaps between them, which are filled by fallbacks."""
+        used = self._used[family]
+        # A stray record of another product must not stretch the replay to a day that is far from the rest.
+        days = used | {
+            day for day in self._ineligible[family] if not used or self._is_near(family, day, used)
+        }
         # A venue's heartbeats can extend a range but not move its start, as the venue already sends them on
         # the trading days before its first benchmark day.
-        for family, day in self._last_heard.items():
-            if day > max(self._market_days[family], default=date.min):
-                self._market_days[family].add(day)
-        found = replay_days(self._market_days, self._supplied_days, self._rulebook)
-        return {family: Span(min(days), max(days)) for family, days in sorted(found.items())}
+        heard = self._heard[family]
+        start = min(days, default=max(heard, default=date.max))
+        days |= {day for day in heard if day >= start}
+        calendar, gaps = SCHEDULES[family].calendar(self._rulebook), dict(self._gaps(family, days))
+        between = ((calendar.after(before), after) for before, after in pairwise(sorted(days)))
+        return days.union(*(calendar.days(first, stop) for first, stop in between if first not in gaps))
 
-    def _add_sampling_day(self, day: date) -> None:
-        if self._rulebook.sifma.is_open(day):
-            self._market_days[term_sofr.SCHEDULE.family].add(self._rulebook.sifma.after(day))
+    def _is_near(self, family: str, day: date, days: set[date]) -> bool:
+        nearest = min(days, key=lambda each: abs(each - day))
+        return not any(self._gaps(family, {day, nearest}))
 
-    def _add_rate(self, name: str, day: date) -> None:
-        schedule = SCHEDULE_OF.get(name)
-        if schedule.has_fixing_dated(day, self._rulebook) if schedule else self._rulebook.sofr.is_open(day):
-            self._supplied_days[name].add(day)
+    def _gaps(self, family: str, days: Iterable[date]) -> Iterator[tuple[date, date]]:
+        """The first and last day of each run without input that is too long to fill."""
+        calendar = SCHEDULES[family].calendar(self._rulebook)
+        for before, after in pairwise(sorted(days)):
+            most = self._rulebook.on(before).control.replay_fill_days
+            if most is not None and after > calendar.after(before, most + 1):
+                yield calendar.after(before), calendar.before(after)

@@ -51,7 +51,7 @@ def count_commit(meters: Meters, outcomes: Mapping[str, int], output: Iterable[M
         elif message.topic == topics.WORKINGS:
             sheet = read_workings(message.value)
             for check in sheet.workings["checks"]:
-                meters.add(metrics.CHECKS, 1, sheet.family, "passed" if check["passed"] else "failed")
+                meters.add(metrics.CHECKS, 1, sheet.family, check["result"])
             if errors := [float(each["residual_bp"]) for each in sheet.workings.get("contracts", ())]:
                 meters.set(metrics.RESIDUAL, sqrt(sum(error**2 for error in errors) / len(errors)))
 

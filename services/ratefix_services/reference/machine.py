@@ -1,6 +1,7 @@
 """Checks rates, settlements and commands, and journals each as of when it can first be known."""
 
 from decimal import Decimal
+from typing import cast
 
 from ratefix.catalog import SCHEDULE_OF
 from ratefix.decimals import short_text
@@ -66,7 +67,7 @@ class ReferenceMachine(Upstream):
         day, schedule = checked_day(rate.date), SCHEDULE_OF.get(rate.name)
         if schedule is None and rate.name != SOFR:
             raise BadRecord("unknown_rate", f"{quoted(rate.name)} is neither SOFR nor a benchmark id")
-        lowest, highest = schedule.limits_of(rate.name) if schedule else RATE_LIMITS
+        lowest, highest = schedule.limits_of(rate.name, self.rulebook.on(day)) if schedule else RATE_LIMITS
         if not rate.value.is_finite() or not lowest <= rate.value <= highest:
             shown = quoted(str(rate.value))
             raise BadRecord("absurd_price", f"{rate.name} of {shown} is outside {lowest} to {highest}")
@@ -83,7 +84,8 @@ class ReferenceMachine(Upstream):
         ):
             return ineligible("market_closed")
         value = rate.value.quantize(_FINEST)
-        if value == rate.value and len(str(rate.value)) <= len(str(value)):
+        # The value keeps its own spelling, unless that has surplus places or is a zero with an exponent.
+        if value == rate.value and -10 <= cast(int, rate.value.as_tuple().exponent) <= 4:
             value = rate.value
         release = schedule.publication(day, self.rulebook) if schedule else sofr_release(day, self.rulebook)
         return self._once_known(RateEntry(name=rate.name, day=day, value=value), release, rate.received_at)

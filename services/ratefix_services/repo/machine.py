@@ -3,27 +3,31 @@
 from datetime import date
 
 from msgspec import field
+from msgspec.structs import replace
 
-from ratefix.errors import BadRecord
+from ratefix.errors import BadRecord, quoted
 from ratefix.events import topics
 from ratefix.events.codec import Reader
 from ratefix.events.inputs import Clock, Heartbeat, RepoCancel, RepoTrade
-from ratefix.events.journal import Ladder, RepoSummary
+from ratefix.events.journal import HALF_HOUR, RepoSummary, Sums, VenueDay
 from ratefix.events.keys import RepoTradeKey, key_text
-from ratefix.events.outputs import RepoPart
+from ratefix.events.outputs import Notice, RepoPart
 from ratefix.machine.base import DUPLICATE, USED, ineligible
 from ratefix.machine.store import State, Store
 from ratefix.machine.upstream import PartitionContext, Upstream
 from ratefix.repo.booking import Booking, validate
-from ratefix.repo.eligibility import Eligibility
-from ratefix.repo.ladder import add_trade, pooled
+from ratefix.repo.day_totals import DayTotals
+from ratefix.repo.eligibility import Eligibility, Session
+from ratefix.repo.ladder import pooled
 from ratefix.repo.markets import MARKETS, VENUES
 from ratefix.repo.running import running_rates
+from ratefix.repo.trade_ids import Arrival, IdHistory, Trade
 from ratefix.rulebook import Rulebook
 from ratefix.timestamps import DAY, HOUR, format_instant, parse_instant
 
 Record = RepoTrade | RepoCancel | Heartbeat | Clock
 _read = Reader[Record](Record).read
+_MOST_CONFLICTS = 20
 
 
 class DayState(State):
@@ -35,10 +39,20 @@ class DayState(State):
     expires: int
     venues: list[str] = field(default_factory=list)
     stale: bool = True
+    venue_days: list[VenueDay] | None = None
+
+    def venue_day(self, venue: str, trade_date: date) -> VenueDay:
+        """The record of one venue on one trade date, added if there is none yet."""
+        assert self.venue_days is not None
+        for each in self.venue_days:
+            if (each.venue, each.trade_date) == (venue, trade_date):
+                return each
+        self.venue_days.append(VenueDay(venue, trade_date))
+        return self.venue_days[-1]
 
 
 class Sweep(State):
-    """The UTC day, counted from the epoch, on which old bookings were last dropped."""
+    """The UTC day, counted from the epoch, on which old trades were last dropped."""
 
     day: int = 0
 
@@ -46,7 +60,7 @@ class Sweep(State):
 class RepoMachine(Upstream):
     """Keeps a ladder for each country and benchmark day, and journals a summary when the day closes.
 
-    The bookings are saved and the ladders are not. A restore builds the ladders again from the bookings.
+    The trades are saved and the ladders are not. A restore builds the ladders again from the trades.
     """
 
     service = "repo"
@@ -55,16 +69,19 @@ class RepoMachine(Upstream):
     def __init__(self, store: Store, rulebook: Rulebook, placement: PartitionContext) -> None:
         super().__init__(store, rulebook, placement)
         self._rules = Eligibility(rulebook)
-        self._bookings = store.table("bookings", Booking, RepoTradeKey)
+        self._ids = store.table("ids", IdHistory, RepoTradeKey)
+        for key, booking in store.restored("bookings", Booking, RepoTradeKey):
+            self._ids[key] = IdHistory.from_booking(booking)
+            store.put("bookings", key, None)
         self._days = store.cell("days", dict[str, DayState])
         self._sweep = store.cell("sweep", Sweep)
-        self._ladders: dict[str, dict[str, Ladder]] = {key: {} for key in self._days}
-        for booking in self._bookings.values():
-            if (counted := booking.counted(self._rules)) and (
-                key := _day_key(counted[0].venue, counted[1])
-            ) in self._days:
-                add_trade(self._ladders[key].setdefault(counted[0].country, Ladder()), counted[0])
-        self._unreported = {key: set(ladders) for key, ladders in self._ladders.items()}
+        self._totals = {key: DayTotals() for key in self._days}
+        # What `_note_presence` has been told today, as nearly every record tells it the same again.
+        self._noted: set[tuple[str, int, bool, date | None]] = set()
+        for trade in (each for history in self._ids.values() for each in history.counted(self._rules)):
+            if self._open_day(trade.terms.venue, trade.day):
+                self._totals[_day_key(trade.terms.venue, trade.day)].add(trade)
+        self._unreported = {key: set(totals.ladders) for key, totals in self._totals.items()}
 
     def handle(self, raw: bytes | None) -> str:
         record = _read(raw)
@@ -74,7 +91,7 @@ class RepoMachine(Upstream):
         self.check_not_ahead(stamp)
         if isinstance(record, Heartbeat):
             if record.source in VENUES and (session := self._rules.session(record.source, stamp)).terms:
-                self._heard_from(record.source, session.trade_date)
+                self._note_presence(record.source, session, stamp, True, session.trade_date)
             return self.keep_time(record)
         if isinstance(record, RepoTrade):
             validate(record)
@@ -82,55 +99,93 @@ class RepoMachine(Upstream):
             return ineligible("other_venue")
         key = RepoTradeKey(record.venue, str(record.id))
         self.check_partition(key_text(key), stamp)
-        held = self._bookings.rows.get(key) or Booking()
+        held = self._ids.rows.get(key) or IdHistory()
         if isinstance(record, RepoTrade):
             return self._trade(key, held, record, stamp)
-        if held.cancelled_at is not None:
-            return DUPLICATE
-        self._rebook(key, held, held.cancelled(stamp))
-        return USED
+        history = held.with_cancel(stamp)
+        # A second cancel is kept all the same, as its own trade may yet arrive.
+        repeated = stamp in held.cancels or any(
+            stamp in trade.cancels and trade.cancels[1:] for trade in history.trades(self._rules)
+        )
+        self._rebook(key, held, history)
+        return DUPLICATE if repeated else USED
 
-    def _trade(self, key: RepoTradeKey, held: Booking, trade: RepoTrade, stamp: int) -> str:
-        booking = held.with_version(trade, stamp)
-        verdict = self._rules.judge(trade, booking.stamps[0])
-        if booking != held:
-            self._rebook(key, held, booking)
-        if day := self._rules.session(trade.venue, stamp).benchmark_day(trade):
-            self._heard_from(trade.venue, day)
-        if stamp in held.stamps:
-            return DUPLICATE
+    def _trade(self, key: RepoTradeKey, held: IdHistory, trade: RepoTrade, stamp: int) -> str:
+        history = held.with_version(trade, stamp, Arrival(self.arrival, self.time.clock > 0), self._rules)
+        if history != held:
+            self._rebook(key, held, history)
+        session, made_at = self._rules.session(trade.venue, stamp), stamp
+        self._note_presence(trade.venue, session, stamp, False, session.benchmark_day(trade))
+        if held.days:
+            before, after = held.trades(self._rules), history.trades(self._rules)
+            own = next(each for each in after if any(stamp in day.stamps for day in each.days))
+            if any(stamp in day.stamps for day in held.days) and [t.terms for t in before] == [
+                t.terms for t in after
+            ]:
+                return DUPLICATE
+            if len(history.days) > len(held.days) and own.days[1:] and session.id_rule == "terms":
+                self._notify_of_amendment(own)
+            made_at = own.made_at
+        verdict = self._rules.judge(trade, made_at)
         return ineligible(verdict) if isinstance(verdict, str) else USED
 
-    def _rebook(self, key: RepoTradeKey, held: Booking, booking: Booking) -> None:
-        """Replaces a booking and updates the ladders. Raises BadRecord if its day is past correction."""
-        moves = [
-            (*each, sign)
-            for each, sign in ((held.counted(self._rules), -1), (booking.counted(self._rules), 1))
-            if each
-        ]
-        for trade, day, _ in moves:
-            if not self._open_day(trade.venue, day):
-                raise BadRecord(
-                    "too_late", f"the {trade.currency} rates for {day} can no longer be corrected"
-                )
-        for trade, day, sign in moves:
-            day_key = _day_key(trade.venue, day)
-            add_trade(self._ladders[day_key].setdefault(trade.country, Ladder()), trade, sign)
-            self._days[day_key].stale = True
-            self._unreported.setdefault(day_key, set()).add(trade.country)
-        self._bookings[key] = booking
+    def _notify_of_amendment(self, trade: Trade) -> None:
+        terms, made = trade.terms, self._rules.session(trade.terms.venue, trade.made_at).trade_date
+        message = (
+            f"{terms.venue} id {quoted(terms.id)} came again on a later date with the same start and "
+            f"collateral, and is taken as an amendment of the trade of {made}"
+        )
+        notice = Notice("id_reused", "warning", format_instant(max(self.arrival, trade.last_stamp)), message)
+        self.send(topics.NOTICES, notice.code, notice)
 
-    def _heard_from(self, venue: str, day: date) -> None:
-        if (state := self._open_day(venue, day)) and venue not in state.venues:
+    def _rebook(self, key: RepoTradeKey, held: IdHistory, history: IdHistory) -> None:
+        """Replaces an id's history and updates the totals. Raises BadRecord if a day is past correction."""
+        before, after = list(held.counted(self._rules)), list(history.counted(self._rules))
+        moves = [(each, -1) for each in before if each not in after] + [
+            (each, 1) for each in after if each not in before
+        ]
+        for trade, _ in moves:
+            if not self._open_day(key.venue, trade.day):
+                message = f"the {trade.terms.currency} rates for {trade.day} can no longer be corrected"
+                raise BadRecord("too_late", message)
+        for trade, sign in moves:
+            day_key = _day_key(key.venue, trade.day)
+            self._totals[day_key].add(trade, sign)
+            self._days[day_key].stale = True
+            self._unreported.setdefault(day_key, set()).add(trade.terms.country)
+        self._ids[key] = history
+
+    def _note_presence(
+        self, venue: str, session: Session, stamp: int, is_heartbeat: bool, own_day: date | None
+    ) -> None:
+        """Tells each benchmark day that this trade date feeds that the venue was there at this time.
+
+        `own_day` is the benchmark day that the record itself is for.
+        """
+        if (told := (venue, stamp // HALF_HOUR, is_heartbeat, own_day)) in self._noted:
+            return
+        self._noted.add(told)
+        if own_day and (state := self._open_day(venue, own_day)) and venue not in state.venues:
             state.venues, state.stale = sorted([*state.venues, venue]), True
+        bit = 1 << (stamp - session.begins) // HALF_HOUR
+        for day in list(session.terms)[: 1 if session.market.by_trade_date else None]:
+            state = self._open_day(venue, day) if self.rulebook.corrects("three_trade_dates", day) else None
+            if state and state.venue_days is not None and stamp < state.closes:
+                seen = state.venue_day(venue, session.trade_date)
+                masks = seen.heartbeats, seen.trades, seen.own_trades
+                seen.heartbeats |= bit * is_heartbeat
+                seen.trades |= bit * (not is_heartbeat)
+                seen.own_trades |= bit * (not is_heartbeat and day == own_day)
+                state.stale |= masks != (seen.heartbeats, seen.trades, seen.own_trades)
 
     def _open_day(self, venue: str, day: date) -> DayState | None:
         """The state of a benchmark day, created if need be. Returns None if the day is past correction."""
         market = VENUES[venue]
         key = _day_key(venue, day)
         if key not in self._days and (expires := self._rules.expiry(market, day)) > self.time.now:
-            self._days[key] = DayState(market.currency, day, self._rules.close(market, day), expires)
-            self._ladders[key] = {}
+            state = self._days[key] = DayState(market.currency, day, self._rules.close(market, day), expires)
+            state.venue_days = [] if self.rulebook.corrects("three_trade_dates", day) else None
+            self._totals[key] = DayTotals()
         return self._days.get(key)
 
     def report_corrections(self) -> None:
@@ -144,16 +199,17 @@ class RepoMachine(Upstream):
             if state.stale and state.closes <= now:
                 self._summarise(key, state.closes - 1)
             if state.expires <= now:
-                del self._days[key], self._ladders[key]
+                del self._days[key], self._totals[key]
                 self._unreported.pop(key, None)
         if now // DAY > self._sweep.day:
             self._sweep.day = now // DAY
-            self._drop_old_bookings()
+            self._noted.clear()
+            self._drop_old_trades()
 
     def report_intraday(self) -> None:
         at, placement = format_instant(self.time.now), self.placement
         for key, changed in sorted(self._unreported.items()):
-            state, ladders = self._days[key], self._ladders[key]
+            state, ladders = self._days[key], self._totals[key].ladders
             if placement.partitions == 1:
                 rules = self.rulebook.on(state.day).repo
                 for rate in running_rates(MARKETS[state.currency], state.day, at, ladders, changed, rules):
@@ -165,31 +221,51 @@ class RepoMachine(Upstream):
         self._unreported = {}
 
     def _summarise(self, key: str, at: int) -> None:
-        state = self._days[key]
-        ladders = {country: pooled([ladder]) for country, ladder in sorted(self._ladders[key].items())}
-        self.journal(
-            RepoSummary(currency=state.currency, day=state.day, venues=state.venues, ladders=ladders), at
-        )
+        state, totals = self._days[key], self._totals[key]
+        ladders = {country: pooled([ladder]) for country, ladder in sorted(totals.ladders.items())}
+        summary = RepoSummary(currency=state.currency, day=state.day, venues=state.venues, ladders=ladders)
+        if state.venue_days is not None:
+            summary.venue_days = [
+                replace(state.venue_day(*place), eligible=totals.by_venue.get(place, Sums()))
+                for place in sorted(
+                    {*totals.by_venue, *((each.venue, each.trade_date) for each in state.venue_days)}
+                )
+            ]
+        summary.conflicts = sorted(+totals.unclear)[:_MOST_CONFLICTS]
+        self.journal(summary, at)
         state.stale = False
 
-    def _drop_old_bookings(self) -> None:
-        """Drops each booking that can no longer affect a rate.
+    def _drop_old_trades(self) -> None:
+        """Drops each trade and cancel that can no longer affect a rate.
 
-        A trade counts for its spot-next day at the latest. So a booking is kept until the spot-next day of
-        its latest record is past correction.
+        A trade counts for its spot-next day at the latest. So it is kept until the spot-next day of its
+        latest record is past correction.
         """
         expiries: dict[tuple[str, date], int] = {}
-        for key, booking in list(self._bookings.items()):
-            venue = key.venue
-            session = self._rules.session(venue, max(booking.cancelled_at or 0, *booking.stamps, 0))
+
+        def has_expired(venue: str, stamp: int) -> bool:
+            session = self._rules.session(venue, stamp)
             if (venue, session.trade_date) not in expiries:
                 spot = session.market.calendar(self.rulebook).after(session.trade_date, 2)
                 expiries[venue, session.trade_date] = self._rules.expiry(session.market, spot)
-            if expiries[venue, session.trade_date] <= self.time.now:
-                del self._bookings[key]
-                if booking.latest is None:
-                    self.tally[USED] -= 1
-                    self.tally[ineligible("cancel_without_trade")] += 1
+            return expiries[venue, session.trade_date] <= self.time.now
+
+        for key, history in list(self._ids.items()):
+            trades = history.trades(self._rules)
+            over = [trade for trade in trades if has_expired(key.venue, trade.last_stamp)]
+            unmatched = set(history.cancels).difference(*(trade.cancels for trade in trades))
+            futile = {stamp for stamp in unmatched if has_expired(key.venue, stamp)}
+            if futile:
+                self.tally[USED] -= len(futile)
+                self.tally[ineligible("cancel_without_trade")] += len(futile)
+            if over or futile:
+                days = tuple(day for day in history.days if not any(day in trade.days for trade in over))
+                cancels = tuple(
+                    sorted(set(history.cancels).difference(futile, *(trade.cancels for trade in over)))
+                )
+                self._ids[key] = IdHistory(days, cancels)
+                if not days and not cancels:
+                    del self._ids[key]
 
 
 def _day_key(venue: str, day: date) -> str:

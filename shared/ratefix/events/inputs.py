@@ -72,6 +72,7 @@ class RepoTrade(Struct, tag="repo", gc=False, omit_defaults=True):
     on_book: bool
     isin: Name | None = None
     security: Name | None = None
+    received_at: Stamp | None = None
 
 
 class RepoCancel(Struct, tag="repo_cancel", gc=False):
@@ -114,11 +115,23 @@ class Clock(Struct, tag="clock"):
     format: int = 1
 
 
+class Gap(Struct, frozen=True):
+    """Publication days that a replay leaves out, as it has no input for them.
+
+    Several families can share a gap, and only one of them has `notify` set.
+    """
+
+    first: datetime.date
+    last: datetime.date
+    notify: bool = True
+
+
 class Span(Struct, frozen=True):
     """A family's first and last publication days."""
 
     first: datetime.date
     last: datetime.date
+    gaps: list[Gap] = []
 
 
 class Replay(Struct, tag="replay"):
@@ -130,5 +143,5 @@ class Replay(Struct, tag="replay"):
 
     def check(self) -> None:
         for span in self.spans.values():
-            checked_day(span.first)
-            checked_day(span.last)
+            for day in (span.first, span.last, *(day for gap in span.gaps for day in (gap.first, gap.last))):
+                checked_day(day)

@@ -9,8 +9,9 @@ from msgspec import Meta, Struct
 from ratefix.events.codec import VersionedReader
 from ratefix.events.commands import Command
 from ratefix.events.inputs import Clock, Name, Replay
-from ratefix.timestamps import LATEST
+from ratefix.timestamps import LATEST, MINUTE
 
+HALF_HOUR = 30 * MINUTE
 Count = Annotated[int, Meta(ge=0)]
 
 
@@ -83,20 +84,46 @@ class Sums(Struct, frozen=True, array_like=True, gc=False):
 
 
 class Ladder(Struct):
-    """One country's eligible repo trades. `specials` is keyed by rate, in billionths of a percent."""
+    """One country's eligible repo trades. `specials` is keyed by rate, in billionths of a percent.
+
+    `generals` splits `general` by rate in the same way. The first release did not write it.
+    """
 
     general: Sums = Sums()
     specials: dict[int, Sums] = {}
     isins: dict[str, Sums] = {}
+    generals: dict[int, Sums] = {}
+
+
+class VenueDay(Struct):
+    """What one venue sent on one of the trade dates that feed a benchmark day.
+
+    Bit `n` of a mask stands for the `n`th half hour of that date, in the market's own time. `heartbeats` and
+    `trades` mark when any came, and `own_trades` when one came for this benchmark day. `volume` is that of
+    the eligible ones, in hundredths.
+    """
+
+    venue: Name
+    trade_date: date
+    heartbeats: Count = 0
+    trades: Count = 0
+    own_trades: Count = 0
+    eligible: Sums = Sums()
 
 
 class RepoSummary(Entry, tag="repo"):
-    """A market's closed day in one partition, with the venues heard from. A later summary replaces it."""
+    """A market's closed day in one partition, with the venues heard from. A later summary replaces it.
+
+    `venue_days` is None where they were not recorded. `conflicts` names up to 20 trades, as country, venue
+    and id, that came in two versions with nothing to tell which is the later.
+    """
 
     currency: Name
     day: date
     venues: list[Name]
     ladders: dict[Name, Ladder]
+    venue_days: list[VenueDay] | None = None
+    conflicts: list[tuple[str, str, str]] = []
 
 
 class SettlementEntry(Entry, tag="settlement"):

@@ -10,6 +10,7 @@ from ratefix.calendars import Holidays
 from ratefix.events.journal import Ladder
 
 Status = Literal["calculated", "estimated", "prior_inputs", "shifted", "carried", "overridden"]
+FALLBACK_STATUSES = ("prior_inputs", "shifted", "carried")
 Severity = Literal["info", "warning", "error"]
 
 
@@ -31,6 +32,19 @@ class Fixing(Struct, gc=False):
     previous: str | None = None
     format: int = 1
     hash: str = ""
+
+    @property
+    def warning(self) -> str | None:
+        """Why the value may be wrong, if it is marked."""
+        if "warning" not in self.detail:
+            return None
+        failed = ", ".join(self.detail.get("failed_checks", ()))
+        return f"{self.detail['warning']}: {failed}" if failed else str(self.detail["warning"])
+
+    @property
+    def rests_on_fallback(self) -> bool:
+        """Whether it is a fallback, or was made from one."""
+        return self.status in FALLBACK_STATUSES or "rests_on_fallback" in self.detail
 
 
 class Notice(Struct):
@@ -74,13 +88,14 @@ class SettingsRecord(Struct):
 
 
 class PendingFixing(Struct):
-    """A value that waits for an operator. `figures` say why."""
+    """A value that waits for an operator. `findings` say which checks failed, and `figures` by how much."""
 
     benchmark: str
     date: datetime.date
     state: Literal["held", "flagged"]
     value: str
     figures: dict[str, Any]
+    findings: dict[str, str] = {}
 
 
 class FixingStatus(Struct):

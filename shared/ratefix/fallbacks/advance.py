@@ -93,6 +93,7 @@ class AdvanceFamily(DerivedFamily):
                 shortfalls.missing(name, missing_day, [rate.ric], view.history_from(name))
                 continue
             detail = {"source": rate.source, "source_value": source, "spread": short_text(spread)}
+            detail |= view.inherited(rate.source, day, day)
             value = rounded_text(value_of(rate, source, spread), PLACES)
             determination.drafts.append(Draft(rate.ric, day, value, "calculated", detail))
 

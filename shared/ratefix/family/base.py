@@ -10,7 +10,7 @@ from decimal import Decimal
 from typing import ClassVar
 
 from ratefix.events.journal import Input
-from ratefix.family.results import Determination
+from ratefix.family.results import Determination, DraftNotice
 from ratefix.family.schedule import Schedule
 from ratefix.family.shortfalls import Shortfalls
 from ratefix.family.view import RatesView
@@ -39,6 +39,10 @@ class Family(ABC):
 
     def absorb(self, entry: Input) -> date | None:
         """Takes a journal entry, if it concerns this family, and gives the first day that it can change."""
+        return None
+
+    def conflict(self, entry: Input) -> DraftNotice | None:
+        """A notice, if the entry that is about to be absorbed contradicts a value supplied before."""
         return None
 
     def revise(self, name: str, day: date) -> date | None:

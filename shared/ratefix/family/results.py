@@ -25,12 +25,33 @@ class Draft(Struct, gc=False):
 
 
 class Check(Struct):
-    """A pre-publication check of one benchmark, with the figures that decided it."""
+    """A pre-publication check of one benchmark, with the figures that decided it.
+
+    `passed` is None where the check lacked the data to run, and `result` says the same in words. `finding`
+    tells a person what failed. It can be shown before the publication time, so it holds no value of a fixing.
+    `disclosure` is a further sentence that does.
+    """
 
     benchmark: str
     name: str
-    passed: bool
+    passed: bool | None
     figures: dict[str, Any]
+    finding: str = ""
+    disclosure: str = ""
+    result: str = ""
+
+    def __post_init__(self) -> None:
+        self.result = result_in_words(self.passed)
+        self.finding = self.finding if self.passed is False else ""
+
+
+def inherited_warning(name: str, day: date) -> dict[str, str]:
+    """The mark of a fixing that is made from a marked one."""
+    return {"warning": f"made from {name} for {day}, which may be wrong"}
+
+
+def result_in_words(passed: bool | None) -> str:
+    return "not run" if passed is None else "passed" if passed else "failed"
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,6 +10,7 @@ from ratefix.calendars import Calendar
 from ratefix.conventions import ControlRules, Conventions, Policy
 from ratefix.rulebook import Rulebook
 from ratefix.timestamps import instant_at
+from ratefix.versions import built_in
 
 RATE_LIMITS = (Decimal(-5), Decimal(30))
 _LEVEL_LIMITS = (Decimal("0.5"), Decimal(10_000))
@@ -54,6 +55,7 @@ class Schedule:
     inputs: tuple[Dependency, ...] = ()
     levels: Mapping[str, int] = field(default_factory=dict)
     dated_by: Callable[[Rulebook], Calendar] | None = None
+    rate_limits: Callable[[Conventions], tuple[Decimal, Decimal]] = lambda _: RATE_LIMITS
 
     def publication(self, day: date, rulebook: Rulebook) -> int:
         return instant_at(day, self.clock_time(rulebook.on(day)), self.zone)
@@ -74,9 +76,9 @@ class Schedule:
     def places_of(self, benchmark: str) -> int:
         return self.levels.get(benchmark, self.places)
 
-    def limits_of(self, benchmark: str) -> tuple[Decimal, Decimal]:
+    def limits_of(self, benchmark: str, conventions: Conventions | None = None) -> tuple[Decimal, Decimal]:
         """Outside these, a value is absurd."""
-        return _LEVEL_LIMITS if benchmark in self.levels else RATE_LIMITS
+        return _LEVEL_LIMITS if benchmark in self.levels else self.rate_limits(conventions or built_in())
 
     def listing(self, benchmark: str, conventions: Conventions) -> dict[str, str]:
         return {

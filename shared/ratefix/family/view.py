@@ -33,7 +33,7 @@ class RatesView(Protocol):
         """The SOFR of the `days` calendar days before a day, oldest first."""
 
     def input_rate(self, name: str, day: date) -> Decimal | None:
-        """The value from which other rates are made: our own, or a supplied one where we have none."""
+        """What other rates are made from: our value, or a supplied one if ours is missing or a fallback."""
 
     def accruing_rate(self, name: str, day: date) -> Decimal | None:
         """The same as `input_rate`, except that a skipped day has the rate before it."""
@@ -43,6 +43,15 @@ class RatesView(Protocol):
 
     def last_value(self, benchmark: str, before: date) -> tuple[date, Decimal] | None:
         """The latest value before a day, with its date. It is ours, unless a later one was supplied."""
+
+    def is_marked(self, name: str, day: date) -> bool:
+        """Whether our value of that day has a warning, and no supplied value has taken its place."""
+
+    def inherited(self, name: str, first: date, last: date) -> dict[str, str]:
+        """What a fixing must say in its `detail` if it is made from the input rates of these days.
+
+        That is a `warning` if one of them is marked, and `rests_on_fallback` if one is a fallback.
+        """
 
     def is_held(self, name: str, day: date) -> bool:
         """Whether the fixing is waiting for an operator."""

@@ -3,9 +3,10 @@
 from collections.abc import Mapping, Set
 from datetime import date
 from decimal import Decimal
+from functools import cache
 from typing import NamedTuple
 
-from ratefix.calendars import add_months
+from ratefix.calendars import ONE_DAY, add_months
 from ratefix.family.base import DerivedFamily
 from ratefix.family.results import Determination
 from ratefix.family.schedule import Dependency, Schedule
@@ -99,13 +100,17 @@ class ReturnIndexFamily(DerivedFamily):
         }
 
     def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
+        # A level is made from every rate since its chain began, so it keeps the mark of any of them.
+        inherited = cache(self.view.inherited)
         for name, tickers in TICKERS.items():
             link, first = self._link(name, day), self.view.history_from(name)
             for position, index in enumerate(tickers):
                 levels = self.view.supplied(index)
                 if start := anchor(BASE, levels, link.since, day):
                     growth = link.growth[position], self._link(name, start[0]).growth[position]
-                    determination.drafts.append(level_draft(index, day, start, growth, PLACES, start is BASE))
+                    draft = level_draft(index, day, start, growth, PLACES, start is BASE)
+                    draft.detail |= inherited(name, start[0], day - ONE_DAY)
+                    determination.drafts.append(draft)
                 elif first and anchor(BASE, levels, first, day):
                     shortfalls.missing(name, self.view.rulebook.sifma.before(link.since), [index], first)
                 else:

@@ -114,7 +114,10 @@ class _Handlers:
 
     def _override(self) -> Effect:
         key, *others = self._keys
-        value, (lowest, highest) = self._command.value, self._schedule.limits_of(key.benchmark)
+        value, (lowest, highest) = (
+            self._command.value,
+            self._schedule.limits_of(key.benchmark, self._rulebook.on(key.day)),
+        )
         if others or value is None or not value.is_finite() or not lowest <= value <= highest:
             raise Refused(f"it takes one benchmark, and a value from {lowest} to {highest}")
         text = rounded_text(round(value, 12), self._schedule.places_of(key.benchmark))

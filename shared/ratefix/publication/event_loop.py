@@ -83,7 +83,12 @@ class EventTimeLoop:
         """The fixings that wait for an operator."""
         return [
             PendingFixing(
-                key.benchmark, key.day, "held" if pending is day.held else "flagged", each.value, each.figures
+                key.benchmark,
+                key.day,
+                "held" if pending is day.held else "flagged",
+                each.value,
+                each.figures,
+                each.findings,
             )
             for scheduler in self.schedulers.values()
             for day in scheduler.ledger.days.rows.values()
@@ -161,6 +166,8 @@ class EventTimeLoop:
             return handle_command(entry.command, entry.operators, addressed) if addressed else []
         cause = Cause(self.context.time.now, (f"late or corrected market data for {entry.day}",))
         for scheduler in self.schedulers.values():
+            if notice := scheduler.family.conflict(entry):
+                self._outbox.notify(notice, scheduler.name, scheduler.calendar.after(entry.day))
             if day := scheduler.family.absorb(entry):
                 scheduler.start(day)
                 scheduler.request_review(day, cause)

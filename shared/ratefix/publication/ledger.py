@@ -9,7 +9,6 @@ from ratefix.events.keys import FixingKey
 from ratefix.events.outputs import Status
 from ratefix.machine.store import State, Store
 
-FALLBACK_STATUSES = ("prior_inputs", "shifted", "carried")
 # Longer than any fixing in arrears can take to come out.
 _DECISION_DAYS = 450
 
@@ -32,6 +31,7 @@ class Pending(State):
 
     value: str
     figures: dict[str, Any]
+    findings: dict[str, str] = field(default_factory=dict)
 
 
 class Decision(State):

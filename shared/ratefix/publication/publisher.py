@@ -7,20 +7,19 @@ from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from ratefix.catalog import SOURCES
+from ratefix.catalog import BUILT_ON, SOURCES
 from ratefix.errors import listed
 from ratefix.events import topics
 from ratefix.events.codec import encode
 from ratefix.events.keys import FamilyDay, FixingKey, key_text
-from ratefix.events.outputs import Fixing, Severity, Workings
+from ratefix.events.outputs import FALLBACK_STATUSES, Fixing, Severity, Workings
 from ratefix.events.seal import seal
 from ratefix.family.results import Determination, Draft, DraftNotice
 from ratefix.family.schedule import Schedule
 from ratefix.machine.base import Message
 from ratefix.publication.context import PublicationContext
-from ratefix.publication.holds import Screened, screen
+from ratefix.publication.holds import Screened, describe_failures, screen
 from ratefix.publication.ledger import (
-    FALLBACK_STATUSES,
     ChainHead,
     Ledger,
     Pending,
@@ -87,7 +86,7 @@ class Publisher:
         self._hold(day, record, screened)
         free = {key: draft for key, draft in screened.drafts.items() if key not in record.held}
         fresh = {key: draft for key, draft in free.items() if key not in published}
-        self._warn_of_failed_checks(day, fresh, screened.failing)
+        self._mark(day, fresh, screened)
         self._publish(record, fresh, determination.version, None)
         self._escalate(day, fresh)
         restated = (
@@ -137,16 +136,25 @@ class Publisher:
         record.held = {key: pending for key, pending in failing if key not in self.ledger.published}
         if names := benchmarks_of(record.held):
             # The values stay out of this notice, which can come before their publication time.
+            findings, detail = describe_failures(screened, record.held, disclose=False)
             message = f"{listed(names)} for {day}: held after a failed check, until an operator decides"
-            self.notify_once(day, DraftNotice("held", "warning", message, names))
+            self.notify_once(day, DraftNotice("held", "warning", f"{message}. {findings}", names, detail))
 
-    def _warn_of_failed_checks(self, day: date, fresh: Drafts, failing: dict[FixingKey, Pending]) -> None:
-        if unchecked := [key for key in failing if key in fresh]:
+    def _mark(self, day: date, drafts: Drafts, screened: Screened) -> None:
+        """Adds a warning to each draft that is about to go out although it failed a check."""
+        if unchecked := [key for key in screened.failing if key in drafts]:
             for key in unchecked:
-                fresh[key].detail = {**fresh[key].detail, "warning": "published despite a failed check"}
-            names = benchmarks_of(unchecked)
+                failed = list(screened.failing[key].findings)
+                mark = {"warning": "published despite a failed check", "failed_checks": failed}
+                drafts[key].detail = drafts[key].detail | mark
+            names, (findings, detail) = (
+                benchmarks_of(unchecked),
+                describe_failures(screened, unchecked, disclose=True),
+            )
             message = f"{listed(names)} for {day}: published despite a failed check, with no operator"
-            self.notify_once(day, DraftNotice("check_failed", "warning", message, names))
+            self.notify_once(
+                day, DraftNotice("check_failed", "warning", f"{message}. {findings}", names, detail)
+            )
 
     def _publish(self, record: PublicationDay, drafts: Drafts, version: str, reason: str | None) -> None:
         """A `reason` makes each draft the next revision of its fixing."""
@@ -175,6 +183,8 @@ class Publisher:
             record.fixings[key] = ledger.published[key] = entry
             latest = head.latest if head and head.latest.day > draft.day else entry
             ledger.chain_heads[benchmark] = ChainHead(latest, digest)
+            if benchmark in BUILT_ON:
+                self._rates.note_doubt(draft)
 
     def _escalate(self, day: date, fresh: Drafts) -> None:
         limit = self._context.rulebook.on(day).control.escalate_after_days
@@ -208,6 +218,8 @@ class Publisher:
             for key, values in changes.get(Verdict.FLAG, {}).items()
         }
         restated = {key: screened.drafts[key] for key in changes.get(Verdict.RESTATE, ())}
+        if self._context.rulebook.corrects("marks_follow", day):
+            self._mark(day, {key: draft for key, draft in restated.items() if key not in ordered}, screened)
         self._publish(record, restated, version, str(cause))
         for outcome, figures in changes.items():
             (severity, text), names = _VERDICT_NOTICES[outcome], benchmarks_of(figures)

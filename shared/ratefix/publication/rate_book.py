@@ -1,14 +1,17 @@
 """Keeps every rate that the fixing service knows: those that were supplied, and those that it published."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from ratefix.catalog import SCHEDULE_OF
+from ratefix.catalog import SCHEDULE_OF, SOURCES
 from ratefix.events.keys import FixingKey
+from ratefix.events.outputs import FALLBACK_STATUSES
+from ratefix.family.results import Draft, inherited_warning
 from ratefix.family.view import RatesView
-from ratefix.machine.store import Store
+from ratefix.machine.store import State, Store
 from ratefix.publication.context import PublicationContext
 from ratefix.publication.history import RateHistory
 from ratefix.publication.ledger import Ledger
@@ -27,6 +30,13 @@ class RateChange(NamedTuple):
     cause: Cause | None = None
 
 
+class Doubt(State):
+    """What is unsound about a value that we published: it went out with a warning, or it is a fallback."""
+
+    marked: bool
+    fallback: bool
+
+
 class RateBook(RatesView):
     """Families see it as a `RatesView`, which describes the methods that read.
 
@@ -40,6 +50,23 @@ class RateBook(RatesView):
         # For a day that an operator has skipped, the last value before it.
         self._skipped = RateHistory(store, "skipped")
         self._series = SofrSeries(self._supplied[SOFR], context.rulebook.sofr)
+        self._store = store
+        self._doubts: dict[str, dict[date, Doubt]] = defaultdict(dict)
+        for key, doubt in store.restored("doubts", Doubt, FixingKey):
+            self._doubts[key.benchmark][key.day] = doubt
+
+    def note_doubt(self, draft: Draft) -> None:
+        """Remembers whether a value that has just been published is unsound. A sound revision clears that."""
+        name, day, corrections = draft.benchmark, draft.day, self.rulebook.on(draft.day).corrections
+        doubt = Doubt(
+            marked="marks_follow" in corrections and "warning" in draft.detail,
+            fallback="supplied_before_fallback" in corrections and draft.status in FALLBACK_STATUSES,
+        )
+        if doubt.marked or (doubt.fallback and name in SOURCES):
+            self._doubts[name][day] = doubt
+            self._store.put("doubts", FixingKey.of(name, day), doubt)
+        elif self._doubts[name].pop(day, None):
+            self._store.put("doubts", FixingKey.of(name, day), None)
 
     def set_supplied(self, name: str, day: date, value: Decimal) -> RateChange:
         self._supplied.set(name, day, value)
@@ -78,10 +105,17 @@ class RateBook(RatesView):
         return self._supplied.recent(SOFR, before, days)
 
     def input_rate(self, name: str, day: date) -> Decimal | None:
-        own, supplied = self._own[name].get(day), self._supplied[name].get(day)
-        if own is None or (supplied is not None and self.rulebook.on(day).derived.prefer_supplied):
-            return supplied
-        return own
+        return (self._supplied if self._takes_supplied(name, day) else self._own)[name].get(day)
+
+    def _takes_supplied(self, name: str, day: date) -> bool:
+        if day not in self._supplied[name]:
+            return False
+        doubt = self._doubts[name].get(day)
+        return (
+            day not in self._own[name]
+            or bool(doubt and doubt.fallback)
+            or self.rulebook.on(day).derived.prefer_supplied
+        )
 
     def accruing_rate(self, name: str, day: date) -> Decimal | None:
         rate = self.input_rate(name, day)
@@ -94,9 +128,28 @@ class RateBook(RatesView):
         supplied = self._supplied[benchmark]
         own = self._ledgers[SCHEDULE_OF[benchmark].family].before(benchmark, before)
         latest = max((day for day in supplied if day < before), default=None)
+        if (
+            own
+            and own.day == latest
+            and own.status in FALLBACK_STATUSES
+            and self.rulebook.corrects("supplied_before_fallback", latest)
+        ):
+            own = None
         if own and (latest is None or own.day >= latest):
             return own.day, Decimal(own.value)
         return None if latest is None else (latest, supplied[latest])
+
+    def is_marked(self, name: str, day: date) -> bool:
+        doubt = self._doubts[name].get(day)
+        return bool(doubt and doubt.marked and not (doubt.fallback and day in self._supplied[name]))
+
+    def inherited(self, name: str, first: date, last: date) -> dict[str, str]:
+        detail: dict[str, str] = {}
+        for day, doubt in sorted(self._doubts[name].items(), reverse=True):
+            if first <= day <= last and not self._takes_supplied(name, day):
+                detail |= inherited_warning(name, day) if doubt.marked else {}
+                detail |= {"rests_on_fallback": f"{name} for {day}"} if doubt.fallback else {}
+        return detail
 
     def is_held(self, name: str, day: date) -> bool:
         return any(FixingKey.of(name, day) in ledger.peek(day).held for ledger in self._ledgers.values())

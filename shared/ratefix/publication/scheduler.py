@@ -8,7 +8,7 @@ from msgspec import field
 
 from ratefix.calendars import ONE_DAY
 from ratefix.errors import listed
-from ratefix.events.inputs import Span
+from ratefix.events.inputs import Gap, Span
 from ratefix.events.keys import FixingKey
 from ratefix.family.base import Family
 from ratefix.family.results import Determination, DraftNotice
@@ -37,8 +37,8 @@ class Cursor(State):
     """How far a family has come.
 
     `next_day` is the next to be published, or None before the family's first input. `last_day` is the end of
-    a replay. No step is taken before the instant `not_before`. `previewed` says that `next_day` has been
-    determined at the close of its market.
+    a replay, and `gaps` are the days that it leaves out. No step is taken before the instant `not_before`.
+    `previewed` says that `next_day` has been determined at the close of its market.
     """
 
     next_day: date | None = None
@@ -47,6 +47,7 @@ class Cursor(State):
     previewed: bool = False
     review: Review | None = None
     timers: list[tuple[int, Literal["alert", "carry"], date]] = field(default_factory=list)
+    gaps: list[Gap] = field(default_factory=list)
 
 
 class Step(NamedTuple):
@@ -74,18 +75,23 @@ class FamilyScheduler:
         self.calendar = self.schedule.calendar(context.rulebook)
         # The next day with its close and its publication time, which are asked for at every journal record.
         self._times: tuple[date | None, int | None, int] = (None, None, 0)
+        if (day := self.cursor.next_day) and context.rulebook.corrects("closed_days", day):
+            # The day may have been made a holiday since it was chosen.
+            self._skip_to(day)
 
     def replay(self, span: Span | None) -> None:
         """Limits publication to the days for which a replay has input."""
         self.cursor.last_day = span.last if span else date.min
+        self.cursor.gaps = list(span.gaps if span else ())
         # Input from before the time that an earlier replay reached takes effect in the minute after it.
         self.cursor.not_before = self._next_minute()
         if span:
             self._skip_to(span.first)
+            self._pass_over_gaps()
 
     def go_live(self) -> None:
         """Goes on from today. The days between the end of a replay and today are not made up."""
-        self.cursor.last_day = None
+        self.cursor.last_day, self.cursor.gaps = None, []
         if self.cursor.next_day:
             self._skip_to(local_day(self.context.time.clock, self.schedule.zone))
 
@@ -176,7 +182,19 @@ class FamilyScheduler:
         oldest = self.calendar.before(day, REVIEW_DAYS - 1)
         self.ledger.forget(oldest)
         self.family.forget(oldest)
+        self._pass_over_gaps()
         return changes
+
+    def _pass_over_gaps(self) -> None:
+        cursor = self.cursor
+        while cursor.gaps and cursor.next_day and cursor.gaps[0].first <= cursor.next_day:
+            gap = cursor.gaps.pop(0)
+            self._skip_to(gap.last + ONE_DAY)
+            if gap.notify:
+                message = f"{self.name} has no input from {gap.first} to {gap.last}, and so no fixings"
+                self.publisher.notify(
+                    gap.first, DraftNotice("input_gap", "warning", message, detail={"last": gap.last})
+                )
 
     def _review(self) -> list[RateChange]:
         review, self.cursor.review = self.cursor.review, None

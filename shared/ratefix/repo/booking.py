@@ -1,4 +1,4 @@
-"""Follows a repo trade through its duplicates, amendments and cancel, in whatever order they arrive."""
+"""One repo trade with its duplicates, amendments and cancel. `trade_ids.py` says which records those are."""
 
 from datetime import date
 
@@ -9,6 +9,7 @@ from ratefix.events.codec import encode
 from ratefix.events.inputs import RepoTrade
 from ratefix.machine.store import State
 from ratefix.repo.eligibility import Eligibility
+from ratefix.timestamps import parse_instant
 
 RATE_LIMITS = (-25, 30)
 
@@ -19,6 +20,8 @@ def validate(trade: RepoTrade) -> None:
         raise BadRecord("absurd_price", f"rate {trade.rate:g} is outside {lowest} to {highest} percent")
     if trade.collateral == "special" and not (trade.isin and trade.security):
         raise BadRecord("missing_field", "special collateral needs `isin` and `security`")
+    if trade.received_at is not None:
+        parse_instant(trade.received_at)
 
 
 class Booking(State, array_like=True):

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 from ratefix.calendars import ONE_DAY
 from ratefix.events.inputs import RepoTrade
 from ratefix.repo.markets import MARKET_OF_COUNTRY, VENUES, RepoMarket, venues_of
 from ratefix.rulebook import Rulebook
-from ratefix.timestamps import instant_at, local_day, midnight
+from ratefix.timestamps import MINUTE, instant_at, local_day, midnight
 
 SOVEREIGN_SECURITIES = ("bill", "bond", "frn", "linker")
 _MAX_SESSIONS = 1000
@@ -19,7 +20,8 @@ class Session:
     """One venue's hours and eligible terms on one trade date.
 
     `terms` maps the start dates of overnight, tom-next and spot-next trades to their end dates. It is empty
-    if the market is closed.
+    if the market is closed. `begins` is midnight on the trade date. `id_rule` says what an id of an earlier
+    date means: always the `same` trade, the same one only if it has the same `terms`, or always a `new` one.
     """
 
     market: RepoMarket
@@ -28,6 +30,8 @@ class Session:
     closes: int
     overnight_deadline: int
     terms: dict[date, date]
+    begins: int = 0
+    id_rule: Literal["same", "terms", "new"] = "same"
 
     def benchmark_day(self, trade: RepoTrade) -> date | None:
         """The day whose rate the trade belongs to, or None if its start date is not one of `terms`."""
@@ -44,13 +48,22 @@ class Eligibility:
         self._sessions: dict[tuple[str, date], Session] = {}
 
     def session(self, venue: str, instant: int) -> Session:
-        return self._session_on(venue, local_day(instant, VENUES[venue].zone))
+        return self.session_on(venue, local_day(instant, VENUES[venue].zone))
 
     def close(self, market: RepoMarket, day: date) -> int:
-        """The instant after which no new trade can count for the benchmark day."""
-        sessions = [self._session_on(venue, day) for venue in venues_of(market)]
+        """When the benchmark day is summarised.
+
+        That is when its last trade can have been made, but no later than `close_before_minutes` before its
+        publication. A trade that comes after that is taken as a correction.
+        """
+        rules = self._rulebook.on(day).repo
+        sessions = [self.session_on(venue, day) for venue in venues_of(market)]
         deadlines = [session.overnight_deadline for session in sessions]
-        return max(deadlines + [session.closes for session in sessions if market.by_trade_date])
+        last_trade = max(deadlines + [session.closes for session in sessions if market.by_trade_date])
+        if not rules.close_before_minutes:
+            return last_trade
+        publication = instant_at(day, rules.publication_time(market.currency), market.zone)
+        return min(last_trade, publication - rules.close_before_minutes * MINUTE)
 
     def expiry(self, market: RepoMarket, day: date) -> int:
         """The instant from which the benchmark day can no longer be corrected."""
@@ -76,7 +89,7 @@ class Eligibility:
             return "outside_hours"
         return "after_overnight_deadline" if overnight and executed >= session.overnight_deadline else day
 
-    def _session_on(self, venue: str, day: date) -> Session:
+    def session_on(self, venue: str, day: date) -> Session:
         if (venue, day) not in self._sessions:
             if len(self._sessions) >= _MAX_SESSIONS:
                 self._sessions.clear()
@@ -90,6 +103,12 @@ class Eligibility:
                 closes=instant_at(day, hours.closes, market.zone),
                 overnight_deadline=instant_at(day, hours.overnight_deadline, ZoneInfo(hours.deadline_zone)),
                 terms={start: calendar.after(start) for start in starts},
+                begins=midnight(day, market.zone),
+                id_rule="new"
+                if hours.ids_restart_daily
+                else "terms"
+                if self._rulebook.corrects("repo_ids", day)
+                else "same",
             )
         return self._sessions[venue, day]
 

@@ -1,25 +1,31 @@
 """One repo market in the publication life cycle (RepoFunds §7 and §8.1)."""
 
-import re
 from collections.abc import Collection
 from datetime import date
 from decimal import Decimal
-from fractions import Fraction
-from statistics import median
 from typing import Any, NamedTuple
 
 from ratefix.conventions import RepoRules
-from ratefix.decimals import NANO, rounded_text, short_text
-from ratefix.events.journal import Input, Ladder, RepoSummary, Sums
+from ratefix.decimals import rounded_text, short_text
+from ratefix.events.journal import Input, Ladder, RepoSummary
 from ratefix.family.base import Family
-from ratefix.family.results import Check, Determination, Draft, DraftNotice
+from ratefix.family.carrying import carried_mark
+from ratefix.family.results import Determination, Draft, DraftNotice
 from ratefix.family.schedule import Schedule
 from ratefix.family.view import RatesView
 from ratefix.machine.store import Store
+from ratefix.repo.booking import RATE_LIMITS
+from ratefix.repo.day_checks import RepoChecks, RepoDay
 from ratefix.repo.eligibility import Eligibility
+from ratefix.repo.exclusions import input_name, without
 from ratefix.repo.ladder import PLACES, RepoRate, analytics, filtered_rate, pooled, whole_units
 from ratefix.repo.markets import MARKETS, RepoMarket, venues_of
 from ratefix.repo.running import benchmark_ladder
+from ratefix.repo.venue_checks import (
+    Activity,
+    activity,
+    was_heard,
+)
 
 
 def _schedule(market: RepoMarket) -> Schedule:
@@ -35,6 +41,7 @@ def _schedule(market: RepoMarket) -> Schedule:
         clock_time=lambda conventions: conventions.repo.publication_time(market.currency),
         policy=lambda control: control.repo,
         places=PLACES,
+        rate_limits=lambda conventions: (conventions.repo.lowest_supplied_rate, Decimal(RATE_LIMITS[1])),
     )
 
 
@@ -61,8 +68,7 @@ class RepoFamily(Family):
         super().__init__(schedule, view, store)
         self._market = next(MARKETS[currency] for currency, each in SCHEDULES.items() if each is schedule)
         self._summaries = store.table(f"{schedule.family}/summaries", RepoSummary, SummaryKey)
-        # By day, the initial volume of each benchmark that had trades.
-        self._volumes = store.table(f"{schedule.family}/volumes", dict[str, int], date)
+        self._checks = RepoChecks(schedule.family, self._market, view, store)
 
     def absorb(self, entry: Input) -> date | None:
         if not isinstance(entry, RepoSummary) or entry.currency != self._market.currency:
@@ -74,48 +80,42 @@ class RepoFamily(Family):
         return Eligibility(self.view.rulebook).close(self._market, day)
 
     def input_name(self, day: date, name: str) -> str | None:
-        """Normalises the name of an input that an operator wants to exclude. Returns None if it is invalid.
-
-        The forms are `COUNTRY` for all of a country's trades, `COUNTRY@general` for its general collateral,
-        and `COUNTRY@RATE` for its specials at one rate.
-        """
-        match = re.fullmatch(r"([A-Z]{2})(?:@(general|(-?[0-9]{1,2}(?:\.[0-9]{1,9})?)))?", name)
-        if match is None or match[1] not in self._market.countries:
-            return None
-        return f"{match[1]}@{short_text(Decimal(match[3]))}" if match[3] else name
+        return input_name(
+            name, self._market.countries, "single_trade" in self.view.rulebook.on(day).repo.checks
+        )
 
     def forget(self, before: date) -> None:
         for key in [key for key in self._summaries if key.day < before]:
             del self._summaries[key]
-        earlier = sorted(day for day in self._volumes if day < before)
-        for day in earlier[: -self.view.rulebook.on(before).repo.volume_history_days]:
-            del self._volumes[day]
+        self._checks.forget(before)
 
     def remember(self, day: date, determination: Determination, accepted: bool) -> None:
-        self._volumes[day] = determination.for_later_days
+        self._checks.remember(day, determination.for_later_days)
 
     def determine(self, day: date, excluded: Collection[str] = ()) -> Determination:
-        market, edition = self._market, self.view.rulebook.edition(day)
-        rules = edition.rules.repo
-        summaries = [summary for summary in self._summaries.values() if summary.day == day]
-        absent = [venue for venue in venues_of(market) if not any(venue in each.venues for each in summaries)]
+        market, rules, summaries = self._market, self._rules(day), self._summaries_of(day)
+        heard = activity(market, day, summaries, self.view.rulebook)
+        absent = [
+            venue
+            for venue in venues_of(market)
+            if not any(venue in each.venues for each in summaries)
+            and not (heard and any(map(was_heard, heard[venue])))
+        ]
         ladders = {
-            country: _without(
+            country: without(
                 excluded, country, pooled(each.ladders.get(country, Ladder()) for each in summaries)
             )
             for country in market.countries
         }
         cause = f"no data from {' or '.join(absent)}" if absent else "no eligible trade"
-        determination = Determination(edition.version)
+        determination = Determination(self.view.rulebook.edition(day).version)
         workings: dict[str, Any] = {}
-        volumes, valueless = {}, []
+        rates, valueless = {}, []
         for benchmark, countries in market.benchmarks.items():
             ladder = benchmark_ladder(ladders, countries)
             workings[benchmark] = {"analytics": analytics(ladder, rules)}
             if (rate := filtered_rate(ladder, rules)) and not absent:
-                volumes[benchmark] = whole_units(rate.initial_volume)
-                check = self._volume_check(benchmark, day, volumes[benchmark], rules)
-                determination.checks.append(check)
+                rates[benchmark] = rate
                 determination.drafts.append(
                     Draft(benchmark, day, str(rate.value), "calculated", self._detail(rate))
                 )
@@ -130,9 +130,28 @@ class RepoFamily(Family):
         if valueless:
             message = f"{', '.join(valueless)} for {day}: {cause} and no earlier value, so none is published"
             determination.notices.append(DraftNotice("no_value", "warning", message, valueless))
+        facts = RepoDay(
+            day, summaries, heard, ladders, rates, determination.drafts, bool(absent), bool(excluded)
+        )
+        determination.checks = self._checks.run(facts, self._activity_before(day))
+        determination.for_later_days = self._checks.for_later_days(facts, determination.checks)
         determination.workings = lambda: {"absent_venues": absent, "benchmarks": workings}
-        determination.for_later_days = volumes
         return determination
+
+    def _rules(self, day: date) -> RepoRules:
+        return self.view.rulebook.on(day).repo
+
+    def _summaries_of(self, day: date) -> list[RepoSummary]:
+        return [summary for key, summary in self._summaries.rows.items() if key.day == day]
+
+    def _activity_before(self, day: date) -> list[Activity]:
+        days = sorted({key.day for key in self._summaries if key.day < day})
+        return list(
+            filter(
+                None,
+                (activity(self._market, each, self._summaries_of(each), self.view.rulebook) for each in days),
+            )
+        )
 
     def _detail(self, rate: RepoRate | None) -> dict[str, Any]:
         return {
@@ -143,44 +162,12 @@ class RepoFamily(Family):
         }
 
     def _carried(self, benchmark: str, day: date, last: tuple[date, Decimal], cause: str) -> Draft:
-        detail = self._detail(None) | {"carried_from": last[0], "cause": cause}
-        return Draft(benchmark, day, rounded_text(last[1], PLACES), "carried", detail)
-
-    def _volume_check(self, benchmark: str, day: date, volume: int, rules: RepoRules) -> Check:
-        """Checks the initial volume against the median of recent days (§7.2).
-
-        The check passes if there are too few recent days to compare with.
-        """
-        recent = sorted(key for key in self._volumes if key < day)[-rules.volume_history_days :]
-        history = [
-            Fraction(self._volumes[key][benchmark]) for key in recent if benchmark in self._volumes[key]
-        ]
-        figures: dict[str, Any] = {"initial_volume": volume, "history_days": len(history)}
-        if len(history) < rules.volume_least_history_days:
-            return Check(benchmark, "volume", True, figures)
-        usual = median(history)
-        lowest, highest = (
-            usual * Fraction(rules.volume_lowest_ratio),
-            usual * Fraction(rules.volume_highest_ratio),
+        detail = (
+            self._detail(None)
+            | {"carried_from": last[0], "cause": cause}
+            | carried_mark(self.view, benchmark, last[0])
         )
-        figures |= {
-            "median": whole_units(usual),
-            "lowest": whole_units(lowest),
-            "highest": whole_units(highest),
-        }
-        return Check(benchmark, "volume", lowest <= volume <= highest, figures)
-
-
-def _without(excluded: Collection[str], country: str, ladder: Ladder) -> Ladder:
-    """A country's ladder, less the inputs that operators have excluded."""
-    if country in excluded:
-        return Ladder()
-    specials = {
-        rate: sums
-        for rate, sums in ladder.specials.items()
-        if f"{country}@{short_text(Fraction(rate, NANO))}" not in excluded
-    }
-    return Ladder(Sums() if f"{country}@general" in excluded else ladder.general, specials, ladder.isins)
+        return Draft(benchmark, day, rounded_text(last[1], PLACES), "carried", detail)
 
 
 def _filter_workings(rate: RepoRate) -> dict[str, Any]:

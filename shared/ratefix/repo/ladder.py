@@ -5,7 +5,7 @@ collateral. Trades can be added and removed in any order, and ladders can be add
 keeps its own.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -44,38 +44,58 @@ class RepoRate:
         return rounded(self.rate, PLACES)
 
 
-def _plus(a: Sums, b: Sums) -> Sums:
+def plus(a: Sums, b: Sums) -> Sums:
     return Sums(a.trades + b.trades, a.volume + b.volume, a.weighted + b.weighted)
 
 
-def _add_at(table: dict[K, Sums], key: K, sums: Sums) -> None:
-    table[key] = total = _plus(table.get(key, _EMPTY), sums)
+def add_at(table: dict[K, Sums], key: K, sums: Sums) -> None:
+    table[key] = total = plus(table.get(key, _EMPTY), sums)
     if not total.trades:
         del table[key]
 
 
+def sums_of(trade: RepoTrade, sign: int = 1) -> Sums:
+    volume = sign * round(trade.nominal * CENTS)
+    return Sums(sign, volume, to_nanos(trade.rate) * volume)
+
+
 def add_trade(ladder: Ladder, trade: RepoTrade, sign: int = 1) -> None:
     """Adds a trade to a ladder, or removes it if `sign` is -1. DBV counts as general collateral."""
-    rate, volume = to_nanos(trade.rate), sign * round(trade.nominal * CENTS)
-    sums = Sums(sign, volume, rate * volume)
+    rate, sums = to_nanos(trade.rate), sums_of(trade, sign)
     if trade.collateral == "special":
-        _add_at(ladder.specials, rate, sums)
+        add_at(ladder.specials, rate, sums)
     else:
-        ladder.general = _plus(ladder.general, sums)
+        ladder.general = plus(ladder.general, sums)
+        add_at(ladder.generals, rate, sums)
     if trade.isin:
-        _add_at(ladder.isins, trade.isin, sums)
+        add_at(ladder.isins, trade.isin, sums)
 
 
 def pooled(ladders: Iterable[Ladder]) -> Ladder:
     """Adds ladders together into a new one, with its rates and ISINs in order."""
     pool = Ladder()
     for ladder in ladders:
-        pool.general = _plus(pool.general, ladder.general)
+        pool.general = plus(pool.general, ladder.general)
         for rate, sums in ladder.specials.items():
-            _add_at(pool.specials, rate, sums)
+            add_at(pool.specials, rate, sums)
+        for rate, sums in ladder.generals.items():
+            add_at(pool.generals, rate, sums)
         for isin, sums in ladder.isins.items():
-            _add_at(pool.isins, isin, sums)
-    return Ladder(pool.general, dict(sorted(pool.specials.items())), dict(sorted(pool.isins.items())))
+            add_at(pool.isins, isin, sums)
+    return Ladder(
+        pool.general,
+        dict(sorted(pool.specials.items())),
+        dict(sorted(pool.isins.items())),
+        dict(sorted(pool.generals.items())),
+    )
+
+
+def without_general(ladder: Ladder, rates: Collection[int]) -> Ladder:
+    """The ladder, less its general collateral at these rates."""
+    general, kept = ladder.general, dict(ladder.generals)
+    for gone in (kept.pop(rate) for rate in rates if rate in kept):
+        general = plus(general, Sums(-gone.trades, -gone.volume, -gone.weighted))
+    return Ladder(general, ladder.specials, ladder.isins, kept)
 
 
 def all_specials(ladder: Ladder) -> Sums:
@@ -107,7 +127,7 @@ def filtered_rate(ladder: Ladder, rules: RepoRules) -> RepoRate | None:
 
     Returns None if the ladder has no trade.
     """
-    total = _plus(ladder.general, all_specials(ladder))
+    total = plus(ladder.general, all_specials(ladder))
     if total.volume <= 0:
         return None
     shares = removed_shares(ladder, rules)

@@ -10,10 +10,11 @@ from ratefix.events.codec import Reader, encode
 from ratefix.events.inputs import RepoCancel, RepoTrade
 from ratefix.events.journal import Ladder
 from ratefix.events.keys import RepoTradeKey
-from ratefix.repo.booking import Booking, validate
+from ratefix.repo.booking import validate
 from ratefix.repo.eligibility import Eligibility
 from ratefix.repo.ladder import RepoRate, add_trade, filtered_rate
 from ratefix.repo.markets import MARKETS
+from ratefix.repo.trade_ids import Arrival, IdHistory
 from ratefix.rulebook import Rulebook
 from ratefix.timestamps import parse_instant
 
@@ -26,22 +27,25 @@ def rate_from_records(
 ) -> RepoRate:
     if benchmark not in _COUNTRIES:
         raise RatefixError(f"{quoted(benchmark)} is not a RepoFunds Rate")
-    bookings: dict[RepoTradeKey, Booking] = defaultdict(Booking)
+    eligibility, ladder = Eligibility(rulebook), Ladder()
+    histories: dict[RepoTradeKey, IdHistory] = defaultdict(IdHistory)
     for number, given in enumerate(records, 1):
         try:
             record = _read(encode({"type": "repo", **given}))
             key, stamp = RepoTradeKey(record.venue, str(record.id)), parse_instant(record.ts)
             if isinstance(record, RepoTrade):
                 validate(record)
-                bookings[key] = bookings[key].with_version(record, stamp)
+                histories[key] = histories[key].with_version(record, stamp, Arrival(), eligibility)
             else:
-                bookings[key] = bookings[key].cancelled(stamp)
+                histories[key] = histories[key].with_cancel(stamp)
         except BadRecord as error:
             raise BadRecord(error.reason, f"record {number}: {error}") from None
-    eligibility, ladder = Eligibility(rulebook), Ladder()
-    for trade, its_day in filter(None, (booking.counted(eligibility) for booking in bookings.values())):
-        if its_day == day and trade.country in _COUNTRIES[benchmark]:
-            add_trade(ladder, trade)
+    for trade in (each for history in histories.values() for each in history.counted(eligibility)):
+        if trade.day == day and trade.terms.country in _COUNTRIES[benchmark]:
+            if trade.unclear:
+                name = f"{trade.terms.venue} trade {quoted(trade.terms.id)}"
+                raise RatefixError(f"{name} has two versions with one `ts`: give the later a `received_at`")
+            add_trade(ladder, trade.terms)
     if rate := filtered_rate(ladder, rulebook.on(day).repo):
         return rate
     raise MissingInput(f"no trade is eligible for {benchmark} on {day}")

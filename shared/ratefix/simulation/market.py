@@ -56,6 +56,7 @@ class Simulation:
             yield from self._dollar_records()
         if "repo" in self._markets:
             desk, first = RepoDesk(self._seed, self._rulebook), self.sampling_days[0]
+            yield from desk.lead_in(first)
             for offset in range((self.sampling_days[-1] - first).days + 1):
                 yield from desk.records(first + offset * ONE_DAY, self._trades)
 

@@ -43,13 +43,18 @@ class RepoDesk:
         random = Random(f"{seed} policy")
         self._policy = {currency: random.uniform(*bounds) for currency, bounds in _POLICY_RANGE.items()}
 
+    def lead_in(self, first_day: date) -> Iterator[Heartbeat]:
+        """The venues' heartbeats on the two trade dates before the first day, which also feed it."""
+        for market in (each for each in MARKETS.values() if not each.by_trade_date):
+            for back in (2, 1):
+                yield from _heartbeats(market, market.calendar(self._rulebook).before(first_day, back))
+
     def records(self, day: date, events: int) -> Iterator[RepoRecord]:
         """The trades that count for `day`, whenever they were made, in the markets that are open on it."""
         random = Random(f"{self._seed} repo {day}")
         open_markets = [each for each in MARKETS.values() if each.calendar(self._rulebook).is_open(day)]
         for market in open_markets:
-            noon = format_instant(instant_at(day, time(12), market.zone))
-            yield from (Heartbeat(noon, venue) for venue in venues_of(market))
+            yield from _heartbeats(market, day)
         drift = random.gauss(0, 0.004)
         for country, (share, spread) in _COUNTRIES.items():
             if (market := MARKET_OF_COUNTRY[country]) in open_markets:
@@ -91,6 +96,11 @@ class RepoDesk:
             isin=None if bond is None else f"{country}SIMULATE{bond:02}",
             security=None if bond is None else ("bond", "bond", "bill", "linker")[bond % 4],
         )
+
+
+def _heartbeats(market: RepoMarket, day: date) -> list[Heartbeat]:
+    noon = format_instant(instant_at(day, time(12), market.zone))
+    return [Heartbeat(noon, venue) for venue in venues_of(market)]
 
 
 def _general_kind(market: RepoMarket, random: Random) -> str:

@@ -1,17 +1,28 @@
 """The two volatility tests of Term SOFR §7.1. A rate passes if either does."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
 from statistics import mean, variance
-from typing import Any
+from typing import Any, NamedTuple
 
 from ratefix.contracts import Contract
 from ratefix.conventions import TermSofrRules
 from ratefix.decimals import rounded_text
 from ratefix.family.results import Check
 from ratefix.term_sofr.curve import Period
+
+
+class Roll(NamedTuple):
+    """Splits a day's move in two, in percent.
+
+    `rate_change` is what the rate would have moved with no change of price, as its term begins a day later.
+    `input_change` is the move in the contracts' rates over that same term.
+    """
+
+    rate_change: Fraction
+    input_change: Fraction
 
 
 def implied_average(prices: Mapping[Contract, Decimal], term: Period) -> Fraction | None:
@@ -28,11 +39,13 @@ def volatility_check(
     history: Sequence[Decimal],
     input_change: Fraction | None,
     rules: TermSofrRules,
+    date_roll: Callable[[], Roll | None] = lambda: None,
 ) -> Check:
     """Tests a rate's daily change against its recent changes, and against the change in the futures.
 
     `history` is the unbroken run of values up to the day before, oldest first. `input_change` is in percent.
-    The check passes if either test passes, or if neither has enough data to run.
+    The check passes if either test passes, and is not run if neither has enough data. If both fail, the
+    second is tried again without the part of the change that `date_roll` explains.
     """
     figures: dict[str, Any] = {}
     outcomes = []
@@ -49,10 +62,23 @@ def volatility_check(
             "passed": outcomes[-1],
         }
     if change is not None and input_change is not None:
-        limit = Fraction(rules.input_tolerance) * max(abs(input_change), Fraction(rules.input_floor_bp) / 100)
+        limit = _limit(input_change, rules)
         outcomes.append(abs(change) <= limit)
         figures["inputs"] = {"change_bp": _bp(input_change), "limit_bp": _bp(limit), "passed": outcomes[-1]}
-    return Check(benchmark, "volatility", any(outcomes) or not outcomes, figures)
+    if change is None or not outcomes:
+        return Check(benchmark, "volatility", None, figures)
+    if not any(outcomes) and (roll := date_roll()):
+        limit = _limit(roll.input_change, rules)
+        outcomes.append(abs(change - roll.rate_change) <= limit)
+        figures["dates"] = {"roll_bp": _bp(roll.rate_change), "limit_bp": _bp(limit), "passed": outcomes[-1]}
+    finding = (
+        f"the change in {benchmark} is too large for its recent history and for the change in the futures"
+    )
+    return Check(benchmark, "volatility", any(outcomes), figures, finding, f": it is {_bp(change)} bp")
+
+
+def _limit(input_change: Fraction, rules: TermSofrRules) -> Fraction:
+    return Fraction(rules.input_tolerance) * max(abs(input_change), Fraction(rules.input_floor_bp) / 100)
 
 
 def _bp(percent: Fraction | float) -> str:

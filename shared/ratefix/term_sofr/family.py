@@ -2,25 +2,31 @@
 
 from collections.abc import Collection, Iterator
 from datetime import date
-from decimal import Decimal
 from fractions import Fraction
 from statistics import mean
 from typing import Any
+
+from msgspec.structs import replace
 
 from ratefix.decimals import rounded_text, short_text
 from ratefix.errors import FitFailed, MissingInput
 from ratefix.events.journal import Input, IntervalSummary, SettlementEntry
 from ratefix.events.outputs import Status
 from ratefix.family.base import Family
+from ratefix.family.carrying import carried_mark, stale_value_check
 from ratefix.family.results import Check, Determination, Draft, DraftNotice
 from ratefix.family.schedule import Dependency, Schedule
 from ratefix.family.view import RatesView
 from ratefix.machine.store import Store
 from ratefix.sofr import SOFR
 from ratefix.term_sofr import inputs, workings
-from ratefix.term_sofr.checks import implied_average, volatility_check
-from ratefix.term_sofr.inputs import DayPrices, TermInputs
-from ratefix.term_sofr.rates import PLACES, TENOR_MONTHS, TermModel, TermSofr, term_periods
+from ratefix.term_sofr.inputs import DayPrices, TermInputs, printed
+from ratefix.term_sofr.market_day import Fit, MarketDay
+from ratefix.term_sofr.rates import PLACES, TENOR_MONTHS, TermSofr, term_periods
+from ratefix.term_sofr.reliability.feed import feed_checks
+from ratefix.term_sofr.reliability.prices import lone_move_check, price_checks, shift_check, sofr_spike_check
+from ratefix.term_sofr.reliability.second_calculation import second_calculation_check
+from ratefix.term_sofr.reliability.volatility import volatility_checks
 from ratefix.term_sofr.window import Window, window_on
 from ratefix.timestamps import CHICAGO
 
@@ -54,6 +60,16 @@ class TermSofrFamily(Family):
         self.inputs.add(entry)
         return self.view.rulebook.sifma.after(entry.day)
 
+    def conflict(self, entry: Input) -> DraftNotice | None:
+        if isinstance(entry, SettlementEntry) and (
+            before := self.inputs.settlement(entry.day, entry.symbol)
+        ) not in (None, entry.price):
+            message = (
+                f"the settlement of {entry.symbol} for {entry.day} was revised from {before} to {entry.price}"
+            )
+            return DraftNotice("input_revised", "warning", message, NAMES)
+        return None
+
     def close(self, day: date) -> int:
         return self._window(day).end
 
@@ -68,38 +84,76 @@ class TermSofrFamily(Family):
         self.inputs.keep_prices(self.view.rulebook.sifma.before(day), prices)
 
     def determine(self, day: date, excluded: Collection[str] = ()) -> Determination:
-        view, window = self.view, self._window(day)
-        edition = view.rulebook.edition(window.sampling_day)
-        found = self.inputs.day_prices(window, excluded, edition.rules.term_sofr)
-        result = Determination(edition.version, for_later_days=inputs.by_symbol(found.prices))
+        market = self._market_day(day).without(excluded)
+        window, result = (
+            market.window,
+            Determination(self.view.rulebook.edition(market.window.sampling_day).version),
+        )
         try:
-            model = TermModel(window.sampling_day, list(found.prices), view.supplied(SOFR), view.rulebook)
-            fit = model.fit(found.prices)
+            fit = market.fit()
         except (MissingInput, FitFailed) as error:
-            self._fall_back(day, found, str(error), result)
-            result.workings = lambda: (
-                workings.describe_sampling(window, found) | {"fit_failure": result.notices[0].message}
-            )
+            self._fall_back(day, market, str(error), result)
+            failure = {"fit_failure": result.notices[0].message}
+            result.workings = lambda: workings.describe_sampling(window, market.found) | failure
             return result
-        values = {name: str(rate.value) for name, rate in fit.rates.items()}
-        result.drafts = self._drafts(day, values, found, found.status, _fit_detail(fit))
-        result.checks = [self._check(name, day, rate.value, found) for name, rate in fit.rates.items()]
-        result.notices += _notices(fit, found)
-        result.indicative = lambda now: workings.indicative(window, found, fit, now, determined=True)
+        found, curve = fit.found, fit.result
+        values = {name: str(rate.value) for name, rate in curve.rates.items()}
+        mark = self._previous_prices_mark(market) if found.status == "prior_inputs" else {}
+        result.drafts = self._drafts(day, values, found, found.status, _fit_detail(fit) | mark)
+        result.checks = self._checks(market, fit)
+        result.notices += _notices(curve, found)
+        result.for_later_days = inputs.by_symbol(found.prices)
+        result.indicative = lambda now: workings.indicative(window, found, curve, now, determined=True)
         result.workings = lambda: {
             **workings.describe_sampling(window, found),
-            **workings.describe_curve(found.prices, fit),
-            "sensitivities": workings.sensitivities(model, found.prices),
+            **workings.describe_curve(found.prices, curve),
+            "sensitivities": workings.sensitivities(fit.model, found.prices),
         }
         return result
 
-    def _fall_back(self, day: date, found: DayPrices, cause: str, result: Determination) -> None:
+    def _market_day(self, day: date) -> MarketDay:
+        window, rulebook = self._window(day), self.view.rulebook
+        today, (previous_day, previous) = window.sampling_day, self.inputs.previous(window)
+        oldest = rulebook.sifma.before(today, rulebook.on(today).control.stale_after_days)
+        if previous_day and previous_day < oldest and rulebook.corrects("partial_prices", today):
+            # The day follows a gap in a replay. Prices from before the gap are no guide to it.
+            previous_day, previous = None, {}
+        marked = bool(previous_day and self.view.is_marked(NAMES[0], rulebook.sifma.after(previous_day)))
+        samples, settlements = self.inputs.samples(window), self.inputs.settlements(window)
+        return MarketDay(
+            window,
+            samples,
+            settlements,
+            previous_day,
+            previous,
+            self.view.supplied(SOFR),
+            rulebook,
+            previous_marked=marked,
+        )
+
+    def _checks(self, market: MarketDay, fit: Fit) -> list[Check]:
+        rules = market.rules
+        of_the_curve = price_checks(market, fit)
+        if "lone_move" in rules.checks:
+            of_the_curve.append(lone_move_check(market, fit))
+        if "sofr_spike" in rules.checks:
+            of_the_curve.append(sofr_spike_check(market, fit))
+        of_the_curve += feed_checks(
+            market, fit, lambda: self.inputs.samples(self._window(market.window.sampling_day))
+        )
+        if "second_calculation" in rules.checks:
+            of_the_curve.append(second_calculation_check(fit, rules.limits.objective_gap))
+        of_each_rate = volatility_checks(market, fit, self.view) if "volatility" in rules.checks else []
+        return of_each_rate + _for_each_rate(of_the_curve)
+
+    def _fall_back(self, day: date, market: MarketDay, cause: str, result: Determination) -> None:
         """Drafts the rates for a day on which the curve cannot be fitted.
 
         Each is the last published rate plus the average change in the contracts' rates (§7.2). With no new
         prices to compare, the last rates are carried unchanged (§7.3).
         """
-        last = {name: value[1] for name in NAMES if (value := self.view.last_value(name, day))}
+        found = market.found
+        last = {name: value for name in NAMES if (value := self.view.last_value(name, day))}
         if len(last) < len(NAMES):
             message = f"Term SOFR for {day} cannot be calculated: {cause}"
             result.notices.append(DraftNotice("not_calculated", "error", message, NAMES))
@@ -110,11 +164,40 @@ class TermSofrFamily(Family):
         ]
         shift = mean(changes) if changes else Fraction(0)
         status: Status = "shifted" if changes else "carried"
-        values = {name: rounded_text(Fraction(value) + shift, PLACES) for name, value in last.items()}
+        values = {name: rounded_text(Fraction(value) + shift, PLACES) for name, (_, value) in last.items()}
         result.drafts = self._drafts(day, values, found, status, {"cause": cause, "shift": short_text(shift)})
+        for draft in result.drafts:
+            draft.detail |= self._previous_prices_mark(market) if changes else {}
+            draft.detail |= carried_mark(self.view, draft.benchmark, last[draft.benchmark][0])
+        result.checks = self._fallback_checks(
+            day, market, shift if changes else None, min(on for on, _ in last.values())
+        )
+        # The contracts with no new price are moved with the rates, so that the next day starts from a whole
+        # strip.
+        moved = printed({each: Fraction(price) - shift for each, price in found.previous.items()})
+        result.for_later_days = inputs.by_symbol(
+            moved | fresh if market.takes_partial_prices else found.prices
+        )
         remedy = "shifted by the average change of the inputs" if changes else "carried"
         message = f"Term SOFR for {day} cannot be fitted, so the last rates are {remedy}: {cause}"
         result.notices.append(DraftNotice(status, "warning", message, NAMES))
+
+    def _fallback_checks(
+        self, day: date, market: MarketDay, shift: Fraction | None, source_day: date
+    ) -> list[Check]:
+        rules, rulebook = market.rules, self.view.rulebook
+        checks = [
+            lone_move_check(market, None),
+            shift_check(shift, rules.limits.shift_bp),
+            stale_value_check("", day, source_day, rulebook.sifma, rulebook.on(day).control.stale_after_days),
+        ]
+        return _for_each_rate([check for check in checks if check.name in rules.checks])
+
+    def _previous_prices_mark(self, market: MarketDay) -> dict[str, str]:
+        """Passes on the mark of the day whose prices stand in for this day's."""
+        if market.previous_day is None:
+            return {}
+        return carried_mark(self.view, NAMES[0], self.view.rulebook.sifma.after(market.previous_day))
 
     def _drafts(
         self, day: date, values: dict[str, str], found: DayPrices, status: Status, more: dict[str, Any]
@@ -127,34 +210,19 @@ class TermSofrFamily(Family):
             for name, term in term_periods(day, sifma).items()
         ]
 
-    def _check(self, name: str, day: date, value: Decimal, found: DayPrices) -> Check:
-        sifma = self.view.rulebook.sifma
-        rules = self.view.rulebook.on(sifma.before(day)).term_sofr
-        history: list[Decimal] = []
-        earlier = sifma.before(day)
-        while (
-            len(history) <= rules.volatility_days
-            and (rate := self.view.accruing_rate(name, earlier)) is not None
-        ):
-            history.append(rate)
-            earlier = sifma.before(earlier)
-        input_change = None
-        if found.previous_day:
-            before = implied_average(
-                found.previous, term_periods(sifma.after(found.previous_day), sifma)[name]
-            )
-            after = implied_average(found.prices, term_periods(day, sifma)[name])
-            input_change = None if before is None or after is None else after - before
-        return volatility_check(name, value, history[::-1], input_change, rules)
-
     def _window(self, day: date) -> Window:
         return window_on(self.view.rulebook.sifma.before(day), self.view.rulebook)
 
 
-def _fit_detail(fit: TermSofr) -> dict[str, Any]:
+def _for_each_rate(checks: list[Check]) -> list[Check]:
+    return [replace(check, benchmark=name) for name in NAMES for check in checks]
+
+
+def _fit_detail(fit: Fit) -> dict[str, Any]:
     notes = {
-        "estimated_meetings": [meeting.day for meeting in fit.jumps if meeting.estimated],
-        "substituted_sofr": list(fit.substituted_sofr),
+        "estimated_meetings": [meeting.day for meeting in fit.result.jumps if meeting.estimated],
+        "substituted_sofr": list(fit.result.substituted_sofr),
+        "from_settlements": [contract.symbol for contract in fit.found.filled],
     }
     return {name: days for name, days in notes.items() if days}
 
@@ -168,6 +236,10 @@ def _notices(fit: TermSofr, found: DayPrices) -> Iterator[DraftNotice]:
         yield DraftNotice(
             "fomc_estimated", "info", f"{subject} uses estimated FOMC dates: {', '.join(estimated)}", NAMES
         )
+    if found.filled:
+        symbols = ", ".join(contract.symbol for contract in found.filled)
+        message = f"{subject} takes settlement prices for the contracts with no trade or quote: {symbols}"
+        yield DraftNotice("settlements_used", "warning", message, NAMES)
     if fit.missing_contracts:
         symbols = ", ".join(contract.symbol for contract in fit.missing_contracts)
         yield DraftNotice("contracts_missing", "warning", f"{subject} has no price for {symbols}", NAMES)

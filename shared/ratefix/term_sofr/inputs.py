@@ -1,6 +1,6 @@
 """The market data that the fixing service holds for Term SOFR, less what operators have excluded."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -32,6 +32,16 @@ class DayPrices:
     selections: list[IntervalPrices | None]
     previous: Prices
     previous_day: date | None
+    # The contracts that neither traded nor were quoted, and took their settlement prices instead.
+    filled: tuple[Contract, ...] = ()
+
+    @property
+    def observed(self) -> set[Contract]:
+        """The contracts whose prices come from this day's market, and not from an earlier one."""
+        if not any(self.selections):
+            return set(self.prices if self.status == "estimated" else ())
+        seeds = (each for selection in filter(None, self.selections) for each in selection.seeds.items())
+        return {contract for contract, seed in seeds if seed.source != "previous"} | set(self.filled)
 
 
 def input_name(window: Window, name: str) -> str | None:
@@ -93,14 +103,26 @@ class TermInputs:
         parts = [
             (key.interval, part) for key, part in rows.items() if key.sampling_day == window.sampling_day
         ]
-        return [
-            {
-                symbol: sample
-                for symbol, sample in merge_samples(part for number, part in parts if number == index).items()
-                if not any(name in excluded for name in (symbol, f"@{index}", f"{symbol}@{index}"))
-            }
+        merged = [
+            merge_samples(part for number, part in parts if number == index)
             for index in range(window.intervals)
         ]
+        return samples_without(merged, excluded)
+
+    def settlements(self, window: Window) -> Prices:
+        return _by_contract(self._settlements.get(window.sampling_day, {}), window)
+
+    def settlement(self, day: date, symbol: str) -> Decimal | None:
+        return self._settlements.get(day, {}).get(symbol)
+
+    def day_prices(self, window: Window, excluded: Collection[str], rules: TermSofrRules) -> DayPrices:
+        """The day's prices by the methodology alone, with no contract filled in from a settlement."""
+        settlements = {
+            each: price for each, price in self.settlements(window).items() if each.symbol not in excluded
+        }
+        return choose_prices(
+            window, self.samples(window, excluded), settlements, *self.previous(window), rules
+        )
 
     def previous(self, window: Window) -> tuple[date | None, Prices]:
         """The last aggregated prices before this day, of the contracts that it still samples."""
@@ -110,21 +132,38 @@ class TermInputs:
     def _last_priced(self, before: date) -> date | None:
         return max((day for day in self._prices if day < before), default=None)
 
-    def day_prices(self, window: Window, excluded: Collection[str], rules: TermSofrRules) -> DayPrices:
-        """Takes the intervals' prices, or else the settlements, or else (§7.3) the last day's prices."""
-        previous_day, previous = self.previous(window)
-        seeds = {contract: Fraction(price) for contract, price in previous.items()}
-        selections = select_day(self.samples(window, excluded), seeds, window, rules)
-        settled = _by_contract(self._settlements.get(window.sampling_day, {}), window)
-        sources: list[tuple[Prices, Status]] = [
-            (printed(aggregate(selections)), "calculated"),
-            (
-                {contract: price for contract, price in settled.items() if contract.symbol not in excluded},
-                "estimated",
-            ),
-        ]
-        prices, status = next((source for source in sources if source[0]), (previous, "prior_inputs"))
-        return DayPrices(prices, status, selections, previous, previous_day)
+
+def samples_without(
+    samples: Sequence[Mapping[str, Sample]], excluded: Collection[str]
+) -> list[dict[str, Sample]]:
+    """`excluded` has names in the forms of `input_name`."""
+    return [
+        {
+            symbol: sample
+            for symbol, sample in interval.items()
+            if not any(name in excluded for name in (symbol, f"@{index}", f"{symbol}@{index}"))
+        }
+        for index, interval in enumerate(samples)
+    ]
+
+
+def choose_prices(
+    window: Window,
+    samples: Sequence[Mapping[str, Sample]],
+    settlements: Prices,
+    previous_day: date | None,
+    previous: Prices,
+    rules: TermSofrRules,
+) -> DayPrices:
+    """Takes the intervals' prices, or else the settlements, or else (§7.3) the last day's prices."""
+    seeds = {contract: Fraction(price) for contract, price in previous.items()}
+    selections = select_day(samples, seeds, window, rules)
+    sources: list[tuple[Prices, Status]] = [
+        (printed(aggregate(selections)), "calculated"),
+        (settlements, "estimated"),
+    ]
+    prices, status = next((source for source in sources if source[0]), (previous, "prior_inputs"))
+    return DayPrices(prices, status, selections, previous, previous_day)
 
 
 def printed(prices: Mapping[Contract, Fraction]) -> Prices:

@@ -58,8 +58,14 @@ class TermModel:
     """Holds everything that a day's fit needs except the prices, so that new prices are cheap to fit."""
 
     def __init__(
-        self, sampling_day: date, priced: Sequence[Contract], sofr: Mapping[date, Decimal], rulebook: Rulebook
+        self,
+        sampling_day: date,
+        priced: Sequence[Contract],
+        sofr: Mapping[date, Decimal],
+        rulebook: Rulebook,
+        partial: bool = False,
     ) -> None:
+        """With `partial`, any number of contracts may lack a price, as long as the rest cover the terms."""
         conventions = rulebook.on(sampling_day)
         rules, schedule = conventions.term_sofr, conventions.fomc
         self.sampling_day, self.publication_day = sampling_day, rulebook.sifma.after(sampling_day)
@@ -67,7 +73,7 @@ class TermModel:
         wanted = strip(sampling_day, rules.sr1_contracts, rules.sr3_contracts)
         self.contracts = [contract for contract in wanted if contract in priced]
         self.missing = tuple(contract for contract in wanted if contract not in priced)
-        self._check_cover(rules.max_missing_contracts)
+        self._check_cover(len(wanted) if partial else rules.max_missing_contracts, rules.max_uncovered_days)
 
         horizon = add_months(sampling_day, rules.jump_window_months)
         announced = (*schedule.announced, *schedule.added)
@@ -104,7 +110,7 @@ class TermModel:
             substituted_sofr=self.substituted,
         )
 
-    def _check_cover(self, allowed: int) -> None:
+    def _check_cover(self, allowed: int, uncovered_days: int) -> None:
         """Raises MissingInput if too many contracts lack a price, or the rest do not cover every term."""
         if not self.missing:
             return
@@ -117,7 +123,8 @@ class TermModel:
         for contract in sorted(self.contracts, key=lambda each: each.start):
             if contract.start <= covered_to:
                 covered_to = max(covered_to, contract.end)
-        if covered_to < max(term.end for term in self.terms.values()):
+        # Late in a quarter, the five SR3 end a few days before the 12-month term does.
+        if (max(term.end for term in self.terms.values()) - covered_to).days > uncovered_days:
             raise MissingInput(f"{lacking}, and no other contract covers {covered_to}")
 
 

@@ -14,16 +14,22 @@ from ratefix.term_sofr.checks import implied_average, volatility_check
 from ratefix.term_sofr.curve import Period
 
 
-def fit_without_the_last_sr3(day):
+def fit_without_the_last_sr3(day, uncovered_days=0):
     sofr = dict.fromkeys(SOFR.days(date(2024, 8, 1), day), 4)
-    return api.term_sofr(day, {contract.symbol: 96 for contract in strip(day)[:-1]}, sofr)
+    return api.term_sofr(
+        day,
+        {contract.symbol: 96 for contract in strip(day)[:-1]},
+        sofr,
+        rulebook=api.Rulebook.build({"term_sofr": {"max_uncovered_days": uncovered_days}}),
+    )
 
 
-def test_contracts_that_end_with_the_longest_term_cover_it_and_a_day_less_does_not():
+def test_contracts_cover_the_longest_term_if_they_end_at_most_the_set_days_before_it():
     # The last SR1 is that of September 2025.
     assert fit_without_the_last_sr3(date(2024, 9, 26)).rates["TERM-SOFR-12M"].end == date(2025, 10, 1)
     with pytest.raises(api.MissingInput):
         fit_without_the_last_sr3(date(2024, 9, 27))
+    assert fit_without_the_last_sr3(date(2024, 9, 27), 1).rates["TERM-SOFR-12M"].end == date(2025, 10, 2)
 
 
 def test_a_contract_weighs_by_the_days_that_it_shares_with_the_term_even_if_only_one():

@@ -1,0 +1,120 @@
+"""One sampling day's inputs and the fit that they give, which can be tried again without some of them."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from decimal import Decimal
+from functools import cached_property
+
+from msgspec import structs
+
+from ratefix.conventions import TermSofrRules
+from ratefix.errors import FitFailed, MissingInput
+from ratefix.events.journal import Sample
+from ratefix.rulebook import Rulebook
+from ratefix.term_sofr.inputs import DayPrices, Prices, choose_prices, samples_without
+from ratefix.term_sofr.rates import TermModel, TermSofr
+from ratefix.term_sofr.window import Window
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A curve, and the model and prices that it was fitted to."""
+
+    model: TermModel
+    found: DayPrices
+    result: TermSofr
+
+    def moves_bp(self, other: "Fit") -> dict[str, float]:
+        """How far each rate is from this fit to the other."""
+        theirs = other.result.rates
+        return {
+            name: (theirs[name].unrounded - rate.unrounded) * 100 for name, rate in self.result.rates.items()
+        }
+
+    def largest_move_bp(self, other: "Fit") -> float:
+        return max(map(abs, self.moves_bp(other).values()))
+
+
+@dataclass(frozen=True)
+class MarketDay:
+    """`samples` and `settlements` are what is left after `excluded`, the inputs that have been left out."""
+
+    window: Window
+    samples: Sequence[Mapping[str, Sample]]
+    settlements: Prices
+    previous_day: date | None
+    previous: Prices
+    sofr: Mapping[date, Decimal]
+    rulebook: Rulebook
+    excluded: frozenset[str] = frozenset()
+    # The previous prices went out with a warning, so they are no standard to judge today's by.
+    previous_marked: bool = False
+
+    @property
+    def rules(self) -> TermSofrRules:
+        return self.rulebook.on(self.window.sampling_day).term_sofr
+
+    @property
+    def takes_partial_prices(self) -> bool:
+        return self.rulebook.corrects("partial_prices", self.window.sampling_day)
+
+    def without(self, names: Collection[str]) -> "MarketDay":
+        """The day as `operate exclude` would leave it."""
+        settlements = {each: price for each, price in self.settlements.items() if each.symbol not in names}
+        samples = samples_without(self.samples, names)
+        return replace(self, samples=samples, settlements=settlements, excluded=self.excluded.union(names))
+
+    def without_quotes(self, quotes: Collection[tuple[int, str]]) -> "MarketDay":
+        """The day with its trades, but without the snapshots of these intervals and symbols."""
+        samples = [
+            {
+                symbol: structs.replace(each, quote=None) if (index, symbol) in quotes else each
+                for symbol, each in interval.items()
+            }
+            for index, interval in enumerate(self.samples)
+        ]
+        return replace(self, samples=samples)
+
+    @cached_property
+    def found(self) -> DayPrices:
+        """The day's prices.
+
+        A contract that neither traded nor was quoted takes its settlement, if it has one.
+        """
+        found = choose_prices(
+            self.window, self.samples, self.settlements, self.previous_day, self.previous, self.rules
+        )
+        if found.status != "calculated" or not self.takes_partial_prices:
+            return found
+        if not (filled := sorted(self.settlements.keys() - found.observed)):
+            return found
+        prices = found.prices | {contract: self.settlements[contract] for contract in filled}
+        return replace(found, prices=dict(sorted(prices.items())), status="estimated", filled=tuple(filled))
+
+    def fit(self) -> Fit:
+        """Raises MissingInput or FitFailed."""
+        fit = self.fit_prices(self.found)
+        kept = {each: price for each, price in self.found.prices.items() if each.symbol not in self.excluded}
+        if len(kept) == len(self.found.prices) or not self.takes_partial_prices:
+            return fit
+        # An excluded contract has the stand-in price of §4.4, from the day before. It must not drive the
+        # rates.
+        try:
+            bare = self.fit_prices(replace(self.found, prices=kept))
+        except (MissingInput, FitFailed):
+            return fit
+        return bare if fit.largest_move_bp(bare) > self.rules.limits.material_bp else fit
+
+    def fit_or_none(self) -> Fit | None:
+        try:
+            return self.fit()
+        except (MissingInput, FitFailed):
+            return None
+
+    def fit_prices(self, found: DayPrices) -> Fit:
+        # Ticks give a price for every contract that the day before had, so only a first day must have them
+        # all.
+        partial = self.takes_partial_prices and bool(found.status != "calculated" or found.previous)
+        model = TermModel(self.window.sampling_day, list(found.prices), self.sofr, self.rulebook, partial)
+        return Fit(model, found, model.fit(found.prices))

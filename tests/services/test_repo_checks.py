@@ -1,0 +1,189 @@
+"""The checks on the RepoFunds Rates, on a made-up euro market in which every day is alike."""
+
+from datetime import date
+from random import Random
+
+import pytest
+
+from ratefix.calendars import TARGET
+from ratefix.catalog import matching
+from ratefix.events import topics
+from tests.support.control import GILT
+from tests.support.markets import rough_market
+from tests.support.pipeline import System, replay
+from tests.support.records import command, rate, repo, stamp, venue_heartbeats
+
+MON, TUE, WED, THU, FRI = (f"2026-10-{day}" for day in range(12, 17))
+REPO = matching(["RFR-*"])
+
+
+def market(first="2026-10-01", last=FRI, rate_on=lambda start: 2.0, beats=range(7, 18, 2)):
+    """Each venue trades 100 overnight, 400 tom-next and 500 spot-next, in two halves. MTS is 10 bp dearer."""
+    records = []
+    for day in TARGET.days(date.fromisoformat(first), TARGET.after(date.fromisoformat(last))):
+        for venue, country, spread in (("BTEC-EU", "DE", -0.05), ("MTS", "IT", 0.05)):
+            records += [
+                {"type": "heartbeat", "ts": stamp(f"{day} {hour:02}:00", "Europe/London"), "source": venue}
+                for hour in beats
+            ]
+            for lag, nominal in ((0, 50), (1, 200), (2, 250)) * 2:
+                start, end = (str(TARGET.after(day, lag + n)) for n in (0, 1))
+                records.append(
+                    repo(
+                        f"{day} 09:00",
+                        start,
+                        end,
+                        round(rate_on(start) + spread, 3),
+                        nominal,
+                        venue=venue,
+                        country=country,
+                    )
+                )
+    return records
+
+
+def failed(records, benchmark="RFR-EUR", first=MON, last=FRI):
+    found = (each for each in replay(records, REPO).fixings(benchmark) if first <= each["date"] <= last)
+    return {
+        each["date"]: each["detail"].get("failed_checks", "inherited")
+        for each in found
+        if "warning" in each["detail"]
+    }
+
+
+def of(venue, day):
+    return lambda record: record.get("venue", record.get("source")) == venue and record["ts"].startswith(day)
+
+
+def test_only_the_incomplete_days_at_each_end_of_a_file_are_marked():
+    marked = failed(market(), first="2026", last="2027")
+    assert list(marked) == ["2026-10-01", "2026-10-02", "2026-10-19", "2026-10-20"]
+    assert all("venue_silent" in names for names in marked.values())
+
+
+def test_a_venue_that_is_silent_for_one_trade_date_marks_its_three_fixings():
+    records = [each for each in market() if not of("MTS", TUE)(each)]
+    assert [day for day, names in failed(records).items() if "venue_silent" in names] == [TUE, WED, THU]
+    assert f"from MTS on {TUE}" in replay(records, REPO).notices("check_failed")[2]["message"]
+
+
+def test_a_venue_that_is_silent_on_all_three_is_unavailable():
+    records = [each for each in market() if not any(of("MTS", day)(each) for day in (MON, TUE, WED))]
+    assert [
+        each["status"] for each in replay(records, REPO).fixings("RFR-DE") if TUE <= each["date"] <= THU
+    ] == ["calculated", "carried", "calculated"]
+
+
+@pytest.mark.parametrize(("silent", "days"), [(("11", "13"), [TUE, WED, THU]), (("11",), [])])
+def test_a_venue_whose_heartbeats_stop_for_hours_fails(silent, days):
+    records = [each for each in market() if not (of("MTS", TUE)(each) and each["ts"][11:13] in silent)]
+    assert failed(records) == {day: ["venue_silent"] for day in days}
+
+
+def test_with_no_heartbeats_hours_without_the_usual_trades_fail():
+    days = list(TARGET.days(date(2026, 10, 1), date(2026, 10, 17)))
+    trades = [
+        repo(f"{day} {hour:02}:10", str(TARGET.after(day)), str(TARGET.after(day, 2)), 4, **GILT)
+        for day in days
+        for hour in range(7, 17)
+    ]
+    assert failed(trades, "RFR-GBP") == {}
+    outage = [each for each in trades if not f"{TUE}T10" < each["ts"] < f"{TUE}T14"]
+    assert failed(outage, "RFR-GBP") == {WED: ["venue_silent"]}
+
+
+def test_a_trade_date_that_is_sent_twice_under_new_ids_fails_where_it_weighs():
+    records = market()
+    again = [each | {"id": f"{each['id']}b"} for each in filter(of("MTS", TUE), records) if "id" in each]
+    assert failed([*records, *again]) == {WED: ["venue_volume"], THU: ["venue_volume"]}
+
+
+def test_a_venue_that_sends_its_rates_as_fractions_fails():
+    records = [
+        each | {"rate": each["rate"] / 100} if of("MTS", TUE)(each) and "rate" in each else each
+        for each in market()
+    ]
+    assert [day for day, names in failed(records).items() if "venue_rate" in names] == [TUE, WED, THU]
+
+
+@pytest.mark.parametrize(
+    ("terms", "names"),
+    [
+        ({"rate": 25, "nominal": 50}, ["single_trade"]),
+        ({"rate": 2.5, "nominal": 100}, ["single_trade"]),
+        ({"rate": 2.5, "nominal": 1}, None),
+        ({"rate": 1.5, "nominal": 100, "collateral": "special"}, None),
+        ({"rate": 0.2, "nominal": 100, "collateral": "special"}, ["single_trade"]),
+    ],
+)
+def test_one_trade_far_from_the_rest_fails_where_it_moves_the_rate(terms, names):
+    assert failed([*market(), repo(f"{TUE} 10:00", WED, THU, **terms)]).get(WED) == names
+
+
+def test_one_huge_trade_fails_with_no_history():
+    records = [*market(MON), repo(f"{TUE} 10:00", WED, THU, 1.9, 250_000)]
+    assert failed(records, first=WED) == {WED: ["single_trade"]}
+
+
+def test_live_the_notice_names_the_trade_and_excluding_it_publishes_the_rate_of_the_rest():
+    records = [each for each in market(MON, WED) if each.get("start", WED) == WED]
+    system = (
+        System(intraday_seconds=0).at(f"{MON} 00:00").send(*records, repo(f"{TUE} 10:00", WED, THU, 25, 50))
+    )
+    system.at(f"{WED} 09:50").at(f"{WED} 10:20")
+    assert [each["benchmark"] for each in system.fixings(day=WED)] == ["RFR-IT"]
+    assert system.notices("held")[-1]["detail"]["suspects"] == ["DE@general@25"]
+    system.send(command(f"{WED} 10:20", "exclude", "RFR-DE", WED, input="DE@general@25.00")).at(
+        f"{WED} 10:23"
+    )
+    assert [system.fixing(name, WED)["value"] for name in ("RFR-EUR", "RFR-DE")] == ["2.000", "1.950"]
+
+
+@pytest.mark.parametrize(
+    ("first", "day", "move", "fails"),
+    [
+        ("2026-10-08", WED, 0.75, False),
+        ("2026-10-08", WED, 1.6, True),
+        ("2026-09-24", "2026-09-30", -2.5, False),
+        ("2026-09-24", "2026-09-30", -5, True),
+        ("2026-12-23", "2026-12-31", -5, False),
+    ],
+)
+def test_a_move_has_more_room_at_the_end_of_a_period_and_the_day_after_it_is_sound(first, day, move, fails):
+    last = str(TARGET.after(date.fromisoformat(day)))
+    records = market(first, last, lambda start: 2 + move * (start == day))
+    assert failed(records, first=day, last=last) == ({day: ["move"]} if fails else {})
+
+
+def test_a_carried_rate_keeps_the_mark_of_its_day():
+    records = [*market(), repo(f"{TUE} 10:00", WED, THU, 25, 1, country="FR")]
+    assert failed(records, "RFR-FR") == {WED: ["single_trade"], THU: "inherited", FRI: "inherited"}
+
+
+def test_an_overnight_trade_counts_until_publication_and_is_flagged_after_it():
+    beats = [beat for day in (MON, TUE) for beat in venue_heartbeats(day, "BTEC-UK")]
+    trades = [
+        repo(f"{WED} {time}", WED, THU, each, **GILT)
+        for time, each in (("09:00", 4), ("12:30", 4.1), ("16:10", 4.2), ("16:30", 4.2))
+    ]
+    output = replay([*beats, *trades], REPO)
+    assert output.fixing("RFR-GBP", WED)["value"] == "4.100"
+    assert output.notices("restatement_flagged")[0]["detail"][f"RFR-GBP|{WED}"]["recalculated"] == "4.125"
+
+
+def test_a_supplied_year_end_rate_below_minus_five_is_carried():
+    output = replay([*market(MON, WED), rate(TUE, "-5.3", "RFR-FR")], REPO)
+    assert (output.fixing("RFR-FR", WED)["value"], output.rejects()) == ("-5.300", [])
+
+
+def test_partitions_order_and_restarts_change_no_mark():
+    records = [each for each in market("2026-10-08") if not of("MTS", TUE)(each)]
+    random = Random(1)
+    system = System(3, intraday_seconds=0).replay(random.sample(records, len(records)), random, 0.02)
+    assert system.raw[topics.FIXINGS] == replay(records).raw[topics.FIXINGS]
+
+
+def test_a_policy_move_and_a_year_end_spike_mark_nothing():
+    found = replay(rough_market("2023-12-18", 12, 400, markets=["repo"]), REPO).fixings()
+    assert len(found) > 100
+    assert {name for each in found for name in each["detail"].get("failed_checks", ())} <= {"volume"}

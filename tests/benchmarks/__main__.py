@@ -7,9 +7,15 @@ import tempfile
 from pathlib import Path
 
 from ratefix_services.runtime.broker import LocalKafka, free_port
-from tests.benchmarks import calculation, embedded, long_run, tick_path
+from tests.benchmarks import calculation, checks, embedded, long_run, tick_path
 
-PARTS = {"calculation": calculation, "embedded": embedded, "tick-path": tick_path, "long-run": long_run}
+PARTS = {
+    "calculation": calculation,
+    "checks": checks,
+    "embedded": embedded,
+    "tick-path": tick_path,
+    "long-run": long_run,
+}
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; all by default")

@@ -2,10 +2,12 @@
 
 import re
 from pathlib import Path
+from typing import get_args
 
-from ratefix.conventions import Conventions
+from ratefix.conventions import Conventions, Correction, RepoCheck, TermCheck
 from ratefix.family.shortfalls import AWAITED, TOO_SHORT
 from ratefix.publication.restatement import Verdict
+from ratefix.versions import CHANGES
 from ratefix_services.monitoring.metrics import METRICS
 from ratefix_services.settings import Settings, load_settings
 from tests.support.deploy import ALERTS
@@ -42,10 +44,23 @@ def field_names(model):
         yield from field_names(field.annotation) if hasattr(field.annotation, "model_fields") else ()
 
 
-def test_settings_page_names_every_setting():
+def test_every_check_and_correction_is_explained():
+    assert first_cells("checks.md") == {*get_args(TermCheck), *get_args(RepoCheck)}
+    assert first_cells("upgrades.md") == {*get_args(Correction), *CHANGES}
+
+
+def test_the_docs_name_every_setting():
     named = set(
         re.findall(
-            r"\w+", " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs/settings.md").read_text("utf-8")))
+            r"\w+",
+            " ".join(
+                re.findall(
+                    r"`([^`\n]+)`",
+                    "".join(
+                        (ROOT / "docs" / page).read_text("utf-8") for page in ("settings.md", "checks.md")
+                    ),
+                )
+            ),
         )
     )
     assert {*field_names(Settings), *field_names(Conventions)} <= named

@@ -52,6 +52,7 @@ class Settings(BaseSettings):
     bootstrap: str | None = None
     kafka: dict[str, str | int | bool] = Field(default={}, repr=False)
     snapshot_secret: SecretStr | None = None
+    topic_prefix: str = Field(default="", pattern=r"^[A-Za-z0-9._-]{0,100}$")
     partitions: int = Field(default=6, ge=1, le=1000)
     replication: int = Field(default=-1, ge=-1)
     create_topics: bool = True
@@ -88,6 +89,14 @@ class Settings(BaseSettings):
     @property
     def servers(self) -> str:
         return self.bootstrap or "127.0.0.1:9092"
+
+    def on_broker(self, name: str) -> str:
+        """What a topic, consumer group or transactional id is called in Kafka. The code uses plain names."""
+        return self.topic_prefix + name
+
+    def plain_name(self, name: str | None) -> str:
+        """Undoes `on_broker`."""
+        return (name or "").removeprefix(self.topic_prefix)
 
     def with_rulebook(self, rulebook: Rulebook) -> "Settings":
         return self.model_copy(update={"rulebook": rulebook})

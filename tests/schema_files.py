@@ -45,7 +45,11 @@ WRITTEN = {
     "state": Stored,
 }
 # The fields that an earlier release did not write.
-ADDED = {"settings": ("holidays", "skip_journal_offsets"), "journal-repo": ("venue_days", "conflicts")}
+ADDED = {
+    "settings": ("holidays", "skip_journal_offsets", "max_clock_lead_seconds"),
+    "journal-progress": ("heard",),
+    "journal-repo": ("venue_days", "conflicts"),
+}
 
 
 def _number_or_text(field):

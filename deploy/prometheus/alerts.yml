@@ -67,6 +67,14 @@ groups:
         annotations:
           summary: Input records are being rejected.
           runbook: docs/runbook.md#alerts
+      - alert: RatefixClockAhead
+        expr: |
+          sum by (service) (increase(ratefix_records_total{reason="clock_ahead"}[15m]) > 0
+            or (ratefix_records_total{reason="clock_ahead"} unless ratefix_records_total offset 15m))
+        labels: {severity: page}
+        annotations:
+          summary: A clock record is far ahead of the broker's time.
+          runbook: docs/runbook.md#alerts
       - alert: RatefixPublicationOverdue
         expr: 'time() - max by (family) (ratefix_next_publication_seconds) > 120'
         for: 1m

@@ -127,6 +127,27 @@ tests:
       - eval_time: 30m
         alertname: RatefixFeedSilent
         exp_alerts: []
+  - name: RatefixClockAhead fires
+    interval: 1m
+    input_series:
+      - {series: 'ratefix_records_total{service="fixing",outcome="rejected",reason="clock_ahead"}', values: _x25 1x15}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: RatefixClockAhead
+        exp_alerts:
+          - exp_labels: {severity: page, service: fixing}
+            exp_annotations:
+              summary: A clock record is far ahead of the broker's time.
+              runbook: docs/runbook.md#alerts
+  - name: RatefixClockAhead stays quiet
+    interval: 1m
+    input_series:
+      - {series: 'ratefix_records_total{service="fixing",outcome="rejected",reason="clock_ahead"}', values: 1x40}
+      - {series: 'ratefix_records_total{service="futures",outcome="rejected",reason="too_late"}', values: 0+1x40}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: RatefixClockAhead
+        exp_alerts: []
   - name: RatefixLagging fires
     interval: 1m
     input_series:

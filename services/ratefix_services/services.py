@@ -35,13 +35,15 @@ class TaskContext:
 class Service:
     """A service reads its `inputs`, which must have equally many partitions.
 
-    It takes at most `batch` records before it has a chance to commit.
+    It takes at most `batch` records before it has a chance to commit. One that decides no fixing
+    `may_skip_input` that retention has deleted, where the others wait.
     """
 
     name: str
     inputs: tuple[str, ...]
     build: Callable[[TaskContext], Machine]
     batch: int
+    may_skip_input: bool = False
 
 
 def _futures(context: TaskContext) -> Machine:
@@ -73,8 +75,11 @@ def _fixing(context: TaskContext) -> Machine:
         context.store,
         context.settings.rulebook,
         context.settings.authority,
-        Scope(indicative=context.settings.indicative, status=True),
+        Scope(
+            indicative=context.settings.indicative, status=True, expected=context.settings.expected_families
+        ),
         context.settings.skip_journal_offsets,
+        context.settings.max_clock_lead_seconds,
     )
 
 
@@ -84,6 +89,7 @@ def _whole(build: Callable[[TaskContext], Machine]) -> Callable[[TaskContext], M
     def build_whole(context: TaskContext) -> Machine:
         machine = build(context)
         context.store.check_all_restored()
+        machine.max_clock_lead = context.settings.max_clock_lead_seconds * SECOND
         return machine
 
     return build_whole
@@ -96,6 +102,12 @@ SERVICES = {
         Service("repo", (topics.REPO_TRADES,), _whole(_repo), batch=2000),
         Service("reference", (topics.RATES, topics.COMMANDS), _whole(_reference), batch=1000),
         Service("fixing", (topics.JOURNAL,), _whole(_fixing), batch=200),
-        Service("indicative", (topics.JOURNAL, topics.INTRADAY), _whole(_indicative), batch=5000),
+        Service(
+            "indicative",
+            (topics.JOURNAL, topics.INTRADAY),
+            _whole(_indicative),
+            batch=5000,
+            may_skip_input=True,
+        ),
     )
 }

@@ -1,5 +1,8 @@
 """Settings, from flags, then `RATEFIX_*` variables, then a TOML file."""
 
+import difflib
+import logging
+import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -9,6 +12,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict, SettingsError
 
+from ratefix.catalog import SCHEDULES
 from ratefix.conventions import known_zone, merged
 from ratefix.errors import RatefixError, quoted
 from ratefix.events.commands import Authority, parse_public
@@ -17,6 +21,8 @@ from ratefix.rulebook import Rulebook
 
 # Public, so that anyone can repeat a run. That is why a live service does not take it.
 DEFAULT_SECRET = "ratefix"
+# The settings file, and what the tests read.
+_OTHER_VARIABLES = ("config", "reference", "bin")
 
 
 class BadSettings(RatefixError):
@@ -35,6 +41,13 @@ def _public_key(text: str) -> str:
     return text
 
 
+def _families(names: list[str]) -> list[str]:
+    if not SCHEDULES.keys() >= set(names):
+        raise ValueError(f"must be among {', '.join(SCHEDULES)}")
+    return names
+
+
+TopicValue = str | int | float | bool
 Names = Annotated[list[str], NoDecode, BeforeValidator(_names)]
 
 
@@ -54,11 +67,20 @@ class Settings(BaseSettings):
     snapshot_secret: SecretStr | None = None
     topic_prefix: str = Field(default="", pattern=r"^[A-Za-z0-9._-]{0,100}$")
     partitions: int = Field(default=6, ge=1, le=1000)
-    replication: int = Field(default=-1, ge=-1)
+    replication: int | None = Field(default=None, ge=-1)
+    topic_settings: dict[str, TopicValue | dict[str, TopicValue]] = {}
     create_topics: bool = True
     futures_sources: Names = ["globex"]
     repo_sources: Names = list(VENUES)
     grace_seconds: int = Field(default=30, ge=0, le=3600)
+    max_clock_lead_seconds: int = Field(default=60, ge=0)
+    expected_families: Annotated[Names, AfterValidator(_families)] = [
+        "term-sofr",
+        "repo-eur",
+        "repo-gbp",
+        "repo-jpy",
+        "sofr-averages",
+    ]
     intraday_seconds: int = Field(default=5, ge=0)
     clock_seconds: int = Field(default=5, ge=1, le=60)
     commit_seconds: float = Field(default=1.0, gt=0, le=10)
@@ -114,8 +136,9 @@ class Settings(BaseSettings):
 
 def load_settings(config: Path | None = None, assignments: Iterable[str] = (), **flags: object) -> Settings:
     """`assignments` are `dotted.name=value`. A flag that is None was not given."""
+    _check_variables()
     try:
-        values = merged(_read_file(config), EnvSettingsSource(Settings)())
+        values = merged(_with_operators_on_top(_read_file(config)), EnvSettingsSource(Settings)())
     except SettingsError as error:
         raise BadSettings(f"bad RATEFIX_* variable: {error}") from None
     for assignment in assignments:
@@ -133,6 +156,40 @@ def load_settings(config: Path | None = None, assignments: Iterable[str] = (), *
     except RatefixError as error:
         raise BadSettings(str(error)) from None
     return settings
+
+
+def _check_variables() -> None:
+    """A misspelt variable would leave a safeguard off in silence. Others may be some other program's."""
+    known = [f"RATEFIX_{name.upper()}" for name in (*Settings.model_fields, *_OTHER_VARIABLES)]
+    for variable in sorted(os.environ):
+        name = variable.upper().partition("__")[0]
+        if name.startswith("RATEFIX_") and name not in known:
+            meant = difflib.get_close_matches(
+                name.removeprefix("RATEFIX_"), [each.removeprefix("RATEFIX_") for each in known], 1, 0.85
+            )
+            if meant:
+                raise BadSettings(f"{quoted(variable)} is no setting: did you mean RATEFIX_{meant[0]}?")
+            logging.getLogger("ratefix").warning(
+                "warning: %s is no setting, and is ignored", quoted(variable)
+            )
+
+
+def _with_operators_on_top(table: Mapping[str, Any]) -> dict[str, Any]:
+    """TOML puts a line that `keygen >> FILE` appends into the file's last table, whichever that is."""
+    keys: dict[str, Any] = {}
+
+    def without_keys(value: Any) -> Any:
+        if isinstance(value, list):
+            return [without_keys(each) for each in value]
+        if not isinstance(value, Mapping):
+            return value
+        value = {name: without_keys(each) for name, each in value.items()}
+        if isinstance(value.get("operators"), Mapping):
+            keys.update(value.pop("operators"))
+        return value
+
+    rest: dict[str, Any] = without_keys(table)
+    return rest | ({"operators": keys} if keys else {})
 
 
 def _read_file(config: Path | None) -> Mapping[str, Any]:
@@ -153,7 +210,7 @@ def _assigned(assignment: str) -> dict[str, Any]:
         except tomllib.TOMLDecodeError as error:
             raise BadSettings(f"--set {name}: {error}") from None
     # The names of Kafka's own settings have dots in them.
-    first, *rest = name.strip().split(".", 1 if name.startswith("kafka.") else -1)
+    first, *rest = name.strip().split(".", 1 if name.startswith(("kafka.", "topic_settings.")) else -1)
     for part in reversed(rest):
         value = {part: value}
     return {first: value}

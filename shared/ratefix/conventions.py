@@ -86,6 +86,7 @@ Correction = Literal[
     "closed_days",
     "date_roll",
     "marks_follow",
+    "old_sofr",
     "partial_prices",
     "repo_ids",
     "supplied_before_fallback",
@@ -282,6 +283,7 @@ _REFIX = Policy(
 class ControlRules(Rules):
     escalate_after_days: int = Field(default=3, ge=0)
     stale_after_days: int = Field(default=5, ge=1, le=250)
+    max_lag_minutes: int | None = Field(default=None, ge=2)
     replay_fill_days: int | None = Field(default=None, ge=0)
     term_sofr: Policy = Policy(
         holds_together=True,

@@ -55,8 +55,8 @@ class SofrSeries:
 
     def changed(self, day: date) -> None:
         """Drops the cached totals that depend on the SOFR of `day`."""
-        if self.first is None or day < self.first:
-            self._restart(day)
+        if self.first is None or day < self.first or (day == self.first and day not in self._sofr):
+            self._restart(min(self._sofr, default=None))
         elif (position := self._positions.get(day)) is not None:
             for lag, running in self._running.items():
                 for column in (running.growth, running.interest, running.holes):

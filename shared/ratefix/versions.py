@@ -20,6 +20,7 @@ CHANGES: dict[str, Mapping[str, Any]] = {
             "closed_days",
             "date_roll",
             "marks_follow",
+            "old_sofr",
             "partial_prices",
             "repo_ids",
             "supplied_before_fallback",
@@ -66,6 +67,7 @@ CHANGES: dict[str, Mapping[str, Any]] = {
         },
         "control": {
             "replay_fill_days": 3,
+            "max_lag_minutes": 2,
             "averages": {"revision_last_minute": "16:00"},
             "fallbacks": {"revision_last_minute": "16:00"},
         },

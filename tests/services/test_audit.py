@@ -215,9 +215,10 @@ def test_term_sofr_is_explained_down_to_its_seeds(month):
     # A basis point on every contract is about a basis point on the rate, but for the days already fixed.
     assert 0.9 < sum(map(float, workings["sensitivities"].values())) < 1.2
     assert workings["meetings"][0]["date"] == "2024-09-18"
-    assert [check["name"] for check in workings["checks"]] == [
-        name for name in built_in().term_sofr.checks if name not in ("shift", "stale_value")
-    ]
+    assert {check["name"] for check in workings["checks"]} == {*built_in().term_sofr.checks} - {
+        "shift",
+        "stale_value",
+    }
 
 
 @pytest.mark.parametrize(

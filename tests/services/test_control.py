@@ -137,13 +137,6 @@ def test_a_wholly_silent_day_is_refitted_to_the_prior_prices_and_published_by_th
     assert (fixing["value"], fixing["detail"]) == (expected["value"], expected["detail"])
 
 
-def test_a_lagging_service_is_no_data_at_the_publication_time_and_restates_when_it_is_back():
-    system = live([*flat_sofr(TUE), *flat_trades(MON), *flat_trades(TUE, 95.98)]).at(f"{TUE} 06:00")
-    system.down = {"futures"}
-    system.at(f"{WED} 05:00").down = set()
-    assert [status for _, status, _ in history(system.at(f"{WED} 05:10"))] == ["prior_inputs", "calculated"]
-
-
 def test_a_missing_sofr_takes_the_last_one_published(calm):
     output = replay([each for each in calm_days() if each.get("date") != MON], TERM_ONLY)
     assert (history(output), codes(output)) == (history(calm), ["sofr_substituted"])

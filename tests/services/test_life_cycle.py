@@ -17,7 +17,7 @@ FRI, NEXT_MON = "2024-09-27", "2024-09-30"
 def test_a_live_restatement_that_fails_its_checks_waits_for_an_operator():
     system = live(calm_days()).at(f"{WED} 06:00")
     published = history(system)
-    system.send(rate(MON, "9.00")).at(f"{WED} 06:05")
+    system.send(rate(MON, "9.00"), command(f"{WED} 06:00", "approve", "SOFR", MON)).at(f"{WED} 06:05")
     assert (len(published), history(system)) == (1, published)
     assert "restatement_flagged" in codes(system)
     system.send(command(f"{WED} 06:05", "restate", TERM, WED))

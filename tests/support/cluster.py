@@ -71,17 +71,19 @@ class Cluster:
     def _delete_topics(self):
         admin, existing = clients.connect(self.settings)
         if ours := [name for name in existing if name.startswith("ratefix")]:
-            for outcome in admin.delete_topics(ours).values():
+            for outcome in admin.delete_topics(list(map(self.settings.on_broker, ours))).values():
                 outcome.result()
             eventually(lambda: not set(ours) & set(clients.connect(self.settings)[1]))
             for outcome in admin.delete_consumer_groups(
-                [f"ratefix-{name}" for name in (*SERVICES, "board")]
+                [self.settings.on_broker(f"ratefix-{name}") for name in (*SERVICES, "board")]
             ).values():
                 with suppress(KafkaException):
                     outcome.result()
 
     def spawn(self, *arguments, command=None, env=None, cwd=None):
-        log = self.folder / f"{len(self.processes)}-{arguments[-1]}.log".replace("/", "_")
+        log = self.folder / f"{self.settings.topic_prefix}{len(self.processes)}-{arguments[-1]}.log".replace(
+            "/", "_"
+        )
         with log.open("wb") as stream:
             command = command or ratefix_command(*arguments)
             process = spawn(
@@ -103,13 +105,29 @@ class Cluster:
     def records(self, topic=topics.FIXINGS):
         return [json.loads(raw) for raw in self.raw(topic)]
 
+    def fixings(self, benchmark, day=None):
+        return [
+            each for each in self.records() if each["benchmark"] == benchmark and day in (None, each["date"])
+        ]
+
+    def notices(self, code):
+        return [each for each in self.records(topics.NOTICES) if each["code"] == code]
+
+    def state(self, service):
+        return [raw for raw in self.raw(topics.state_topic(service)) if raw]
+
+    def position(self, service, topic):
+        """How far a service with one partition has read a topic, by its saved state."""
+        saved = [m for m in read_all(self.settings, topics.state_topic(service)) if m.key() == b"positions"]
+        return json.loads(saved[-1].value())["value"].get(topic, 0) if saved else 0
+
     def wait_for(self, count, topic=topics.FIXINGS, seconds=90):
         eventually(lambda: len(self.raw(topic)) >= count, seconds, f"{count} records on {topic}")
         return self.raw(topic)
 
-    def wait_for_time(self, minute, seconds=60):
-        """Until every upstream partition has reported this minute."""
-        mark, partitions = f'"at":{minute},'.encode(), 2 * self.settings.partitions + 1
+    def wait_for_time(self, minute, seconds=60, behind=0):
+        """Until all but `behind` of the upstream partitions have reported this minute."""
+        mark, partitions = f'"at":{minute},'.encode(), 2 * self.settings.partitions + 1 - behind
         eventually(
             lambda: sum(mark in raw and b"progress" in raw for raw in self.raw(topics.JOURNAL)) >= partitions,
             seconds,

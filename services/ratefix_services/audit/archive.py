@@ -37,6 +37,7 @@ class Line(Struct):
     value: Raw
     base64: bytes | None
     previous: str | None
+    appended_at: int | None = None
     format: int = FORMAT
     hash: str = ""
 
@@ -84,7 +85,15 @@ class ArchiveWriter:
     def copy(self, records: Iterable[Record]) -> None:
         for at, value in records:
             as_json, as_bytes = (Raw(value), None) if _is_one_line_of_json(value) else (_NULL, value)
-            line = Line(at.topic or "", at.partition or 0, at.offset or 0, as_json, as_bytes, self._head)
+            line = Line(
+                at.topic or "",
+                at.partition or 0,
+                at.offset or 0,
+                as_json,
+                as_bytes,
+                self._head,
+                at.appended_at,
+            )
             raw, self._head = seal(encode(line))
             self._write(raw + b"\n")
 
@@ -126,7 +135,9 @@ class ArchiveTrail(Trail):
             if number == wanted:
                 line = _read_line(raw)
                 value = bytes(line.value) if line.base64 is None else line.base64
-                yield Record(Position(topic, line.partition, line.offset), value)
+                yield Record(
+                    Position(topic, line.partition, line.offset, appended_at=line.appended_at), value
+                )
 
     def _check_chain(self) -> None:
         head, topic = None, None

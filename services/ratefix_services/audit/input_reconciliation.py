@@ -1,7 +1,7 @@
 """Samples raw ticks, trades and rates again, and compares the results with the journal's."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import date
 from itertools import groupby, islice
 from typing import Any
@@ -22,13 +22,14 @@ from ratefix.events.journal import (
     read_entry,
 )
 from ratefix.events.outputs import Position
+from ratefix.machine.base import Locate
 from ratefix.machine.store import Store
 from ratefix.machine.upstream import Upstream
-from ratefix.repo.ladder import plus, pooled
+from ratefix.repo.ladder import MAX_LISTED, plus, pooled
 from ratefix.rulebook import Edition, Rulebook
 from ratefix.term_sofr.selection import merge_samples
 from ratefix.timestamps import CHICAGO, EARLIEST, HOUR, local_day, parse_instant
-from ratefix_services.audit.trail import Difference, Record, Trail, rulebook_of
+from ratefix_services.audit.trail import Difference, Trail, rulebook_of
 from ratefix_services.audit.verify import LEAD, time_in
 from ratefix_services.gateways.replay import Batch
 from ratefix_services.services import SERVICES, TaskContext
@@ -80,18 +81,23 @@ class InputReconciliation:
         self.records = 0
 
     def read_trail(self, trail: Trail) -> None:
+        for recorded in trail.settings()[-1:]:
+            self._settings = self._settings.model_copy(
+                update={"max_clock_lead_seconds": recorded.max_clock_lead_seconds}
+            )
         for topic, service in topics.TIMED_INPUTS.items():
             if not trail.is_whole(topic):
                 oldest = next(filter(None, map(time_in, trail.records(topic))), EARLIEST)
                 self._first[service] = max(self._first[service], local_day(oldest + LEAD, CHICAGO))
             for partition, run in groupby(trail.records(topic), lambda record: record.position.partition):
-                for values in _batched(run):
-                    self._consume(service, partition or 0, values)
+                while records := list(islice(run, 5000)):
+                    values, positions = [each.value for each in records], [each.position for each in records]
+                    self._consume(service, partition or 0, values, positions.__getitem__)
 
     def read_batches(self, batches: Iterable[Batch]) -> None:
         self._only_days_given = True
         for batch in batches:
-            self._consume(topics.TIMED_INPUTS[batch.topic], 0, batch.records)
+            self._consume(topics.TIMED_INPUTS[batch.topic], 0, batch.records, batch.locate)
 
     def add_entry(self, position: Position, entry: JournalRecord) -> None:
         self._note(self._theirs, position, entry)
@@ -124,13 +130,13 @@ class InputReconciliation:
             agreed += bool(ours)
         return agreed
 
-    def _consume(self, service: str, partition: int, values: list[bytes]) -> None:
+    def _consume(self, service: str, partition: int, values: list[bytes], locate: Locate) -> None:
         if (service, partition) not in self._machines:
             built = SERVICES[service].build(TaskContext(self._settings, Store(), partition))
             assert isinstance(built, Upstream)
             self._machines[service, partition] = built
         machine = self._machines[service, partition]
-        machine.consume(values, lambda _: Position())
+        machine.consume(values, locate)
         self.records += len(values)
         for message in machine.take_output():
             if message.topic == topics.JOURNAL:
@@ -139,11 +145,6 @@ class InputReconciliation:
     def _note(self, versions: Versions, position: Position, entry: JournalRecord) -> None:
         if isinstance(entry, Summary) and self._first.get(entry.service, date.max) <= entry.day <= self._last:
             versions[entry.service, entry.day, _what(entry)].append((position, entry))
-
-
-def _batched(records: Iterator[Record]) -> Iterator[list[bytes]]:
-    while values := [record.value for record in islice(records, 5000)]:
-        yield values
 
 
 def _what(entry: Summary) -> str:
@@ -172,6 +173,8 @@ def _content(versions: list[tuple[Position, Summary]], in_full: bool) -> dict[st
     repo = [entry for entry in entries if isinstance(entry, RepoSummary)]
     for country in {country for entry in repo for country in entry.ladders}:
         if (ladder := pooled(entry.ladders.get(country, Ladder()) for entry in repo)) != Ladder():
+            # Past this many ISINs, which ones are listed depends on the partitions.
+            ladder = ladder if len(ladder.isins) < MAX_LISTED else replace(ladder, isins={})
             content[country] = ladder if in_full else replace(ladder, generals={})
     content |= {venue: "heard from" for entry in repo for venue in entry.venues}
     for seen in (seen for entry in repo if in_full for seen in entry.venue_days or ()):

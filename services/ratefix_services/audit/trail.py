@@ -110,7 +110,7 @@ def rulebook_of(settings: SettingsRecord) -> Rulebook:
 
 def topic_records(settings: Settings, topic: str) -> Iterator[Record]:
     for message in read_all(settings, topic):
-        yield Record(Position(topic, message.partition(), message.offset()), message.value() or b"")
+        yield Record(clients.position_of(topic, message), message.value() or b"")
 
 
 class KafkaTrail(Trail):
@@ -123,7 +123,9 @@ class KafkaTrail(Trail):
             reading("the fixing service's offsets"),
             closing(clients.consumer(settings, "ratefix-fixing")) as group,
         ):
-            (committed,) = group.committed([TopicPartition(topics.JOURNAL, 0)], settings.broker_wait_seconds)
+            (committed,) = group.committed(
+                [TopicPartition(settings.on_broker(topics.JOURNAL), 0)], settings.broker_wait_seconds
+            )
         self.settled = max(committed.offset, 0)
         # In this order, so that the journal holds the cause of every fixing.
         names = (topics.FIXINGS, topics.NOTICES, topics.WORKINGS, topics.SETTINGS, topics.JOURNAL)

@@ -21,7 +21,7 @@ from ratefix.events.seal import is_intact
 from ratefix.machine.store import Store
 from ratefix.publication.context import Scope
 from ratefix.rulebook import Rulebook
-from ratefix.timestamps import DAY, LATEST, instant_or_zero, midnight, parse_instant
+from ratefix.timestamps import DAY, HOUR, LATEST, SECOND, instant_or_zero, midnight, parse_instant
 from ratefix_services.audit.archive import write_archive
 from ratefix_services.audit.decisions import first_difference
 from ratefix_services.audit.trail import (
@@ -75,6 +75,7 @@ class Replayer:
             self.machine = self._build(
                 self.state(), rulebook_of(change), authority, change.skip_journal_offsets or []
             )
+            self.machine.max_clock_lead = change.max_clock_lead_seconds * SECOND
             # The first release, which recorded no such offsets, rejected every entry of a later format.
             self._rejects_later_formats = change.skip_journal_offsets is None
         if self._rejects_later_formats:
@@ -263,11 +264,12 @@ class _Timed(Struct):
 
 
 def time_in(record: Record) -> int | None:
-    """The time of a heartbeat or clock record."""
+    """The time of a heartbeat or clock record, unless that is far ahead of the broker's."""
     try:
-        return parse_instant(_read_time(record.value).ts)
+        instant = parse_instant(_read_time(record.value).ts)
     except BadRecord:
         return None
+    return instant if instant <= (record.position.appended_at or instant) + HOUR else None
 
 
 def _between(records: Iterable[Record], begins: int, ends: int) -> Iterator[Record]:

@@ -21,6 +21,7 @@ _MODULES = {
     "up": "cluster",
     "feed": "feed",
     "gateway": "feed",
+    "status": "status",
     "tail": "tail",
     "export": "export",
     "compare": "export",

@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -18,7 +19,9 @@ from ratefix_services.monitoring.health import Health, serve_health
 from ratefix_services.runtime.broker import LocalKafka
 from ratefix_services.runtime.layout import ensure_topics
 from ratefix_services.runtime.process import start_logging, stop_on_signals
+from ratefix_services.runtime.subscriber import reading
 from ratefix_services.runtime.supervisor import ratefix_command, supervise
+from ratefix_services.runtime.topic_audit import find_flaws, mend
 from ratefix_services.runtime.worker import run_service
 from ratefix_services.services import SERVICES
 from ratefix_services.settings import Settings
@@ -68,13 +71,21 @@ def kafka(settings: Settings, port: int, directory: Path | None) -> None:
 
 
 @click.command()
+@click.option("--mend", "mending", is_flag=True, help="Also correct the settings of topics that exist.")
 @common.bootstrap_option
 @common.partitions_option
 @common.with_settings
-def topics(settings: Settings) -> None:
-    """Create the topics that are missing, and list all with their partitions."""
-    for name, count in ensure_topics(settings.model_copy(update={"create_topics": True})).items():
-        click.echo(f"{name} {count}")
+def topics(settings: Settings, mending: bool) -> None:
+    """Create the topics that are missing, list all with their partitions, and check their settings."""
+    counts = ensure_topics(settings.model_copy(update={"create_topics": True}))
+    for name, count in counts.items():
+        click.echo(f"{settings.on_broker(name)} {count}")
+    with reading("or change the topics' settings"):
+        flaws = find_flaws(settings, counts)
+        left = mend(settings, flaws) if mending else flaws
+    for flaw in flaws:
+        common.say(f"{'mended' if flaw not in left else 'error' if flaw.fatal else 'warning'}: {flaw}")
+    sys.exit(int(any(flaw.fatal for flaw in left)))
 
 
 @click.command()

@@ -15,7 +15,8 @@ from ratefix.events.keys import FixingKey
 from ratefix.events.outputs import Fixing
 from ratefix_services.audit import compare as comparison
 from ratefix_services.audit.archive import ArchiveTrail
-from ratefix_services.audit.trail import topic_records
+from ratefix_services.audit.history import history_records
+from ratefix_services.audit.trail import KafkaTrail, topic_records
 from ratefix_services.cli import common, display, text
 from ratefix_services.cli.progress import tracked
 from ratefix_services.gateways.export import FORMATS, exporter, format_of
@@ -27,6 +28,7 @@ from ratefix_services.settings import Settings
 @click.argument("out", metavar="[FILE]", type=Path, default="-")
 @click.option("--format", "form", type=click.Choice(FORMATS), help="[default: by the name, or csv]")
 @click.option("--archive", type=common.EXISTING_FILE, help="Read this, not Kafka.")
+@click.option("--history", is_flag=True, help="Write rate records to `feed` to a new deployment.")
 @common.only_option
 @common.from_option
 @common.to_option
@@ -37,11 +39,27 @@ def export(
     out: Path,
     form: str | None,
     archive: Path | None,
+    history: bool,
     only: set[str] | None,
     first: date | None,
     last: date | None,
 ) -> None:
     """Write the published fixings, with every revision, to FILE or standard output."""
+    if history:
+        if (
+            only
+            or first
+            or last
+            or form not in (None, "jsonl")
+            or (str(out) != "-" and format_of(out, form) != "jsonl")
+        ):
+            raise click.UsageError("--history writes all of the history, as JSON Lines")
+        records_of_rates = list(history_records(ArchiveTrail(archive) if archive else KafkaTrail(settings)))
+        with exporter(out, "jsonl") as write:
+            for rate in records_of_rates:
+                write(encode(rate))
+        common.say(f"rates: {len(records_of_rates):,}")
+        return
     form, selection, count = format_of(out, form), display.Selection(only, first, last), 0
     records = (
         ArchiveTrail(archive).records(topics.FIXINGS) if archive else topic_records(settings, topics.FIXINGS)

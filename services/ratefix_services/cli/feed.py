@@ -2,18 +2,24 @@
 
 import re
 import sys
+from collections.abc import Iterable
 from functools import partial
 
 import click
 
+from ratefix.errors import RatefixError
+from ratefix.timestamps import format_instant
 from ratefix_services.cli import common, display
 from ratefix_services.cli.cluster import STOP_SECONDS, http_port_option
 from ratefix_services.cli.progress import tracked
 from ratefix_services.gateways.feeder import Feeder
 from ratefix_services.gateways.files import InputFiles
 from ratefix_services.gateways.nyfed import API, NyFedGateway, keep_polling, send_rates
+from ratefix_services.gateways.preflight import Preflight, SystemTime, system_time
+from ratefix_services.gateways.records import Block
 from ratefix_services.gateways.replay import Timeline
 from ratefix_services.monitoring.health import Health, serve_health
+from ratefix_services.runtime.clients import BrokerUnavailable
 from ratefix_services.runtime.process import start_logging, stop_on_signals
 from ratefix_services.settings import Settings
 
@@ -27,26 +33,69 @@ from ratefix_services.settings import Settings
 def feed(settings: Settings, files: tuple[str, ...], replay: bool) -> None:
     """Send files to the input topics.
 
-    A record that belongs in no topic goes to ratefix.rejects. The services check the rest.
+    A record that its service would reject is named by file and line, and ends up in ratefix.rejects.
+    With --replay, nothing is sent to a live system.
     """
     feeder = Feeder(settings, display.show_rejects)
+    time = _system_time(settings, replay)
     inputs = InputFiles(files, settings, feeder.refuse, common.note)
-    blocks = tracked(inputs, "reading", inputs.size, lambda _: inputs.done)
+    blocks, preflight = (
+        tracked(inputs, "reading", inputs.size, lambda _: inputs.done),
+        Preflight(settings, time or SystemTime(False, 0)),
+    )
     try:
         if replay:
-            timeline = Timeline(settings.rulebook, feeder.refuse)
-            timeline.add(blocks)
-            for batch in tracked(
-                timeline.batches(), "sending", len(timeline.heartbeat_times()), lambda each: each.step
-            ):
-                feeder.send_batch(batch)
-            feeder.sent = timeline.records
+            _replay(feeder, blocks, preflight, settings, time.now if time else 0)
         else:
-            feeder.send(blocks)
+            feeder.send(blocks, preflight)
     finally:
         feeder.producer.flush()
         common.say(f"sent records: {feeder.sent:,}; rejected records: {feeder.rejected:,}")
+    if time and not time.live and not replay:
+        common.say(
+            "warning: no clock has written to these topics, so the records will wait. "
+            "Start the clock service, or give --replay to let their own times drive the services"
+        )
     sys.exit(int(feeder.rejected > 0))
+
+
+def _system_time(settings: Settings, replay: bool) -> SystemTime | None:
+    """None where the topic cannot be read, which only a replay may not go on from."""
+    try:
+        time = system_time(settings)
+    except BrokerUnavailable as error:
+        if replay:
+            raise RatefixError(
+                f"cannot tell whether the system is live, so nothing is sent: {error}"
+            ) from None
+        common.say(f"warning: records that are too late or too early cannot be told: {error}")
+        return None
+    if replay and time.live:
+        raise RatefixError(
+            "the system is live, and a replay would overwrite its rates, so nothing is sent. "
+            "Leave out --replay, or replay into other topics with --set topic_prefix=test."
+        )
+    return time
+
+
+def _replay(
+    feeder: Feeder, blocks: Iterable[Block], preflight: Preflight, settings: Settings, now: int
+) -> None:
+    timeline = Timeline(settings.rulebook, feeder.refuse)
+    timeline.add(blocks)
+    times = timeline.heartbeat_times()
+    if times and times[-1] < now:
+        raise RatefixError(
+            f"an earlier replay has reached {format_instant(now)}, and time never goes back, so "
+            "nothing is sent. Replay into other topics with --set topic_prefix=NAME."
+        )
+    for batch in tracked(timeline.batches(), "sending", len(times), lambda each: each.step):
+        # These are sent all the same, so that the services count and reject them just as `run` does.
+        for reject in preflight.rejects(batch.topic, batch.records, batch.locate):
+            display.show_rejects(reject)
+            feeder.rejected += 1
+        feeder.send_batch(batch)
+    feeder.sent = timeline.records
 
 
 @click.group()

@@ -4,7 +4,6 @@ import os
 import sys
 import time
 import uuid
-from collections import deque
 from collections.abc import Callable, Iterator
 from datetime import date
 from decimal import Decimal, InvalidOperation
@@ -21,19 +20,18 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from ratefix.catalog import SCHEDULE_OF, matching
 from ratefix.errors import BadRecord, RatefixError
 from ratefix.events import topics
-from ratefix.events.codec import Reader, VersionedReader, encode
+from ratefix.events.codec import Reader, encode
 from ratefix.events.commands import Action, Command, public_text, sign
-from ratefix.events.outputs import FixingStatus, read_notice, read_reject
+from ratefix.events.outputs import read_notice, read_reject
+from ratefix.sofr import SOFR
 from ratefix.timestamps import format_instant, parse_instant
-from ratefix_services.audit.trail import topic_records
 from ratefix_services.cli import common, text
 from ratefix_services.gateways.producer import GatewayProducer
-from ratefix_services.runtime.clients import MAX_MESSAGE_BYTES
 from ratefix_services.runtime.output import whole_file
 from ratefix_services.runtime.subscriber import extents, follow
+from ratefix_services.runtime.system_status import last_status
 from ratefix_services.settings import BadSettings, Settings
 
-_read_status = VersionedReader[FixingStatus](FixingStatus, MAX_MESSAGE_BYTES).read
 _read_command = Reader[Command](Command).read
 
 
@@ -60,7 +58,8 @@ def keygen(name: str, out: Path | None) -> None:
     except OSError as error:
         raise RatefixError(f"{path}: {error.strerror}") from None
     common.say(f"wrote the private key to {path}; add this line to the services' settings file")
-    click.echo(f'operators.{encode(name).decode()} = "{public_text(key)}"')
+    # The file that this is appended to may not end with a line feed.
+    click.echo(f'\noperators.{encode(name).decode()} = "{public_text(key)}"')
 
 
 @operate.command("list")
@@ -69,12 +68,7 @@ def keygen(name: str, out: Path | None) -> None:
 @common.with_settings
 def list_pending(settings: Settings, as_json: bool) -> None:
     """List the fixings that are held, or flagged for restatement."""
-    last = deque(topic_records(settings, topics.STATUS), maxlen=1)
-    if not last:
-        raise RatefixError(
-            f"{topics.STATUS} is empty: the fixing service has not run, or is of an earlier release"
-        )
-    rows = msgspec.to_builtins(_read_status(last[0].value).pending)
+    rows = msgspec.to_builtins(last_status(settings).pending)
     for line in (encode(row).decode() for row in rows) if as_json else _pending_lines(rows):
         click.echo(common.printable(line))
     if not rows:
@@ -145,7 +139,7 @@ def _deliver(
     deadline = time.monotonic() + wait
     for batch in follow(settings, [topics.NOTICES, topics.REJECTS], Event(), before):
         for message in batch:
-            if message.topic() == topics.REJECTS:
+            if settings.plain_name(message.topic()) == topics.REJECTS:
                 if command.id.encode() in (reject := read_reject(message.value() or b"")).raw:
                     raise RatefixError(f"rejected: {reject.message}")
             elif (notice := read_notice(message.value() or b"")).detail.get("id") == command.id:
@@ -184,7 +178,11 @@ def _add_action(
         **delivery: Any,
     ) -> None:
         try:
-            names = sorted(matching([benchmark]), key=list(SCHEDULE_OF).index)
+            names = (
+                [SOFR]
+                if benchmark.upper() == SOFR
+                else sorted(matching([benchmark]), key=list(SCHEDULE_OF).index)
+            )
             stamp = format_instant(parse_instant(at) if at else time.time_ns())
             command = _read_command(
                 encode(Command(uuid.uuid4().hex, stamp, action, names, day, reason, value, name))
@@ -194,7 +192,11 @@ def _add_action(
         _deliver(settings, command, **delivery)
 
 
-_add_action("approve", "Publish a held fixing as it was calculated.")
+_add_action("approve", "Publish a held fixing as it was calculated, or accept a held change to SOFR.")
+_add_action(
+    "withdraw",
+    "Take back a supplied value. BENCHMARK may be SOFR.\n\nAny value that it replaced applies again.",
+)
 _add_action("carry", "Publish the previous value in its place.")
 _add_action("restate", "Publish the recalculated value of a flagged fixing.")
 _add_action("skip", "Publish nothing of the benchmark's family on that day.")
@@ -220,7 +222,7 @@ def cosign(settings: Settings, file: Path, **delivery: Any) -> None:
         command.action,
         *command.benchmarks,
         str(command.date),
-        str(command.value or command.input or ""),
+        (command.input or "") if command.value is None else str(command.value),
     ]
     common.say(f"signing: {' '.join(terms).strip()}: {command.reason}")
     _deliver(settings, command, **delivery)

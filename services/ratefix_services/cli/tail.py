@@ -41,7 +41,8 @@ def tail(
 ) -> None:
     """Print a topic's committed records, from its start.
 
-    TOPIC is fixings (the default), notices, rejects, intraday or any other without its "ratefix." prefix.
+    TOPIC is fixings (the default), notices, rejects, intraday or another that is not a service's state,
+    without its "ratefix." prefix.
     """
     name, selection, fixings = f"ratefix.{topic}", display.Selection(only), display.FixingPrinter(as_json)
     deadline = None if timeout is None else time.monotonic() + timeout
@@ -53,7 +54,7 @@ def tail(
     shown = 0
     for batch in batches:
         for message in batch:
-            shown += _show(message, selection, fixings, as_json)
+            shown += _show(name, message, selection, fixings, as_json)
             if shown == count:
                 sys.stdout.flush()
                 return
@@ -66,9 +67,9 @@ def tail(
 
 
 def _show(
-    message: Message, selection: display.Selection, fixings: display.FixingPrinter, as_json: bool
+    topic: str, message: Message, selection: display.Selection, fixings: display.FixingPrinter, as_json: bool
 ) -> bool:
-    raw, topic = message.value() or b"", message.topic()
+    raw = message.value() or b""
     line = raw.decode(errors="backslashreplace")
     try:
         if topic == topics.FIXINGS:

@@ -8,7 +8,7 @@ import logging
 import time
 from threading import Event
 
-from confluent_kafka import KafkaException
+from confluent_kafka import TIMESTAMP_LOG_APPEND_TIME, KafkaError, KafkaException, Message
 
 from ratefix.events import topics
 from ratefix.events.codec import encode
@@ -17,7 +17,9 @@ from ratefix.timestamps import SECOND, format_instant
 from ratefix_services.gateways.producer import GatewayProducer
 from ratefix_services.monitoring import metrics
 from ratefix_services.monitoring.health import Health
+from ratefix_services.runtime import clients
 from ratefix_services.runtime.clients import BrokerUnavailable, describe
+from ratefix_services.runtime.topic_audit import check_topics
 from ratefix_services.settings import Settings
 
 log = logging.getLogger("ratefix.clock")
@@ -30,15 +32,52 @@ def send_time(producer: GatewayProducer, instant: int) -> None:
     producer.flush()
 
 
+class BrokerClock:
+    """Reads the broker's time, from the stamp that it puts on a record in the status topic."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._producer = clients.producer(
+            settings, linger_ms=0, message_timeout_ms=int(settings.broker_wait_seconds * 1000)
+        )
+
+    def lead(self) -> int:
+        """How far this host's time is ahead of the broker's, in nanoseconds. 0 if the broker does not say."""
+        answers: list[tuple[KafkaError | None, Message]] = []
+        now, topic = time.time_ns(), self._settings.on_broker(topics.STATUS)
+        self._producer.produce(
+            topic,
+            encode(Clock(format_instant(now))),
+            "clock",
+            on_delivery=lambda *answer: answers.append(answer),
+        )
+        self._producer.flush(self._settings.broker_wait_seconds + 1)
+        if not answers or answers[0][0]:
+            cause = answers[0][0].str() if answers and answers[0][0] else "no answer"
+            raise BrokerUnavailable(f"cannot write to {topic} at {self._settings.servers}: {cause}")
+        kind, milliseconds = answers[0][1].timestamp()
+        return now - milliseconds * 10**6 if kind == TIMESTAMP_LOG_APPEND_TIME else 0
+
+
 def run_clock(settings: Settings, stop: Event, health: Health) -> None:
     period = settings.clock_seconds * SECOND
     impatient = settings.model_copy(update={"broker_wait_seconds": 3.0})
     while not stop.is_set():
         try:
-            producer = GatewayProducer(impatient)
+            producer, broker = GatewayProducer(impatient), BrokerClock(impatient)
+            check_topics(impatient, [topics.STATUS])
             log.info("ticking every %d s", settings.clock_seconds)
             while not stop.is_set():
-                send_time(producer, now := time.time_ns())
+                # The time is read before the check, so that a jump of this host's clock in between is not
+                # sent.
+                now = time.time_ns()
+                if (limit := settings.max_clock_lead_seconds) and (
+                    lead := max(broker.lead(), 0) + max(now - time.time_ns(), 0)
+                ) > limit * SECOND:
+                    raise BrokerUnavailable(
+                        f"this host's clock is {lead // SECOND:,} s ahead of the broker's"
+                    )
+                send_time(producer, now)
                 health.set_problem(None)
                 health.meters.set(metrics.EVENT_TIME, now / SECOND)
                 # Clock records are sent on multiples of the period, so a record comes right after each

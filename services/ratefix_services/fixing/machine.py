@@ -5,18 +5,22 @@ from collections.abc import Collection
 
 from msgspec.structs import replace
 
+from ratefix.errors import BadRecord
 from ratefix.events import topics
 from ratefix.events.codec import encode
 from ratefix.events.commands import Authority
-from ratefix.events.journal import read_entry
-from ratefix.events.outputs import FixingStatus, SettingsRecord
-from ratefix.machine.base import USED, Message
+from ratefix.events.inputs import Clock
+from ratefix.events.journal import Progress, read_entry
+from ratefix.events.outputs import Position, SettingsRecord
+from ratefix.family.results import DraftNotice
+from ratefix.machine.base import CLOCK_AHEAD, USED, Message
 from ratefix.machine.journal_consumer import JournalConsumer
 from ratefix.machine.store import State, Store
 from ratefix.publication.context import Scope
 from ratefix.publication.event_loop import EventTimeLoop
+from ratefix.publication.status import StatusWriter, pending_fixings
 from ratefix.rulebook import Rulebook
-from ratefix.timestamps import format_instant
+from ratefix.timestamps import HOUR, MINUTE, SECOND, format_instant
 
 
 class Declared(State):
@@ -41,6 +45,7 @@ class FixingMachine(JournalConsumer):
         authority: Authority,
         scope: Scope,
         skip_offsets: Collection[int] = (),
+        max_clock_lead_seconds: int = 0,
     ) -> None:
         super().__init__(store, skip_offsets)
         self.loop = EventTimeLoop(store, rulebook, authority, self.outbox, scope)
@@ -52,10 +57,14 @@ class FixingMachine(JournalConsumer):
             operators_required=authority.required,
             holidays=rulebook.holidays,
             skip_journal_offsets=sorted(skip_offsets),
+            max_clock_lead_seconds=max_clock_lead_seconds,
         )
         self._digest = hashlib.sha256(encode(self._settings)).hexdigest()
         self._declared = store.cell("declared", Declared)
-        self._reported: FixingStatus | None = None
+        self.max_clock_lead = max_clock_lead_seconds * SECOND
+        self._status, self._entries = StatusWriter(self.loop), 0
+        self._reported: object = None
+        self._warned_of_clock = -HOUR
 
     @property
     def records_read(self) -> int:
@@ -66,14 +75,24 @@ class FixingMachine(JournalConsumer):
         return len(self.outbox) + (self.loop.context.scope.status and self._reported is None)
 
     def take_output(self) -> list[Message]:
-        """Adds the status after a restart, and whenever it has changed."""
-        if (
-            self.loop.context.scope.status
-            and (status := FixingStatus(self.loop.pending_fixings())) != self._reported
-        ):
-            self._reported = status
-            self.outbox.insert(0, Message(topics.STATUS, self.service, encode(status)))
+        """Adds the status after a restart, each minute, and after an entry or a change in what waits."""
+        if self.loop.context.scope.status:
+            pending, context = pending_fixings(self.loop), self.loop.context
+            if (
+                latest := (pending, context.time.now // MINUTE, context.live, self._entries)
+            ) != self._reported:
+                self._reported = latest
+                self.outbox.insert(
+                    0, Message(topics.STATUS, self.service, encode(self._status.status(pending)))
+                )
         return super().take_output()
+
+    def reject(self, raw: bytes | None, position: Position, error: BadRecord) -> None:
+        """A wrong clock writes every few seconds, so it raises a notice only once an hour."""
+        if error.reason == CLOCK_AHEAD and (position.appended_at or 0) >= self._warned_of_clock + HOUR:
+            self._warned_of_clock = position.appended_at or 0
+            self.loop.notify(DraftNotice("clock_ahead", "error", f"{position}: {error}"))
+        super().reject(raw, position, error)
 
     def handle(self, raw: bytes | None) -> str:
         if self._declared.digest != self._digest:
@@ -82,5 +101,9 @@ class FixingMachine(JournalConsumer):
             self.send(
                 topics.SETTINGS, self.service, replace(self._settings, after_records=self.records_read, at=at)
             )
-        self.loop.read(read_entry(raw))
+        record = read_entry(raw)
+        if isinstance(record, Clock):
+            self.checked_clock(record)
+        self._entries += not isinstance(record, Clock | Progress)
+        self.loop.read(record)
         return USED

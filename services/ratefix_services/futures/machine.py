@@ -1,6 +1,6 @@
 """Samples one partition of futures ticks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from operator import attrgetter
 from typing import NamedTuple
@@ -21,11 +21,13 @@ from ratefix.timestamps import CHICAGO, local_day, parse_instant, parse_instants
 
 Tick = Quote | Trade | Bust | Heartbeat | Clock
 _READER = Reader[Tick](Tick)
+# With the longest ids, this many trades make a state record of about a megabyte.
+_TRADES_PER_RECORD = 1200
 _STAMP = attrgetter("ts")
 
 
 class TradeBatchKey(NamedTuple):
-    """The trades of one sampling day that one commit saved."""
+    """Some trades of one sampling day, saved as one record."""
 
     day: date
     batch: int
@@ -81,7 +83,7 @@ class FuturesMachine(Upstream):
             list(map(_STAMP, ticks)) if all(ticks) else [t.ts if t else None for t in ticks]
         )
         items = zip(range(len(ticks)), stamps.tolist(), ticks, strict=True)
-        tally, plain = self.tally, 0
+        tally, plain, self._locate = self.tally, 0, locate
         while (
             item := self._current.take_plain_quotes(items, self.time.now)
             if self._current
@@ -90,7 +92,7 @@ class FuturesMachine(Upstream):
             index, stamp, _ = item
             if index > plain:
                 tally[USED] += index - plain
-            plain, tick = index + 1, ticks[index]
+            plain, tick, self._index = index + 1, ticks[index], index
             try:
                 outcome = self._take(tick, stamp) if tick and stamp else self.handle(records[index])
             except BadRecord as error:
@@ -156,10 +158,7 @@ class FuturesMachine(Upstream):
     def checkpoint(self) -> dict[str, bytes | None]:
         self._note_changes()
         for day, sampled in self._days.items():
-            trades = {
-                symbol: rows for symbol, book in sampled.books.items() if (rows := book.unsaved_trades())
-            }
-            if trades:
+            for trades in _batches({symbol: book.unsaved_trades() for symbol, book in sampled.books.items()}):
                 self.store.put("trades", TradeBatchKey(day, self._states[day].trade_batches), trades)
                 self._states[day].trade_batches += 1
             for symbol, book in sampled.books.items():
@@ -222,3 +221,19 @@ class FuturesMachine(Upstream):
         """The book for a restored record, or None if its symbol or its day is no longer eligible."""
         book = self._days[day].book(symbol) if day in self._days else None
         return book if isinstance(book, Book) else None
+
+
+def _batches(trades: Mapping[str, list[TradeRow]]) -> Iterator[dict[str, list[TradeRow]]]:
+    """Splits trades by symbol into records of bounded size, however large a backlog one commit covers."""
+    batch: dict[str, list[TradeRow]] = {}
+    room = _TRADES_PER_RECORD
+    for symbol, rows in trades.items():
+        start = 0
+        while start < len(rows):
+            batch[symbol] = rows[start : start + room]
+            start, room = start + len(batch[symbol]), room - len(batch[symbol])
+            if not room:
+                yield batch
+                batch, room = {}, _TRADES_PER_RECORD
+    if batch:
+        yield batch

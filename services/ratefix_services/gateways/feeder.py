@@ -6,6 +6,7 @@ from ratefix.errors import BadRecord
 from ratefix.events import topics
 from ratefix.events.outputs import Position
 from ratefix.machine.base import Message, rejection
+from ratefix_services.gateways.preflight import Preflight
 from ratefix_services.gateways.producer import GatewayProducer
 from ratefix_services.gateways.records import Block, route
 from ratefix_services.gateways.replay import Batch
@@ -30,11 +31,13 @@ class Feeder:
         self.rejected += 1
         self._on_reject(message)
 
-    def send(self, blocks: Iterable[Block]) -> None:
+    def send(self, blocks: Iterable[Block], preflight: Preflight | None = None) -> None:
         """Sends records in the order in which they were read, for a live system."""
         for block in blocks:
             for line, raw in zip(block.lines, block.records, strict=True):
                 try:
+                    if preflight:
+                        preflight.check(route(raw)[0], raw)
                     self.producer.send(raw)
                     self.sent += 1
                 except BadRecord as error:

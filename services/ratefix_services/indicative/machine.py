@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 from ratefix.events import topics
 from ratefix.events.codec import VersionedReader
+from ratefix.events.inputs import Clock
 from ratefix.events.journal import MAX_ENTRY_BYTES, JournalRecord
 from ratefix.events.outputs import FuturesAggregate, RepoAggregate, RepoPart
 from ratefix.machine.base import USED, Locate, ineligible
@@ -45,6 +46,8 @@ class IndicativeMachine(JournalConsumer):
         record = _read(raw)
         if isinstance(record, RepoAggregate):
             return ineligible("not_needed")
+        if isinstance(record, Clock):
+            self.checked_clock(record)
         if isinstance(record, RepoPart | FuturesAggregate):
             checked_day(record.date)
             parse_instant(record.at)

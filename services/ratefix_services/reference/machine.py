@@ -6,6 +6,7 @@ from typing import cast
 from ratefix.catalog import SCHEDULE_OF
 from ratefix.decimals import short_text
 from ratefix.errors import BadRecord, quoted
+from ratefix.events import topics
 from ratefix.events.codec import Reader
 from ratefix.events.commands import Authority, Command
 from ratefix.events.inputs import Clock, Heartbeat, Rate, Replay, Settlement, Stamp
@@ -40,7 +41,12 @@ class ReferenceMachine(Upstream):
         self._verifier = CommandVerifier(store, authority)
 
     def handle(self, raw: bytes | None) -> str:
-        record = _read(raw)
+        record, topic = _read(raw), self.position.topic
+        if topic == topics.COMMANDS and not isinstance(record, Command):
+            raise BadRecord("unknown_type", f"{topic} takes only signed commands")
+        # A replay sends its commands among its rates, so that they stay ahead of its heartbeats.
+        if topic == topics.RATES and isinstance(record, Command) and self.time.clock:
+            raise BadRecord("unknown_type", f"a live system takes commands only on {topics.COMMANDS}")
         if isinstance(record, Rate):
             return self._rate(record)
         if isinstance(record, Settlement):
@@ -56,7 +62,7 @@ class ReferenceMachine(Upstream):
     def _command(self, command: Command) -> str:
         stamp = parse_instant(command.ts)
         self.check_not_ahead(stamp)
-        if unknown := [name for name in command.benchmarks if name not in SCHEDULE_OF]:
+        if unknown := [name for name in command.benchmarks if name not in SCHEDULE_OF and name != SOFR]:
             raise BadRecord("bad_value", f"{quoted(unknown[0])} is not a benchmark id")
         self._verifier.forget(self.arrival)
         operators = self._verifier.admit(command, self.arrival)

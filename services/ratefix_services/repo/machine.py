@@ -12,13 +12,13 @@ from ratefix.events.inputs import Clock, Heartbeat, RepoCancel, RepoTrade
 from ratefix.events.journal import HALF_HOUR, RepoSummary, Sums, VenueDay
 from ratefix.events.keys import RepoTradeKey, key_text
 from ratefix.events.outputs import Notice, RepoPart
-from ratefix.machine.base import DUPLICATE, USED, ineligible
+from ratefix.machine.base import DUPLICATE, MAX_PER_ID, USED, ineligible
 from ratefix.machine.store import State, Store
 from ratefix.machine.upstream import PartitionContext, Upstream
 from ratefix.repo.booking import Booking, validate
-from ratefix.repo.day_totals import DayTotals
+from ratefix.repo.day_totals import MAX_RATES, DayTotals
 from ratefix.repo.eligibility import Eligibility, Session
-from ratefix.repo.ladder import pooled
+from ratefix.repo.ladder import bounded
 from ratefix.repo.markets import MARKETS, VENUES
 from ratefix.repo.running import running_rates
 from ratefix.repo.trade_ids import Arrival, IdHistory, Trade
@@ -140,14 +140,18 @@ class RepoMachine(Upstream):
 
     def _rebook(self, key: RepoTradeKey, held: IdHistory, history: IdHistory) -> None:
         """Replaces an id's history and updates the totals. Raises BadRecord if a day is past correction."""
+        if history.size > MAX_PER_ID:
+            raise BadRecord("too_many", f"{key.venue} id {quoted(key.id)} already has {MAX_PER_ID} versions")
         before, after = list(held.counted(self._rules)), list(history.counted(self._rules))
         moves = [(each, -1) for each in before if each not in after] + [
             (each, 1) for each in after if each not in before
         ]
-        for trade, _ in moves:
+        for trade, sign in moves:
             if not self._open_day(key.venue, trade.day):
                 message = f"the {trade.terms.currency} rates for {trade.day} can no longer be corrected"
                 raise BadRecord("too_late", message)
+            if sign > 0 and not self._totals[_day_key(key.venue, trade.day)].has_room_for(trade):
+                raise BadRecord("too_many", f"{trade.day} already has {MAX_RATES:,} different repo rates")
         for trade, sign in moves:
             day_key = _day_key(key.venue, trade.day)
             self._totals[day_key].add(trade, sign)
@@ -216,13 +220,13 @@ class RepoMachine(Upstream):
                     self.send(topics.INTRADAY, rate.benchmark, rate)
                 continue
             for country in sorted(changed):
-                part = RepoPart(country, state.day, at, placement.partition, ladders[country])
+                part = RepoPart(country, state.day, at, placement.partition, bounded(ladders[country]))
                 self.send(topics.INTRADAY, country, part)
         self._unreported = {}
 
     def _summarise(self, key: str, at: int) -> None:
         state, totals = self._days[key], self._totals[key]
-        ladders = {country: pooled([ladder]) for country, ladder in sorted(totals.ladders.items())}
+        ladders = {country: bounded(ladder) for country, ladder in sorted(totals.ladders.items())}
         summary = RepoSummary(currency=state.currency, day=state.day, venues=state.venues, ladders=ladders)
         if state.venue_days is not None:
             summary.venue_days = [

@@ -9,6 +9,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Produ
 from confluent_kafka.admin import AdminClient
 
 from ratefix.errors import RatefixError
+from ratefix.events.outputs import Position
 from ratefix_services.settings import BadSettings, Settings
 
 log = logging.getLogger("ratefix.kafka")
@@ -72,7 +73,7 @@ def consumer(settings: Settings, group: str = "ratefix-reader", **extra: Any) ->
         "fetch.queue.backoff.ms": 10,
         "queued.max.messages.kbytes": 16 * 1024,
         **connection(settings),
-        "group.id": group,
+        "group.id": settings.on_broker(group),
         "isolation.level": "read_committed",
         "enable.auto.commit": False,
         "enable.auto.offset.store": False,
@@ -91,7 +92,8 @@ def connect(settings: Settings, wait: float | None = None) -> tuple[AdminClient,
     while True:
         try:
             found = admin.list_topics(timeout=1).topics
-            return admin, {name: len(topic.partitions) for name, topic in found.items()}
+            ours = (name for name in found if name.startswith(settings.topic_prefix))
+            return admin, {settings.plain_name(name): len(found[name].partitions) for name in ours}
         except KafkaException as error:
             admin.poll(0)
             if refusal := next((each for each in errors if each.code() in _REFUSALS), None):
@@ -107,15 +109,28 @@ def describe(error: Exception) -> str:
     return cause.str() if isinstance(cause, KafkaError) else str(error)
 
 
-def produce(sender: Producer, topic: str, key: str | None, value: bytes | None, partition: int = -1) -> None:
+def produce(
+    sender: Producer,
+    topic: str,
+    key: str | bytes | None,
+    value: bytes | None,
+    partition: int = -1,
+    **options: Any,
+) -> None:
     """Queues a message. If the producer's queue is full, it waits for room."""
     while True:
         try:
-            sender.produce(topic, value, key, partition)
+            sender.produce(topic, value, key, partition, **options)
         except BufferError:
             sender.poll(0.05)
         else:
             return
+
+
+def position_of(topic: str, message: Message) -> Position:
+    """`topic` is the plain name of the message's topic."""
+    milliseconds = max(message.timestamp()[1], 0)
+    return Position(topic, message.partition(), message.offset(), appended_at=milliseconds * 10**6 or None)
 
 
 def assign(reader: Consumer, starts: Sequence[TopicPartition]) -> None:

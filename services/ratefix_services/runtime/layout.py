@@ -4,13 +4,14 @@ import time
 from dataclasses import dataclass
 
 from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka.admin import AdminClient
 from confluent_kafka.cimpl import NewTopic
 
-from ratefix.errors import RatefixError
+from ratefix.errors import RatefixError, quoted
 from ratefix.events import topics
 from ratefix_services.runtime.clients import MAX_MESSAGE_BYTES, BrokerUnavailable, connect, describe
 from ratefix_services.services import SERVICES
-from ratefix_services.settings import Settings
+from ratefix_services.settings import BadSettings, Settings
 
 _DAY_MS = 86_400_000
 # Small segments and an eager cleaner keep a state topic near its live size, and so a restart short.
@@ -27,33 +28,36 @@ _STATE_CONFIG = {
 class Topic:
     """`retention_days` of None is for ever. A topic that is not `partitioned` has one partition.
 
-    A `compacted` topic keeps only the last record of each key.
+    A `compacted` topic keeps only the last record of each key. On one that `takes_clock` records, the broker
+    stamps each with its own time, against which the clock's is checked.
     """
 
     name: str
     retention_days: int | None
     partitioned: bool = False
     compacted: bool = False
+    takes_clock: bool = False
 
     @property
     def config(self) -> dict[str, str]:
+        stamps = {"message.timestamp.type": "LogAppendTime"} if self.takes_clock else {}
         if self.compacted:
-            return _STATE_CONFIG
+            return _STATE_CONFIG | stamps
         retention = -1 if self.retention_days is None else self.retention_days * _DAY_MS
-        return {"retention.ms": str(retention), "retention.bytes": "-1"}
+        return {"cleanup.policy": "delete", "retention.ms": str(retention), "retention.bytes": "-1"} | stamps
 
 
 TOPICS = (
-    Topic(topics.TICKS, 35, partitioned=True),
-    Topic(topics.REPO_TRADES, 35, partitioned=True),
-    Topic(topics.RATES, 35),
+    Topic(topics.TICKS, 35, partitioned=True, takes_clock=True),
+    Topic(topics.REPO_TRADES, 35, partitioned=True, takes_clock=True),
+    Topic(topics.RATES, 35, takes_clock=True),
     Topic(topics.COMMANDS, 365),
-    Topic(topics.JOURNAL, None),
+    Topic(topics.JOURNAL, None, takes_clock=True),
     Topic(topics.FIXINGS, None),
     Topic(topics.NOTICES, None),
     Topic(topics.WORKINGS, None),
     Topic(topics.SETTINGS, None),
-    Topic(topics.STATUS, None, compacted=True),
+    Topic(topics.STATUS, None, compacted=True, takes_clock=True),
     Topic(topics.INTRADAY, 2),
     Topic(topics.INDICATIVE, 2),
     Topic(topics.REJECTS, 365),
@@ -80,28 +84,63 @@ def changelog_topic(table: str) -> str:
     return f"{BOARD_ID}-{table}-changelog"
 
 
+def topic_configs(settings: Settings) -> dict[str, dict[str, str]]:
+    """Each topic's Kafka settings, with the user's `topic_settings` applied.
+
+    An empty value drops a setting.
+    """
+    configs = {topic.name: topic.config for topic in TOPICS} | dict.fromkeys(
+        map(topics.state_topic, SERVICES), _STATE_CONFIG
+    )
+    tables = {name: table for name, table in settings.topic_settings.items() if isinstance(table, dict)}
+    if unknown := tables.keys() - {"state", *(name.removeprefix("ratefix.") for name in configs)}:
+        raise BadSettings(f"topic_settings has a table for {quoted(min(unknown))}, which is no topic")
+    for name, config in configs.items():
+        short = name.removeprefix("ratefix.")
+        given = {key: value for key, value in settings.topic_settings.items() if key not in tables}
+        given |= {**tables.get(short.partition(".")[0], {}), **tables.get(short, {})}
+        changes = {
+            key.replace("_", "."): str(value).lower() if isinstance(value, bool) else str(value)
+            for key, value in given.items()
+        }
+        merged = config | {"max.message.bytes": str(MAX_MESSAGE_BYTES)} | changes
+        configs[name] = {key: value for key, value in merged.items() if value}
+    return configs
+
+
+def replicas_wanted(settings: Settings, admin: AdminClient) -> int:
+    """Three, or as many as the cluster has brokers if that is fewer. -1 leaves it to the broker."""
+    if settings.replication is not None:
+        return settings.replication
+    return min(len(admin.list_topics(timeout=settings.broker_wait_seconds).brokers), 3)
+
+
 def ensure_topics(settings: Settings, wait: float | None = None) -> dict[str, int]:
-    """Creates the topics that are missing, and gives the number of partitions of each."""
+    """Creates the topics that are missing, and gives the number of partitions of each, by its plain name."""
     admin, existing = connect(settings, wait)
     counts = {t.name: existing.get(t.name) or (settings.partitions if t.partitioned else 1) for t in TOPICS}
-    configs = {topic.name: topic.config for topic in TOPICS}
-    for service in SERVICES.values():
-        counts[topics.state_topic(service.name)] = counts[service.inputs[0]]
-        configs[topics.state_topic(service.name)] = _STATE_CONFIG
-    for table in BOARD_TABLES.values():
-        counts[changelog_topic(table)], configs[changelog_topic(table)] = 1, _STATE_CONFIG
+    counts |= {topics.state_topic(service.name): counts[service.inputs[0]] for service in SERVICES.values()}
     _check(counts, existing)
     missing = [name for name in counts if not existing.get(name)]
     if not missing or not settings.create_topics:
         return {name: count for name, count in counts.items() if name not in missing}
-    size = {"max.message.bytes": str(MAX_MESSAGE_BYTES)}
-    requests = [NewTopic(n, counts[n], settings.replication, config=configs[n] | size) for n in missing]
+    configs, replicas = topic_configs(settings), replicas_wanted(settings, admin)
+    # With two of three in sync, one broker can be lost with no loss of a record and no pause.
+    in_sync = (
+        {"min.insync.replicas": "2"} if replicas >= 3 and not _drops(settings, "min.insync.replicas") else {}
+    )
+    requests = [
+        NewTopic(settings.on_broker(name), counts[name], replicas, config=in_sync | configs[name])
+        for name in missing
+    ]
     for name, outcome in admin.create_topics(requests, request_timeout=settings.broker_wait_seconds).items():
         try:
             outcome.result()
         except KafkaException as error:
             if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
-                raise BrokerUnavailable(f"cannot create {name}: {describe(error)}") from None
+                refused = error.args[0].code() in (KafkaError.INVALID_CONFIG, KafkaError.POLICY_VIOLATION)
+                hint = "; topic_settings can change or drop a setting" if refused else ""
+                raise BrokerUnavailable(f"cannot create {name}: {describe(error)}{hint}") from None
     deadline = time.monotonic() + settings.broker_wait_seconds
     while not all((existing := connect(settings, wait)[1]).get(name) for name in counts):
         if time.monotonic() > deadline:
@@ -115,6 +154,10 @@ def partitions_of(topic: str, counts: dict[str, int]) -> int:
     if topic not in counts:
         raise BrokerUnavailable(f"{topic} does not exist or may not be read: run `ratefix topics`")
     return counts[topic]
+
+
+def _drops(settings: Settings, key: str) -> bool:
+    return "" in (settings.topic_settings.get(key), settings.topic_settings.get(key.replace(".", "_")))
 
 
 def _check(counts: dict[str, int], existing: dict[str, int]) -> None:

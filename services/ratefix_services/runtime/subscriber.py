@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from functools import partial
+from itertools import takewhile
 from threading import Event
 from typing import NamedTuple
 
@@ -35,7 +37,7 @@ def reading(*names: str) -> Iterator[None]:
 def _beginnings(settings: Settings, names: Sequence[str]) -> list[TopicPartition]:
     counts = clients.connect(settings)[1]
     return [
-        TopicPartition(name, n, OFFSET_BEGINNING)
+        TopicPartition(settings.on_broker(name), n, OFFSET_BEGINNING)
         for name in names
         for n in range(partitions_of(name, counts))
     ]
@@ -50,7 +52,9 @@ def extents(settings: Settings, *names: str) -> list[Extent]:
     with reading(*names), closing(clients.consumer(settings)) as reader:
         return [
             Extent(
-                each.topic, each.partition, *reader.get_watermark_offsets(each, settings.broker_wait_seconds)
+                settings.plain_name(each.topic),
+                each.partition,
+                *reader.get_watermark_offsets(each, settings.broker_wait_seconds),
             )
             for each in _beginnings(settings, names)
         ]
@@ -64,6 +68,21 @@ def read_all(settings: Settings, *names: str) -> Iterator[Message]:
         yield from clients.read_to_end(reader, starts, settings.broker_wait_seconds)
 
 
+def read_backwards(settings: Settings, topic: str, chunk: int = 2000) -> Iterator[Message]:
+    """The committed records of a topic's first partition, newest first."""
+    extent = extents(settings, topic)[0]
+    reader = clients.consumer(settings, enable_partition_eof=True, fetch_wait_max_ms=10)
+    with reading(topic), closing(reader):
+        for end in range(extent.end, extent.start, -chunk):
+            start = TopicPartition(settings.on_broker(topic), 0, max(end - chunk, extent.start))
+            found = clients.read_to_end(reader, [start], settings.broker_wait_seconds)
+            yield from reversed(list(takewhile(partial(_is_before, end), found)))
+
+
+def _is_before(offset: int, message: Message) -> bool:
+    return (message.offset() or 0) < offset
+
+
 def follow(
     settings: Settings, names: Sequence[str], stop: Event, after: Sequence[Extent] = ()
 ) -> Iterator[list[Message]]:
@@ -71,9 +90,9 @@ def follow(
 
     It begins at the end of each extent in `after` or, with no extents, at the start of the topics.
     """
-    starts = [TopicPartition(each.topic, each.partition, each.end) for each in after] or _beginnings(
-        settings, names
-    )
+    starts = [
+        TopicPartition(settings.on_broker(each.topic), each.partition, each.end) for each in after
+    ] or _beginnings(settings, names)
     with reading(*names), closing(clients.consumer(settings)) as reader:
         clients.assign(reader, starts)
         while not stop.is_set():

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from confluent_kafka import OFFSET_BEGINNING, KafkaException, Message, TopicPartition
 
-from ratefix.errors import UnknownState
+from ratefix.errors import RatefixError, UnknownState, quoted
 from ratefix.events import topics
 from ratefix.events.outputs import Position
 from ratefix.machine.base import Machine, Tally
@@ -19,6 +19,7 @@ from ratefix_services.monitoring import metrics
 from ratefix_services.monitoring.metrics import Meters
 from ratefix_services.monitoring.observe import count_commit
 from ratefix_services.runtime import clients
+from ratefix_services.runtime.inventory import Inventory
 from ratefix_services.services import Service, TaskContext
 from ratefix_services.settings import Settings
 
@@ -37,7 +38,7 @@ class Task:
         self._settings, self._meters = settings, meters
         self._producer = clients.producer(
             settings,
-            transactional_id=f"ratefix-{service.name}-{partition}",
+            transactional_id=settings.on_broker(f"ratefix-{service.name}-{partition}"),
             transaction_timeout_ms=int(3 * _CALL_SECONDS * 1000),
         )
 
@@ -48,6 +49,7 @@ class Task:
     def restore(self, saved: Mapping[str, bytes], partitions: int) -> None:
         store = Store(saved)
         try:
+            self._inventory = Inventory(saved, f"{self.state_topic}[{self.partition}]")
             self.positions = store.cell(POSITIONS, dict[str, int])
             self.machine = self.service.build(TaskContext(self._settings, store, self.partition, partitions))
         except UnknownState as error:
@@ -57,28 +59,42 @@ class Task:
 
     def starts(self) -> list[TopicPartition]:
         return [
-            TopicPartition(topic, self.partition, self.positions.get(topic, OFFSET_BEGINNING))
+            TopicPartition(
+                self._settings.on_broker(topic), self.partition, self.positions.get(topic, OFFSET_BEGINNING)
+            )
             for topic in self.service.inputs
         ]
 
     def consume(self, topic: str, messages: Sequence[Message]) -> None:
         def locate(index: int) -> Position:
-            return Position(topic, self.partition, messages[index].offset())
+            return clients.position_of(topic, messages[index])
 
         self.machine.consume(list(map(Message.value, messages)), locate)
         self.positions[topic] = (messages[-1].offset() or 0) + 1
         self.uncommitted += len(messages)
 
+    def skip_to(self, topic: str, offset: int) -> None:
+        """Moves on past offsets that hold no record for us, such as transaction markers.
+
+        Retention deletes those too, and a position that was left before them would look like lost input.
+        """
+        if offset > self.positions.get(topic, 0):
+            self.positions[topic], self.uncommitted = offset, self.uncommitted + 1
+
     def commit(self, membership: object) -> None:
         """Any error leaves the outcome unknown, and the task must then be dropped and restored."""
         producer, started = self._producer, time.monotonic()
         changes, output = self.machine.checkpoint(), self.machine.take_output()
-        offsets = [TopicPartition(topic, self.partition, offset) for topic, offset in self.positions.items()]
+        changes |= self._inventory.update(changes)
+        named = self._settings.on_broker
+        offsets = [
+            TopicPartition(named(topic), self.partition, offset) for topic, offset in self.positions.items()
+        ]
         producer.begin_transaction()
         for message in output:
-            clients.produce(producer, *message)
+            self._write(named(message.topic), message.key, message.value)
         for key, value in changes.items():
-            clients.produce(producer, self.state_topic, key, value, self.partition)
+            self._write(named(self.state_topic), key, value, self.partition)
         if offsets:
             producer.send_offsets_to_transaction(offsets, membership, _CALL_SECONDS)
         producer.commit_transaction(_CALL_SECONDS)
@@ -93,6 +109,14 @@ class Task:
         count_commit(
             self._meters, {key: count - counted[key] for key, count in self._counted.items()}, output
         )
+
+    def _write(self, topic: str, key: str, value: bytes | None, partition: int = -1) -> None:
+        if value and len(value) > clients.MAX_MESSAGE_BYTES - 1024:
+            # Every record is bounded well below this. To try again would only loop, and hide the cause.
+            raise RatefixError(
+                f"the record {quoted(key)} for {topic} has {len(value):,} bytes, which is too many"
+            )
+        clients.produce(self._producer, topic, key, value, partition)
 
     def abandon(self) -> None:
         """Frees readers from waiting on a transaction that failed. If this fails too, the next owner does."""

@@ -2,9 +2,11 @@
 
 import logging
 import time
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from itertools import groupby
-from threading import Event
+from threading import Event, Thread
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, Message, TopicPartition
 
@@ -15,8 +17,10 @@ from ratefix_services.monitoring.health import Health
 from ratefix_services.monitoring.observe import OF_THE_PARTITIONS, gauge_machines
 from ratefix_services.runtime import clients
 from ratefix_services.runtime.clients import BrokerUnavailable
+from ratefix_services.runtime.inventory import StateBehind
 from ratefix_services.runtime.layout import ensure_topics, partitions_of
 from ratefix_services.runtime.task import Task
+from ratefix_services.runtime.topic_audit import check_topics
 from ratefix_services.services import Service
 from ratefix_services.settings import Settings
 
@@ -24,6 +28,7 @@ log = logging.getLogger("ratefix.worker")
 
 _POLL_SECONDS = 0.05
 _RETRY_SECONDS = 1.0
+_CLOSE_SECONDS = 5.0
 _GAUGE_SECONDS = 1.0
 _MAX_OUTBOX = 5000
 
@@ -32,6 +37,8 @@ def run_service(service: Service, settings: Settings, stop: Event, health: Healt
     while not stop.is_set():
         try:
             counts = ensure_topics(settings, wait=2)
+            partitions_of(topics.state_topic(service.name), counts)
+            check_topics(settings, [*service.inputs, topics.state_topic(service.name)])
             with Session(service, settings, partitions_of(service.inputs[0], counts), health) as session:
                 session.run(stop)
         except (KafkaException, BrokerUnavailable) as error:
@@ -54,6 +61,7 @@ class Session:
         self._tasks: dict[int, Task] = {}
         self._reader: Consumer | None = None
         self._assigned: list[int] | None = None
+        self._revocations, self._closed = 0, False
         self._pool = ThreadPoolExecutor(8)
         self._committed_at = time.monotonic()
         session_ms = int(settings.session_seconds * 1000)
@@ -67,11 +75,20 @@ class Session:
         )
 
     def __enter__(self) -> "Session":
-        inputs = list(self._service.inputs)
+        inputs = [self._settings.on_broker(topic) for topic in self._service.inputs]
         self._member.subscribe(inputs, self._on_assign, self._on_revoke, self._on_revoke)
         return self
 
     def __exit__(self, *_: object) -> None:
+        # With its broker gone, a client can take minutes to close, and the service would say nothing
+        # meanwhile.
+        closing = Thread(target=self._close, daemon=True)
+        self._clear_meters()
+        self._closed = True
+        closing.start()
+        closing.join(_CLOSE_SECONDS)
+
+    def _close(self) -> None:
         self._drop_tasks()
         self._member.close()
         self._pool.shutdown()
@@ -79,16 +96,16 @@ class Session:
     def run(self, stop: Event) -> None:
         while not stop.is_set():
             self._health.turn()
-            self._poll_group()
+            self._poll_group(0 if self._reader else _POLL_SECONDS)
             if self._assigned is not None:
                 partitions, self._assigned = self._assigned, None
-                self._start_tasks(partitions)
+                self._start_tasks(partitions, stop)
             if self._reader:
                 self._step(self._reader)
         self._commit()
 
-    def _poll_group(self) -> None:
-        event = self._member.poll(0 if self._reader else _POLL_SECONDS)
+    def _poll_group(self, seconds: float) -> None:
+        event = self._member.poll(seconds)
         if event and (error := event.error()):
             raise KafkaException(error)
         if any(error.code() == KafkaError._ALL_BROKERS_DOWN for error in self._errors):
@@ -103,20 +120,25 @@ class Session:
 
     def _on_revoke(self, _: Consumer, __: list[TopicPartition]) -> None:
         # Nothing has left the process since the last commit, so the next owner simply does that work again.
-        self._assigned = None
-        self._health.set_problem("the group is rebalancing")
+        self._assigned, self._revocations = None, self._revocations + 1
+        # A session that is closing must not speak for the one that has replaced it.
+        if not self._closed:
+            self._health.set_problem("the group is rebalancing")
+            self._clear_meters()
         self._drop_tasks()
 
     def _drop_tasks(self) -> None:
         list(self._pool.map(Task.abandon, self._tasks.values()))
         self._tasks = {}
-        self._meters.set(metrics.PARTITIONS, 0)
-        self._meters.clear(*OF_THE_PARTITIONS)
         if self._reader:
             self._reader.close()
             self._reader = None
 
-    def _start_tasks(self, partitions: list[int]) -> None:
+    def _clear_meters(self) -> None:
+        self._meters.set(metrics.PARTITIONS, 0)
+        self._meters.clear(*OF_THE_PARTITIONS)
+
+    def _start_tasks(self, partitions: list[int], stop: Event) -> None:
         if not partitions:
             log.info("standing by")
             self._meters.set(metrics.PARTITIONS, 0)
@@ -127,17 +149,63 @@ class Session:
             partition: Task(self._service, self._settings, partition, self._meters)
             for partition in partitions
         }
-        list(self._pool.map(Task.fence, tasks.values()))
-        for partition, saved in read_state(self._settings, self._service.name, partitions).items():
-            tasks[partition].restore(saved, self._partitions)
+        self._health.set_problem("restoring its state")
+        if not self._while_in_the_group(partial(self._restore, tasks), stop):
+            return
         starts = [start for task in tasks.values() for start in task.starts()]
         self._check_state_is_whole(starts)
+        if self._service.may_skip_input:
+            self._skip_deleted_input(starts)
         self._tasks = tasks
         self._reader = clients.consumer(self._settings, auto_offset_reset="error")
         clients.assign(self._reader, starts)
         self._meters.set(metrics.PARTITIONS, len(tasks))
         self._health.set_problem(None)
         log.info("serving partitions %s, restored in %.2f s", partitions, time.monotonic() - started)
+
+    def _restore(self, tasks: dict[int, Task], cancelled: Event) -> None:
+        list(self._pool.map(Task.fence, tasks.values()))
+        for partition, saved in read_state(
+            self._settings, self._service.name, list(tasks), cancelled
+        ).items():
+            if not cancelled.is_set():
+                tasks[partition].restore(saved, self._partitions)
+
+    def _while_in_the_group(self, work: Callable[[Event], None], stop: Event) -> bool:
+        """Does long work in another thread, as the group expels a member that stops polling.
+
+        It gives False, and cancels the work, if the partitions were taken away meanwhile or the service
+        stops.
+        """
+        cancelled, revocations = Event(), self._revocations
+        with ThreadPoolExecutor(1) as thread:
+            outcome = thread.submit(work, cancelled)
+            try:
+                while (
+                    not wait([outcome], _POLL_SECONDS).done
+                    and revocations == self._revocations
+                    and not stop.is_set()
+                ):
+                    self._health.turn()
+                    self._poll_group(0)
+                if revocations != self._revocations or stop.is_set():
+                    return False
+                outcome.result()
+                return True
+            finally:
+                cancelled.set()
+
+    def _skip_deleted_input(self, starts: list[TopicPartition]) -> None:
+        for start in starts:
+            oldest = self._member.get_watermark_offsets(TopicPartition(start.topic, start.partition), 10)[0]
+            if 0 <= start.offset < oldest:
+                log.warning(
+                    "%s offsets %d to %d are gone from Kafka, and are skipped",
+                    start.topic,
+                    start.offset,
+                    oldest - 1,
+                )
+                start.offset = oldest
 
     def _check_state_is_whole(self, starts: list[TopicPartition]) -> None:
         """With its state gone, a service would read its input again and publish everything twice."""
@@ -156,11 +224,18 @@ class Session:
         inputs = self._service.inputs
         for partition, run in groupby(messages, Message.partition):
             task = self._tasks[partition or 0]
-            for topic, part in groupby(run, Message.topic) if len(inputs) > 1 else [(inputs[0], run)]:
-                task.consume(topic or "", list(part))
+            for topic, part in (
+                groupby(run, Message.topic)
+                if len(inputs) > 1
+                else [(self._settings.on_broker(inputs[0]), run)]
+            ):
+                task.consume(self._settings.plain_name(topic), list(part))
         waiting = sum(task.machine.pending for task in self._tasks.values())
         caught_up = len(messages) < self._service.batch
         overdue = time.monotonic() - self._committed_at >= self._settings.commit_seconds
+        if overdue:
+            for each in reader.position(reader.assignment()):
+                self._tasks[each.partition].skip_to(self._settings.plain_name(each.topic), each.offset)
         if overdue or waiting > _MAX_OUTBOX or (waiting and caught_up):
             self._commit()
             if time.monotonic() - self._gauged_at >= _GAUGE_SECONDS:
@@ -172,8 +247,9 @@ class Session:
         gauge_machines(self._meters, [task.machine for task in self._tasks.values()])
         for each in reader.position(reader.assignment()):
             start, end = reader.get_watermark_offsets(each, cached=True)
-            read = max(each.offset, self._tasks[each.partition].positions.get(each.topic, 0), start)
-            self._meters.set(metrics.LAG, max(end - read, 0), each.topic, each.partition)
+            topic = self._settings.plain_name(each.topic)
+            read = max(each.offset, self._tasks[each.partition].positions.get(topic, 0), start)
+            self._meters.set(metrics.LAG, max(end - read, 0), topic, each.partition)
 
     def _commit(self) -> None:
         if busy := [task for task in self._tasks.values() if task.uncommitted or task.machine.pending]:
@@ -185,17 +261,20 @@ class Session:
         self._committed_at = time.monotonic()
 
 
-class StateBehind(BrokerUnavailable):
-    """Going on would lose or repeat records, so the service waits for the topics to be put right."""
-
-
-def read_state(settings: Settings, service: str, partitions: list[int]) -> dict[int, dict[str, bytes]]:
+def read_state(
+    settings: Settings, service: str, partitions: list[int], cancelled: Event | None = None
+) -> dict[int, dict[str, bytes]]:
     """The committed state of each partition."""
     saved: dict[int, dict[str, bytes]] = {partition: {} for partition in partitions}
-    starts = [TopicPartition(topics.state_topic(service), each, OFFSET_BEGINNING) for each in partitions]
+    starts = [
+        TopicPartition(settings.on_broker(topics.state_topic(service)), each, OFFSET_BEGINNING)
+        for each in partitions
+    ]
     reader = clients.consumer(settings, enable_partition_eof=True, fetch_wait_max_ms=10)
     try:
         for message in clients.read_to_end(reader, starts, patience=10):
+            if cancelled and cancelled.is_set():
+                break
             state, key, value = saved[message.partition() or 0], message.key(), message.value()
             if key is None:
                 raise RatefixError(f"{message.topic()} offset {message.offset()} has no key")

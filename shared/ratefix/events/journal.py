@@ -39,10 +39,14 @@ class Entry(Struct, kw_only=True):
 
 
 class Progress(Entry, tag="progress"):
-    """No later entry of this origin takes effect before `at`. `tally` counts its input by outcome."""
+    """No later entry of this origin takes effect before `at`. `tally` counts its input by outcome.
+
+    `heard` has the time of each gateway's last heartbeat.
+    """
 
     partitions: Annotated[int, Meta(ge=1, le=10_000)]
     tally: dict[str, int]
+    heard: dict[str, int] = {}
 
 
 class Snapshot(Struct, frozen=True):

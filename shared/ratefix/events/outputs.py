@@ -74,7 +74,7 @@ class Workings(Struct):
 class SettingsRecord(Struct):
     """What the fixing service works by, once it has read `after_records` journal records.
 
-    The first release wrote neither `holidays` nor `skip_journal_offsets`.
+    The first release wrote none of the fields after `format`.
     """
 
     after_records: int
@@ -85,6 +85,7 @@ class SettingsRecord(Struct):
     format: int = 1
     holidays: Holidays | None = None
     skip_journal_offsets: list[int] | None = None
+    max_clock_lead_seconds: int = 0
 
 
 class PendingFixing(Struct):
@@ -98,10 +99,40 @@ class PendingFixing(Struct):
     findings: dict[str, str] = {}
 
 
+class RateCover(Struct):
+    """The days for which a daily rate is known. `missing` has the latest ten holes between them."""
+
+    name: str
+    first: datetime.date | None
+    last: datetime.date | None
+    days: int
+    missing: list[datetime.date]
+    missing_days: int
+
+
+class NextDue(Struct):
+    """A family's next publication. `at` is None where it has had no input, or a replay has ended."""
+
+    family: str
+    date: datetime.date | None
+    at: str | None
+    late: list[str]
+
+
 class FixingStatus(Struct):
-    """What the fixing service is waiting for. Each record replaces the one before."""
+    """How far the fixing service has come, and what it is waiting for. Each record replaces the one before.
+
+    `at` is its event time. `partitions` has the time that each upstream partition has reported, and `feeds`
+    that of each gateway's last heartbeat.
+    """
 
     pending: list[PendingFixing]
+    live: bool = False
+    at: str | None = None
+    partitions: dict[str, str | None] = {}
+    feeds: dict[str, str] = {}
+    history: list[RateCover] = []
+    due: list[NextDue] = []
     format: int = 1
 
 
@@ -169,13 +200,17 @@ class Indicative(Struct):
 
 
 class Position(Struct, frozen=True, omit_defaults=True):
-    """Where a record came from: a topic, partition and offset, or a file and line."""
+    """Where a record came from: a topic, partition and offset, or a file and line.
+
+    `appended_at` is its Kafka timestamp in nanoseconds. On our input topics that is the broker's own time.
+    """
 
     topic: str | None = None
     partition: int | None = None
     offset: int | None = None
     file: str | None = None
     line: int | None = None
+    appended_at: int | None = None
 
     def __str__(self) -> str:
         if self.file is not None:

@@ -7,14 +7,19 @@ from typing import ClassVar, NamedTuple
 from ratefix.errors import BadRecord
 from ratefix.events import topics
 from ratefix.events.codec import encode
+from ratefix.events.inputs import Clock
 from ratefix.events.outputs import Position, Reject
 from ratefix.machine.store import Store
+from ratefix.timestamps import format_instant, parse_instant
 
 # A reject keeps at most this much of the record. In base64, that still fits a broker's default message size.
 MAX_REJECT_BYTES = 512 * 1024
+# One trade id may have this many versions, busts or cancels, which bounds the record that stores them.
+MAX_PER_ID = 1000
 
 USED = "used"
 DUPLICATE = "duplicate"
+CLOCK_AHEAD = "clock_ahead"
 
 Locate = Callable[[int], Position]
 
@@ -53,11 +58,16 @@ class Machine(ABC):
         self.outbox: list[Message] = []
         self._saved_tally = store.cell("tally", dict[str, int])
         self.tally = Tally(self._saved_tally)
+        # How far a clock record may be ahead of the broker's time, in nanoseconds. 0 believes any.
+        self.max_clock_lead = 0
+        self._locate: Locate = lambda _: Position()
+        self._index = 0
 
     def consume(self, records: Sequence[bytes | None], locate: Locate) -> None:
         """Takes a batch, in order. `locate` gives the position of a record from its index in the batch."""
-        tally, handle = self.tally, self.handle
+        tally, handle, self._locate = self.tally, self.handle, locate
         for index, raw in enumerate(records):
+            self._index = index
             try:
                 outcome = handle(raw)
             except BadRecord as error:
@@ -71,6 +81,22 @@ class Machine(ABC):
 
         For a bad record it raises BadRecord, and must not have changed any state.
         """
+
+    @property
+    def position(self) -> Position:
+        """Where the record in hand came from."""
+        return self._locate(self._index)
+
+    def checked_clock(self, record: Clock) -> int:
+        """The time in a clock record.
+
+        Time never goes back, so one that is far ahead would do lasting harm.
+        """
+        instant, appended_at = parse_instant(record.ts), self.position.appended_at
+        if self.max_clock_lead and appended_at and instant > appended_at + self.max_clock_lead:
+            times = f"{format_instant(instant)} is ahead of the broker's {format_instant(appended_at)}"
+            raise BadRecord(CLOCK_AHEAD, f"the clock's time {times}, so it moves nothing")
+        return instant
 
     def reject(self, raw: bytes | None, position: Position, error: BadRecord) -> None:
         self.tally[f"rejected:{error.reason}"] += 1

@@ -12,8 +12,8 @@ from ratefix.events.keys import key_text, parse_key
 K = TypeVar("K")
 V = TypeVar("V")
 
-# The Kafka runtime keeps its input offsets under this name, beside the state of every machine.
-POSITIONS = "positions"
+# Beside the state of every machine, the Kafka runtime keeps its input offsets and a checksum of all the keys.
+POSITIONS, INVENTORY = "positions", "inventory"
 
 
 class State(msgspec.Struct, forbid_unknown_fields=True):
@@ -120,7 +120,7 @@ class Store:
 
         Such state is another release's. To go on without it would forget trades and restart the hash chains.
         """
-        if unknown := sorted(self._saved.keys() - {POSITIONS}):
+        if unknown := sorted(self._saved.keys() - {POSITIONS, INVENTORY}):
             raise UnknownState(f"this release does not know the state {listed([*map(quoted, unknown)], 3)}")
 
     def changes(self) -> dict[str, bytes | None]:

@@ -124,6 +124,7 @@ class Upstream(Machine):
         time, sources = self.time, self.placement.sources
         instant = parse_instant(record.ts)
         if isinstance(record, Clock):
+            self.checked_clock(record)
             self.report_corrections()
             time.clock = max(time.clock, instant)
         elif not sources or record.source in sources or record.source == REPLAY_SOURCE:
@@ -153,7 +154,10 @@ class Upstream(Machine):
         if floor_minute(now) > before:
             # The tally does not yet include the record that is moving time, so we add it here.
             tally = dict(sorted({**self.tally, USED: self.tally[USED] + 1}.items()))
-            self.journal(Progress(partitions=self.placement.partitions, tally=tally), floor_minute(now))
+            heard = {source: at for source, at in self.time.heartbeats.items() if source != REPLAY_SOURCE}
+            self.journal(
+                Progress(partitions=self.placement.partitions, tally=tally, heard=heard), floor_minute(now)
+            )
 
     def report_corrections(self) -> None:
         """Journals again, as of `arrival`, each closed period that a late record has changed."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import date
+from functools import partial
 
 from ratefix.decimals import rounded_text
 from ratefix.errors import RatefixError, listed, quoted
@@ -31,6 +32,21 @@ class Refused(RatefixError):
 
 
 def handle_command(command: Command, operators: list[str], scheduler: FamilyScheduler) -> list[RateChange]:
+    """Carries out a command on one family's fixings."""
+    return carry_out(
+        command,
+        operators,
+        _Handlers(command, scheduler).prepare,
+        partial(scheduler.publisher.notify, command.date),
+    )
+
+
+def carry_out(
+    command: Command,
+    operators: list[str],
+    prepare: Callable[[], Effect],
+    notify: Callable[[DraftNotice], None],
+) -> list[RateChange]:
     """Carries out a command in full or not at all, and raises a notice either way."""
     detail = {"id": command.id, "action": command.action, "operators": operators, "reason": command.reason}
     detail |= {
@@ -40,17 +56,15 @@ def handle_command(command: Command, operators: list[str], scheduler: FamilySche
     }
     what = f"{command.action} {listed(command.benchmarks)} for {command.date} by {' and '.join(operators)}"
     try:
-        effect = _Handlers(command, scheduler).prepare()
+        effect = prepare()
     except Refused as refusal:
-        message = f"refused to {what}: {refusal}"
-        scheduler.publisher.notify(
-            command.date, DraftNotice("command_refused", "warning", message, command.benchmarks, detail)
+        notify(
+            DraftNotice(
+                "command_refused", "warning", f"refused to {what}: {refusal}", command.benchmarks, detail
+            )
         )
         return []
-    message = f"{what}: {command.reason}"
-    scheduler.publisher.notify(
-        command.date, DraftNotice("command_applied", "info", message, command.benchmarks, detail)
-    )
+    notify(DraftNotice("command_applied", "info", f"{what}: {command.reason}", command.benchmarks, detail))
     return effect()
 
 

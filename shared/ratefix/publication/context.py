@@ -28,6 +28,8 @@ class Scope:
     workings: bool = True
     indicative: bool = False
     status: bool = False
+    # The families whose lack of any input is reported, on a live system.
+    expected: Collection[str] = ()
 
 
 class PublicationContext:

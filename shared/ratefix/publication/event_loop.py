@@ -1,21 +1,21 @@
 """Applies journal entries and scheduled steps in one order of event time."""
 
 from collections.abc import Iterable
+from functools import partial
 
 from msgspec import field
 
 from ratefix.catalog import SCHEDULE_OF, build_families, families_for
 from ratefix.errors import BadRecord, quoted
 from ratefix.events import topics
-from ratefix.events.commands import Authority
+from ratefix.events.commands import Authority, Command
 from ratefix.events.inputs import Clock, Replay
 from ratefix.events.journal import CommandEntry, Input, JournalRecord, Progress, RateEntry, ReplayEntry
-from ratefix.events.outputs import PendingFixing
 from ratefix.family.results import DraftNotice
 from ratefix.machine.base import Message
 from ratefix.machine.command_verifier import CommandVerifier
 from ratefix.machine.store import State, Store
-from ratefix.publication.command_handlers import DECISIONS, handle_command
+from ratefix.publication.command_handlers import DECISIONS, carry_out, handle_command
 from ratefix.publication.context import PublicationContext, Scope
 from ratefix.publication.ledger import Ledger
 from ratefix.publication.outbox import Outbox
@@ -24,9 +24,10 @@ from ratefix.publication.rate_book import RateBook, RateChange
 from ratefix.publication.reorder_buffer import ReorderBuffer
 from ratefix.publication.restatement import Cause
 from ratefix.publication.scheduler import FamilyScheduler, Step
+from ratefix.publication.supplied_rates import SuppliedRates
 from ratefix.rulebook import Rulebook
-from ratefix.sofr import FRACTION_BELOW, SOFR, looks_like_a_fraction
-from ratefix.timestamps import MINUTE, checked_day, parse_instant
+from ratefix.sofr import SOFR
+from ratefix.timestamps import MINUTE, checked_day, floor_minute, local_day, parse_instant
 
 # After the clock has been silent this long, the other services were probably down too,
 _OUTAGE = 5 * MINUTE
@@ -55,17 +56,19 @@ class EventTimeLoop:
         self.buffer = ReorderBuffer(store)
         self._outbox = Outbox(outbox, context)
         ledgers = {name: Ledger(store, name) for name in sorted(families_for(scope.only))}
-        self._rates = RateBook(store, context, ledgers)
+        self.rates = RateBook(store, context, ledgers)
         self.schedulers: dict[str, FamilyScheduler] = {}
-        for family in build_families(self._rates, store, scope.only):
+        for family in build_families(self.rates, store, scope.only):
             name = family.schedule.family
-            publisher = Publisher(family.schedule, context, ledgers[name], self._rates, self._outbox)
+            publisher = Publisher(family.schedule, context, ledgers[name], self.rates, self._outbox)
             self.schedulers[name] = FamilyScheduler(family, publisher, context, self.buffer, store)
+        self.supplied = SuppliedRates(store, context, self.rates, self._outbox)
         self._verifier = CommandVerifier(store, authority)
         self._pace = store.cell("pace", Pace)
 
     def read(self, record: JournalRecord) -> None:
         """Raises BadRecord, having changed nothing, for a record that cannot be believed."""
+        since, was_live = self.context.time.now, self.context.live
         if isinstance(record, Clock):
             self._tick(parse_instant(record.ts))
         elif isinstance(record, Progress):
@@ -78,33 +81,22 @@ class EventTimeLoop:
             checked_day(record.day)
             self.buffer.add(record)
         self._advance()
+        if was_live and since and floor_minute(self.context.time.now) > since:
+            self._report_idle_families(since)
 
-    def pending_fixings(self) -> list[PendingFixing]:
-        """The fixings that wait for an operator."""
-        return [
-            PendingFixing(
-                key.benchmark,
-                key.day,
-                "held" if pending is day.held else "flagged",
-                each.value,
-                each.figures,
-                each.findings,
-            )
-            for scheduler in self.schedulers.values()
-            for day in scheduler.ledger.days.rows.values()
-            for pending in (day.held, day.flagged)
-            for key, each in pending.items()
-        ]
+    def notify(self, notice: DraftNotice) -> None:
+        self._outbox.notify(notice)
 
     def _admit(self, entry: CommandEntry) -> None:
         """Whoever wrote the entry, only the signed command in it is believed."""
         command, now = entry.command, self.context.time.now
-        if (schedule := SCHEDULE_OF.get(command.benchmarks[0])) is None:
+        schedule = SCHEDULE_OF.get(command.benchmarks[0])
+        if schedule is None and command.benchmarks[0] != SOFR:
             raise BadRecord("bad_value", f"{quoted(command.benchmarks[0])} is not a benchmark id")
         self._verifier.forget(now)
         entry.operators = self._verifier.admit(command, max(entry.at, now))
         entry.at = max(entry.at, parse_instant(command.ts))
-        if command.action in DECISIONS:
+        if schedule and command.action in DECISIONS:
             self.context.expect_operator(schedule.family, command.date)
         self.buffer.add(entry)
 
@@ -160,10 +152,9 @@ class EventTimeLoop:
 
     def _apply(self, entry: Input) -> list[RateChange]:
         if isinstance(entry, RateEntry):
-            return self._supply(entry)
+            return self.supplied.add(entry)
         if isinstance(entry, CommandEntry):
-            addressed = self.schedulers.get(SCHEDULE_OF[entry.command.benchmarks[0]].family)
-            return handle_command(entry.command, entry.operators, addressed) if addressed else []
+            return self._obey(entry.command, entry.operators)
         cause = Cause(self.context.time.now, (f"late or corrected market data for {entry.day}",))
         for scheduler in self.schedulers.values():
             if notice := scheduler.family.conflict(entry):
@@ -173,18 +164,25 @@ class EventTimeLoop:
                 scheduler.request_review(day, cause)
         return []
 
-    def _supply(self, entry: RateEntry) -> list[RateChange]:
-        name, day, value = entry.name, entry.day, entry.value
-        before = self._rates.supplied(name).get(day)
-        if before == value:
-            return []
-        if before is not None:
-            message = f"{name} for {day} was revised from {before} to {value}"
-            self._outbox.notify(DraftNotice("input_revised", "warning", message), day=day)
-        if looks_like_a_fraction(name, day, value):
-            message = f"{name} is under {FRACTION_BELOW}% in {day.year}: is it a fraction, not percent?"
-            self._outbox.notify(DraftNotice("suspect_units", "error", message))
-        return [self._rates.set_supplied(name, day, value)]
+    def _obey(self, command: Command, operators: list[str]) -> list[RateChange]:
+        if _is_on_supplied_values(command):
+            notify = partial(self._outbox.notify, day=command.date)
+            return carry_out(command, operators, partial(self.supplied.prepare, command), notify)
+        addressed = self.schedulers.get(SCHEDULE_OF[command.benchmarks[0]].family)
+        return handle_command(command, operators, addressed) if addressed else []
+
+    def _report_idle_families(self, since: int) -> None:
+        """Says so when a family that is expected would have been due, but has never had any input."""
+        now = self.context.time.now
+        for name in self.context.scope.expected:
+            scheduler = self.schedulers.get(name)
+            if scheduler and scheduler.cursor.next_day is None:
+                day = scheduler.calendar.preceding(local_day(now, scheduler.schedule.zone))
+                if scheduler.schedule.publication(day, self.context.rulebook) > now:
+                    day = scheduler.calendar.before(day)
+                if scheduler.schedule.publication(day, self.context.rulebook) > since:
+                    message = f"{name} is due for {day}, and has never had any input"
+                    self._outbox.notify(DraftNotice("no_input", "warning", message), name, day)
 
     def _pass_on(self, changes: Iterable[RateChange]) -> None:
         """Has each family review the days that a changed rate can affect."""
@@ -200,3 +198,7 @@ class EventTimeLoop:
                     scheduler.request_review(first, cause, at_once=not supplied)
                 if supplied and name in scheduler.schedule.benchmarks:
                     scheduler.request_review(day, cause)
+
+
+def _is_on_supplied_values(command: Command) -> bool:
+    return command.action == "withdraw" or command.benchmarks[0] == SOFR

@@ -19,7 +19,7 @@ class RateHistory:
             self._hold(key.benchmark, key.day, value)
 
     def __getitem__(self, name: str) -> dict[date, Decimal]:
-        """The series itself, not a copy. Only `set` may change it."""
+        """The series itself, not a copy. Only `set` and `remove` may change it."""
         return self._series[name]
 
     def recent(self, name: str, before: date, days: int) -> dict[date, Decimal]:
@@ -30,6 +30,14 @@ class RateHistory:
     def set(self, name: str, day: date, value: Decimal) -> None:
         self._hold(name, day, value)
         self._store.put(self._table, FixingKey.of(name, day), value)
+
+    def remove(self, name: str, day: date) -> Decimal | None:
+        """Takes a value out, and gives it. None where there was none."""
+        if (value := self._series[name].pop(day, None)) is not None:
+            self._store.put(self._table, FixingKey.of(name, day), None)
+            del self.first[name]
+            self.first |= {name: min(self._series[name])} if self._series[name] else {}
+        return value
 
     def _hold(self, name: str, day: date, value: Decimal) -> None:
         self._series[name][day] = value

@@ -36,8 +36,9 @@ _VERDICT_NOTICES: dict[Verdict, tuple[Severity, str]] = {
     Verdict.IMMATERIAL: ("info", "would now differ by less than the threshold, so not restated"),
     Verdict.TOO_LATE: ("warning", "would now differ, but the deadline for restating has passed"),
 }
+UPSTREAM_LAGGING = "upstream_lagging"
 # A day with one of these notices has fixings that are due and not out.
-_OUTSTANDING = ("input_awaited", "not_calculated")
+_OUTSTANDING = ("input_awaited", "not_calculated", UPSTREAM_LAGGING)
 
 Drafts = dict[FixingKey, Draft]
 
@@ -97,7 +98,7 @@ class Publisher:
             name for each in determination.notices if each.code in _OUTSTANDING for name in each.benchmarks
         ]
         record.outstanding = [name for name in waiting if FixingKey.of(name, day) not in published]
-        record.outstanding += benchmarks_of(record.held)
+        record.outstanding = list(dict.fromkeys(record.outstanding + benchmarks_of(record.held)))
         if fresh or record.held or restated:
             self._send_workings(day, record, determination)
         changes = [
@@ -134,7 +135,10 @@ class Publisher:
         attended = self._context.is_attended(self._schedule.family, day)
         failing = screened.failing.items() if attended else ()
         record.held = {key: pending for key, pending in failing if key not in self.ledger.published}
-        if names := benchmarks_of(record.held):
+        # A wait for a partition has a notice of its own, and needs no operator.
+        if names := benchmarks_of(
+            key for key, each in record.held.items() if UPSTREAM_LAGGING not in each.findings
+        ):
             # The values stay out of this notice, which can come before their publication time.
             findings, detail = describe_failures(screened, record.held, disclose=False)
             message = f"{listed(names)} for {day}: held after a failed check, until an operator decides"

@@ -74,6 +74,21 @@ class RateBook(RatesView):
             self._series.changed(day)
         return RateChange(name, day, supplied=True)
 
+    def remove_supplied(self, name: str, day: date) -> RateChange:
+        self._supplied.remove(name, day)
+        if name == SOFR:
+            self._series.changed(day)
+        return RateChange(name, day, supplied=True)
+
+    def all_supplied(self) -> dict[tuple[str, date], Decimal]:
+        return {
+            (name, day): value for name in self._supplied.first for day, value in self._supplied[name].items()
+        }
+
+    def days_of(self, name: str) -> set[date]:
+        """The days that have a value, ours or supplied."""
+        return self._own[name].keys() | self._supplied[name].keys()
+
     def set_own(self, name: str, day: date, value: Decimal, cause: Cause | None) -> RateChange:
         self._own.set(name, day, value)
         return RateChange(name, day, cause=cause)

@@ -1,10 +1,12 @@
 """Puts journal entries in event-time order, whichever service ran ahead."""
 
 import heapq
+from collections.abc import Iterable
 from typing import Any
 
 from msgspec import field
 
+from ratefix.events import topics
 from ratefix.events.journal import Input, Progress
 from ratefix.machine.store import State, Store
 
@@ -14,12 +16,14 @@ _INPUT: Any = Input
 class Watermarks(State):
     """How far each upstream partition has come, and how many partitions each service has.
 
-    `received` counts the entries, so that those of one instant and service keep their order.
+    `received` counts the entries, so that those of one instant and service keep their order. `heard` has the
+    time of each gateway's last heartbeat.
     """
 
     reached: dict[str, int] = field(default_factory=dict)
     partitions: dict[str, int] = field(default_factory=dict)
     received: int = 0
+    heard: dict[str, int] = field(default_factory=dict)
 
 
 class ReorderBuffer:
@@ -41,6 +45,20 @@ class ReorderBuffer:
         watermarks = self._watermarks
         watermarks.partitions[progress.service] = progress.partitions
         watermarks.reached[progress.origin] = max(watermarks.reached.get(progress.origin, 0), progress.at)
+        for source, at in progress.heard.items():
+            watermarks.heard[source] = max(watermarks.heard.get(source, 0), at)
+
+    @property
+    def heard(self) -> dict[str, int]:
+        return self._watermarks.heard
+
+    def watermarks(self, services: Iterable[str] = topics.TIMED_INPUTS.values()) -> dict[str, int]:
+        """The time that each partition of these services has reached, or 0 if it has never reported."""
+        counts, reached = self._watermarks.partitions, self._watermarks.reached
+        origins = (
+            f"{service}/{partition}" for service in services for partition in range(counts.get(service, 1))
+        )
+        return {origin: reached.get(origin, 0) for origin in origins}
 
     def reached(self, service: str) -> int:
         """The service's watermark: no partition of it will send another entry that takes effect earlier."""

@@ -11,11 +11,11 @@ from ratefix.errors import listed
 from ratefix.events.inputs import Gap, Span
 from ratefix.events.keys import FixingKey
 from ratefix.family.base import Family
-from ratefix.family.results import Determination, DraftNotice
+from ratefix.family.results import Check, Determination, DraftNotice
 from ratefix.machine.store import State, Store
 from ratefix.publication.context import PublicationContext
 from ratefix.publication.ledger import Decision
-from ratefix.publication.publisher import Publisher, benchmarks_of
+from ratefix.publication.publisher import UPSTREAM_LAGGING, Publisher, benchmarks_of
 from ratefix.publication.rate_book import RateChange
 from ratefix.publication.reorder_buffer import ReorderBuffer
 from ratefix.publication.restatement import Cause
@@ -48,6 +48,8 @@ class Cursor(State):
     review: Review | None = None
     timers: list[tuple[int, Literal["alert", "carry"], date]] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
+    # The days that are past their publication time, and wait for an upstream partition to catch up.
+    waiting: list[date] = field(default_factory=list)
 
 
 class Step(NamedTuple):
@@ -120,6 +122,8 @@ class FamilyScheduler:
         cursor, steps = self.cursor, []
         if cursor.review:
             steps.append(Step(cursor.review.at, self._review))
+        if cursor.waiting and not self._lagging(cursor.waiting[0]):
+            steps.append(Step(self.context.time.now, self._catch_up))
         if cursor.timers:
             steps.append(Step(cursor.timers[0][0], self._fire_timer))
         if (day := cursor.next_day) and day <= (cursor.last_day or day):
@@ -136,7 +140,44 @@ class FamilyScheduler:
         return min(steps, key=lambda step: step.at, default=None)
 
     def determine(self, day: date) -> Determination:
-        return self.family.determine(day, self.ledger.peek(day).excluded)
+        """Calculates a day. While an upstream partition lags, each value fails a check, and so is held."""
+        determination = self.family.determine(day, self.ledger.peek(day).excluded)
+        if day in self.cursor.waiting and (lagging := self._lagging(day)):
+            finding = f"its input is not complete, and it waits for {listed(lagging)} to catch up"
+            determination.checks = [
+                Check(each.benchmark, UPSTREAM_LAGGING, False, {"partitions": lagging}, finding)
+                for each in determination.drafts
+            ]
+            # What the family has to say of this day, such as that it had no trades, may not be true.
+            message = f"{self.name} for {day} waits: {finding}"
+            determination.notices = [
+                DraftNotice(
+                    "upstream_lagging",
+                    "warning",
+                    message,
+                    list(self.schedule.benchmarks),
+                    {"partitions": lagging},
+                )
+            ]
+        return determination
+
+    def _lagging(self, day: date) -> list[str]:
+        """The partitions that have not yet read all that came before the day's publication time."""
+        rulebook = self.context.rulebook
+        if (
+            not self.context.live
+            or self.family.derived
+            or (minutes := rulebook.on(day).control.max_lag_minutes) is None
+        ):
+            return []
+        needed = max(self.schedule.publication(day, rulebook) - minutes * MINUTE, self.family.close(day) or 0)
+        reached = self._buffer.watermarks(dict.fromkeys((self.family.upstream, "reference")))
+        return [origin for origin, at in reached.items() if at < needed]
+
+    def _catch_up(self) -> list[RateChange]:
+        day = self.cursor.waiting.pop(0)
+        cause = Cause(self.context.time.now, (f"late market data for {day}",))
+        return self.reconsider(day, cause) if day in self.ledger.days else []
 
     def reconsider(self, day: date, cause: Cause, ordered: Collection[FixingKey] = ()) -> list[RateChange]:
         """Calculates a day again and acts on the result.
@@ -173,6 +214,7 @@ class FamilyScheduler:
         cursor, day, rulebook = self.cursor, self.cursor.next_day, self.context.rulebook
         assert day is not None
         cursor.next_day, cursor.previewed = self.calendar.after(day), False
+        cursor.waiting += [day] * bool(self._lagging(day))
         changes = self.publisher.skip(day) if self.ledger.edit(day).skipped else self._offer(day)
         if self.ledger.peek(day).outstanding and self.context.is_attended(self.name, day):
             wait = self.schedule.policy_on(day, rulebook).alert_after_minutes * MINUTE
@@ -180,6 +222,7 @@ class FamilyScheduler:
             day_end = midnight(day + ONE_DAY, self.schedule.zone)
             cursor.timers = sorted([*cursor.timers, (alert, "alert", day), (day_end, "carry", day)])
         oldest = self.calendar.before(day, REVIEW_DAYS - 1)
+        cursor.waiting = [each for each in cursor.waiting if each >= oldest]
         self.ledger.forget(oldest)
         self.family.forget(oldest)
         self._pass_over_gaps()

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from math import floor
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from ratefix.conventions import RepoRules
 from ratefix.decimals import NANO, ratio_text, rounded, rounded_text, short_text, to_nanos
@@ -20,6 +20,8 @@ from ratefix.events.journal import Ladder, Sums
 PLACES = 3
 # Volumes are summed in hundredths of the currency.
 CENTS = 100
+# Analytics list at most this many ISINs or rates, which bounds the records that carry them.
+MAX_LISTED = 500
 
 K = TypeVar("K")
 _EMPTY = Sums()
@@ -90,6 +92,19 @@ def pooled(ladders: Iterable[Ladder]) -> Ladder:
     )
 
 
+def bounded(ladder: Ladder) -> Ladder:
+    """A sorted copy to be sent, with only the ISINs that have most volume. No rate depends on the ISINs."""
+    return pooled([Ladder(ladder.general, ladder.specials, dict(_largest(ladder.isins)), ladder.generals)])
+
+
+def _largest(table: dict[K, Sums]) -> list[tuple[K, Sums]]:
+    """The `MAX_LISTED` rows with most volume, in the order of their keys."""
+    rows: list[Any] = sorted(table.items(), key=lambda row: cast(Any, row[0]))
+    if len(rows) > MAX_LISTED:
+        rows = sorted(sorted(rows, key=lambda row: -row[1].volume)[:MAX_LISTED], key=lambda row: row[0])
+    return rows
+
+
 def without_general(ladder: Ladder, rates: Collection[int]) -> Ladder:
     """The ladder, less its general collateral at these rates."""
     general, kept = ladder.general, dict(ladder.generals)
@@ -158,10 +173,10 @@ def analytics(ladder: Ladder, rules: RepoRules) -> dict[str, Any]:
         "is_benchmark": False,
         "general": _average(ladder.general),
         "special": _average(all_specials(ladder)),
-        "isins": {isin: _average(sums) for isin, sums in sorted(ladder.isins.items())},
+        "isins": {isin: _average(sums) for isin, sums in _largest(ladder.isins)},
         "specials": [
             _average(sums)
             | {"rate": short_text(Fraction(rate, NANO)), "removed": short_text(shares.get(rate, 0))}
-            for rate, sums in sorted(ladder.specials.items())
+            for rate, sums in _largest(ladder.specials)
         ],
     }

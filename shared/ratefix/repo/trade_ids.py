@@ -137,6 +137,11 @@ class IdHistory(State, array_like=True, omit_defaults=True):
                 others.append(held)
         return IdHistory(tuple(sorted([*others, new], key=lambda each: each.stamps[0])), self.cancels)
 
+    @property
+    def size(self) -> int:
+        """How many versions and cancels it holds."""
+        return len(self.cancels) + sum(len(day.stamps) for day in self.days)
+
     def with_cancel(self, stamp: int) -> "IdHistory":
         return IdHistory(self.days, tuple(sorted({*self.cancels, stamp})))
 

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from datetime import date
 from typing import NamedTuple
 
-from ratefix.machine.base import DUPLICATE, USED
+from ratefix.errors import BadRecord, quoted
+from ratefix.machine.base import DUPLICATE, MAX_PER_ID, USED
 from ratefix.machine.store import Store
 from ratefix.rulebook import Rulebook
 from ratefix.term_sofr.sampling import SamplingDay, expiry
@@ -36,6 +37,8 @@ class Busts:
         stamps = self._stamps.get(TradeKey(symbol, trade_id), [])
         if stamp in stamps:
             return DUPLICATE
+        if len(stamps) >= MAX_PER_ID:
+            raise BadRecord("too_many", f"trade {quoted(trade_id)} already has {MAX_PER_ID} busts")
         self._stamps[TradeKey(symbol, trade_id)] = sorted([*stamps, stamp])
         self.ids.add(trade_id)
         self.apply(symbol, trade_id)

@@ -1,0 +1,35 @@
+"""Gives what a new deployment needs from an old one's audit trail, as input records."""
+
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+
+from ratefix.catalog import BUILT_ON
+from ratefix.events import topics
+from ratefix.events.inputs import Rate
+from ratefix.events.outputs import Fixing
+from ratefix.indices.averages import AVERAGE_DAYS
+from ratefix_services.audit.trail import Trail
+from ratefix_services.audit.verify import Replayer
+
+
+def history_records(trail: Trail) -> Iterator[Rate]:
+    """Every supplied value that stands, and the last revision of each fixing that later ones are built on.
+
+    The journal is replayed for the first, since a change may have been held or a value withdrawn. Index
+    levels and averages follow from these exactly, where a published level would be rounded.
+    """
+    replayer = Replayer(trail)
+    for record in trail.records(topics.JOURNAL):
+        replayer.read(record)
+    values: dict[tuple[str, date], Decimal] = dict(replayer.machine.loop.rates.all_supplied())
+    official = set(values)
+    for fixing in (record.read(Fixing) for record in trail.records(topics.FIXINGS)):
+        key = fixing.benchmark, fixing.date
+        if (
+            key[0] in BUILT_ON
+            and key[0] not in AVERAGE_DAYS
+            and not (key in official and fixing.rests_on_fallback)
+        ):
+            values[key] = Decimal(fixing.value)
+    return (Rate(name, day, value) for (name, day), value in sorted(values.items()))

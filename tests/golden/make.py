@@ -16,9 +16,9 @@ from decimal import Decimal
 from pathlib import Path
 
 import griffe
+from ratefix.instants import MINUTE, parse_instant
 
 from ratefix.events import topics
-from ratefix.instants import MINUTE, parse_instant
 from ratefix_services.clock.service import send_time
 from ratefix_services.gateways.producer import GatewayProducer
 from ratefix_services.runtime import clients
@@ -131,7 +131,7 @@ def live_script():
     return before, after
 
 
-def play(cluster, script):
+def play(cluster, script, readers=("fixing", "indicative")):
     with GatewayProducer(cluster.settings) as producer:
         for record in script:
             if record["type"] == "clock":
@@ -139,7 +139,7 @@ def play(cluster, script):
                 cluster.wait_for_time(instant)
             else:
                 producer.send(record)
-    for name in ("fixing", "indicative"):
+    for name in readers:
         eventually(lambda name=name: has_read_the_journal(cluster, name), what=f"{name} catching up")
 
 

@@ -33,15 +33,12 @@ def test_hold_approval_late_bust_restatement_and_verification(start_cluster, tmp
             cluster.wait_for_time(instant)
 
     def published(benchmark, day=WED):
-        return [each for each in cluster.records() if (each["benchmark"], each["date"]) == (benchmark, day)]
-
-    def notices(code):
-        return [each for each in cluster.records(topics.NOTICES) if each["code"] == code]
+        return cluster.fixings(benchmark, day)
 
     wrong = flat_trades(TUE, 96.04, "10:00", id="x")
     at(f"{MON} 06:00")
     at(f"{WED} 05:30", *suspect_days(), *wrong, rate(TUE, 100, "TSFI01"))
-    eventually(lambda: notices("held") and published("TERM-SOFR-1M", TUE))
+    eventually(lambda: cluster.notices("held") and published("TERM-SOFR-1M", TUE))
     held = [json.loads(line) for line in cluster.ratefix("operate", "list", "--json").stdout.splitlines()]
     assert [(each["benchmark"], each["state"]) for each in held] == [(name, "held") for name in TERM.split()]
 
@@ -68,7 +65,7 @@ def test_hold_approval_late_bust_restatement_and_verification(start_cluster, tmp
         *(bust(f"{WED} 09:00", t["symbol"], t["id"]) for t in wrong),
         rate(TUE, "100.03", "TSFI01"),
     )
-    eventually(lambda: len(published("USDCFIFCTSA1Y=")) == 2 and notices("restatement_flagged"))
+    eventually(lambda: len(published("USDCFIFCTSA1Y=")) == 2 and cluster.notices("restatement_flagged"))
     (_, term), (_, fallback) = published("TERM-SOFR-12M"), published("USDCFIFCTSA1Y=")
     assert Decimal(fallback["value"]) == Decimal(term["value"]) + Decimal("0.71513")
     assert fallback["reason"] == term["reason"] == f"late or corrected market data for {TUE}"

@@ -105,6 +105,7 @@ class TermLimits(Rules):
     lone_move_bp: Limit = 15
     overnight_bp: Limit = 25
     policy_move_bp: Limit = 75
+    sofr_outlier_bp: Limit = 20
     sofr_spike_bp: Limit = 125
     price_noise_bp: Limit = 2.5
     trade_through_bp: Limit = 1

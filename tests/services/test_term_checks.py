@@ -120,6 +120,24 @@ def test_a_spike_in_sofr_and_a_large_policy_move_fail_nothing():
     assert Day(*settled(after, prices(after, (75, 75))), day="2026-10-30", sofr=history(after)).failed == []
 
 
+@pytest.mark.parametrize(("when", "typed"), [("2026-09-21", "8.00"), ("2026-10-01", "3.50"), (MON, "3.20")])
+def test_a_mistyped_sofr_of_any_age_is_named_and_no_contract_is_blamed(when, typed):
+    day = Day(
+        *settled(TUE, prices(TUE)),
+        sofr=[*(each for each in history() if each["date"] != when), rate(when, typed)],
+    )
+    assert ("sofr_spike" in day.failed, day.checks["sofr_spike"]["figures"]["sofr_day"]) == (True, when)
+    assert not any(check["figures"].get("suspects") for check in day.checks.values())
+
+
+def test_settlements_that_lack_a_product_fail_only_if_the_day_before_had_it():
+    eve, today = (
+        {symbol: price for symbol, price in prices(day).items() if "SR3" in symbol} for day in (MON, TUE)
+    )
+    assert Day(*settled(MON, eve), *settled(TUE, today)).failed == []
+    assert "thin_input" in Day(*settled(MON, prices(MON)), *settled(TUE, today)).failed
+
+
 def test_trades_through_frozen_quotes_fail_and_fresh_quotes_do_not():
     old, new = prices(TUE), prices(TUE, (-26, -15, -10, -5))
     ticks = [*quoted(f"{TUE} 06:50", old), *all_day(TUE, new)]

@@ -24,8 +24,9 @@ from ratefix.term_sofr.inputs import DayPrices, TermInputs, printed
 from ratefix.term_sofr.market_day import Fit, MarketDay
 from ratefix.term_sofr.rates import PLACES, TENOR_MONTHS, TermSofr, term_periods
 from ratefix.term_sofr.reliability.feed import feed_checks
-from ratefix.term_sofr.reliability.prices import lone_move_check, price_checks, shift_check, sofr_spike_check
+from ratefix.term_sofr.reliability.prices import lone_move_check, price_checks, shift_check
 from ratefix.term_sofr.reliability.second_calculation import second_calculation_check
+from ratefix.term_sofr.reliability.sofr_history import sofr_spike_check
 from ratefix.term_sofr.reliability.volatility import volatility_checks
 from ratefix.term_sofr.window import Window, window_on
 from ratefix.timestamps import CHICAGO
@@ -133,11 +134,11 @@ class TermSofrFamily(Family):
 
     def _checks(self, market: MarketDay, fit: Fit) -> list[Check]:
         rules = market.rules
-        of_the_curve = price_checks(market, fit)
+        of_sofr = [sofr_spike_check(market, fit)] if "sofr_spike" in rules.checks else []
+        of_the_curve = price_checks(market, fit, any(check.passed is False for check in of_sofr))
         if "lone_move" in rules.checks:
             of_the_curve.append(lone_move_check(market, fit))
-        if "sofr_spike" in rules.checks:
-            of_the_curve.append(sofr_spike_check(market, fit))
+        of_the_curve += of_sofr
         of_the_curve += feed_checks(
             market, fit, lambda: self.inputs.samples(self._window(market.window.sampling_day))
         )

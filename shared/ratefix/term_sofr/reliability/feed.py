@@ -44,8 +44,11 @@ def feed_checks(day: MarketDay, fit: Fit, day_before: Callable[[], Samples]) -> 
         "silent_feed": lambda: feed.silent_feed(day_before),
         "thin_input": feed.thin_input,
     }
+    # Settlements for only some contracts are a user's choice, unless the day before had the others.
+    is_comparable = day.previous and fit.found.status == "estimated"
+    can_run = tests.keys() if feed.intervals else {"thin_input"} if is_comparable else set()
     return [
-        test() if feed.intervals else outcome(name, None)
+        test() if name in can_run else outcome(name, None)
         for name, test in tests.items()
         if name in day.rules.checks
     ]
@@ -170,6 +173,7 @@ class _Feed:
         limits, found = self._limits, self._day.found
         start = min(term.start for term in self._fit.result.rates.values())
         unseen = set(self._day.window.contracts) - found.observed
+        missed = unseen if self.intervals else unseen & self._day.previous.keys()
         lacking = []
         for product, count in (
             ("SR1", limits.important_sr1_contracts),
@@ -183,7 +187,7 @@ class _Feed:
                 else [each for each in contracts[:count] if each.end > start]
             )
             lacking += [
-                each.symbol for each in important if each in unseen and each.symbol not in self._day.excluded
+                each.symbol for each in important if each in missed and each.symbol not in self._day.excluded
             ]
         finding = f"there was no trade, quote or settlement all day in {listed(lacking, 5)}"
         return outcome(

@@ -25,13 +25,14 @@ _FEW_CONTRACTS = 2
 _MOST_SUSPECTS = 2
 
 
-def price_checks(day: MarketDay, fit: Fit) -> list[Check]:
+def price_checks(day: MarketDay, fit: Fit, doubts_sofr: bool = False) -> list[Check]:
     """Runs the checks of one curve.
 
-    If any fails, it looks for the contracts without which all of them pass.
+    If any fails, it looks for the contracts without which all of them pass. It names none if SOFR is in
+    doubt, because leaving out a sound front contract hides a wrong SOFR just as well.
     """
     checks = _run(day, fit)
-    if first := next((check for check in checks if check.passed is False), None):
+    if not doubts_sofr and (first := next((check for check in checks if check.passed is False), None)):
         if suspects := _suspects(day, fit):
             subject = f"the suspect {listed(suspects)}"
             explained = with_alternative(first, suspects, subject, fit, day.without(suspects).fit_or_none())
@@ -40,6 +41,12 @@ def price_checks(day: MarketDay, fit: Fit) -> list[Check]:
             explained = outcome(first.name, False, finding, **first.figures)
         checks[checks.index(first)] = explained
     return checks
+
+
+def strain_bp(day: MarketDay, fit: Fit) -> float:
+    """How badly the prices agree with each other and with SOFR."""
+    curve = _Curve(day, fit)
+    return curve.roughness() + abs(float(curve.overnight().figures.get("gap_bp", 0)))
 
 
 def _run(day: MarketDay, fit: Fit) -> list[Check]:
@@ -224,23 +231,6 @@ def lone_move_check(day: MarketDay, fit: Fit | None) -> Check:
         return outcome("lone_move", True, **figures)
     check = outcome("lone_move", False, finding, **figures)
     return with_alternative(check, [contract.symbol], "it", fit, day.without([contract.symbol]).fit_or_none())
-
-
-def sofr_spike_check(day: MarketDay, fit: Fit) -> Check:
-    """A wrong SOFR moves the front contracts' accrual, and the curve bends to make up for it.
-
-    It fails only on the day that a fixing is first used. A real spike looks the same, and needs approval too.
-    """
-    calendar, limit = day.rulebook.sofr, day.rules.limits.sofr_spike_bp
-    newest = calendar.before(calendar.preceding(day.window.sampling_day))
-    if newest not in day.sofr or (before := day.sofr.get(calendar.before(newest))) is None:
-        return outcome("sofr_spike", None)
-    gap = (
-        min(abs(float(day.sofr[newest]) - other) for other in (float(before), fit.result.overnight_rate))
-        * 100
-    )
-    finding = f"the SOFR of {newest} is {bp(gap)} bp or more from the one before it and from the futures"
-    return outcome("sofr_spike", gap <= limit, finding, sofr_day=newest, spike_bp=gap, limit_bp=limit)
 
 
 def shift_check(shift: Fraction | None, limit_bp: float) -> Check:

@@ -171,6 +171,23 @@ def test_an_overnight_trade_counts_until_publication_and_is_flagged_after_it():
     assert output.notices("restatement_flagged")[0]["detail"][f"RFR-GBP|{WED}"]["recalculated"] == "4.125"
 
 
+@pytest.mark.parametrize(
+    ("wrong", "is_marked"), [("2026-12-29", True), ("2026-12-31", False), ("2027-01-05", True)]
+)
+def test_only_the_night_over_the_year_end_may_leap_by_470_bp(wrong, is_marked):
+    records = market("2026-12-21", "2027-01-08", lambda start: 0.047 if start == wrong else 4.747)
+    assert failed(records, first="2026-12-23", last="2027-01-08") == ({wrong: ["move"]} if is_marked else {})
+
+
+def test_a_third_of_one_country_in_the_wrong_unit_fails_that_country():
+    spanish = [
+        repo(f"{TUE} 09:00", TUE, WED, (2 + n / 1000) / (100 if n < 4 else 1), 5, venue="MTS", country="ES")
+        for n in range(12)
+    ]
+    others = [repo(f"{TUE} 09:00", TUE, WED, 2 + n / 1000, 5) for n in range(40)]
+    assert failed([*market(), *spanish, *others], "RFR-ES", last=TUE) == {TUE: ["single_trade"]}
+
+
 def test_a_supplied_year_end_rate_below_minus_five_is_carried():
     output = replay([*market(MON, WED), rate(TUE, "-5.3", "RFR-FR")], REPO)
     assert (output.fixing("RFR-FR", WED)["value"], output.rejects()) == ("-5.300", [])

@@ -16,7 +16,7 @@ from ratefix.family.view import RatesView
 from ratefix.machine.store import Store
 from ratefix.repo.ladder import RepoRate, whole_units
 from ratefix.repo.markets import RepoMarket
-from ratefix.repo.rate_checks import Outliers, conflict_check, move_check, move_limit_bp, volume_check
+from ratefix.repo.rate_checks import Outliers, conflict_check, move_check, turn_room_bp, volume_check
 from ratefix.repo.venue_checks import (
     Activity,
     silence_check,
@@ -89,7 +89,9 @@ class RepoChecks:
         for name, rate in today.rates.items():
             history = [each[name] for each in recent if name in each]
             yield volume_check(name, whole_units(rate.initial_volume), history, rules)
-            yield move_check(name, day, rate, self._last_sound_value(name, day), self._calendar, rules.limits)
+            last = self._last_sound_value(name, day)
+            room_bp = max(self._turn_room_bp(day), self._turn_room_bp(last[0]) if last else 0)
+            yield move_check(name, rate, last, room_bp, rules.limits)
             yield outliers.check(name, self._market.benchmarks[name], rate)
             yield conflict_check(name, self._market.benchmarks[name], conflicts)
 
@@ -117,9 +119,7 @@ class RepoChecks:
         return [table[each] for each in earlier[-self._rules(day).volume_history_days :]]
 
     def _turn_room_bp(self, day: date) -> float:
-        """How much more than usual rates may scatter, at the end of a month, a quarter or a year."""
-        limits = self._rules(day).limits
-        return move_limit_bp([day], self._calendar, limits) - limits.move_bp
+        return turn_room_bp(day, self._market, self._calendar, self._rules(day).limits)
 
     def _last_sound_value(self, benchmark: str, day: date) -> tuple[date, Decimal] | None:
         """The latest value with no warning, if there is a recent one."""

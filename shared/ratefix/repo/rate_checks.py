@@ -15,6 +15,7 @@ from ratefix.events.journal import Ladder, Sums
 from ratefix.family.results import Check
 from ratefix.repo.exclusions import level_name, without
 from ratefix.repo.ladder import RepoRate, filtered_rate, whole_units
+from ratefix.repo.markets import RepoMarket
 from ratefix.repo.running import benchmark_ladder
 
 # With fewer trades than this beside it, a trade has nothing to stand out from.
@@ -22,6 +23,7 @@ _LEAST_OTHERS = 2
 # Trades that are more than this share of a benchmark's are its market, however far out they lie.
 _OUTLIER_SHARE = 0.1
 _THIN_TRADES = 20
+_BESIDE_THE_TURN = 0.3
 _NANOS_PER_BP = NANO // 100
 
 
@@ -40,29 +42,32 @@ def volume_check(benchmark: str, volume: int, history: Sequence[int], rules: Rep
     return Check(benchmark, "volume", lowest <= volume <= highest, figures, finding)
 
 
-def move_limit_bp(days: Sequence[date], calendar: Calendar, limits: RepoLimits) -> float:
-    """Banks shrink their balance sheets for a reporting date, so rates leap around the end of a period."""
-    found = [limits.move_bp]
-    for day in days:
-        before, after = calendar.before(day, limits.turn_days - 1), calendar.after(day, limits.turn_days)
-        if before.month != after.month:
-            by_month = {12: limits.year_end_move_bp} | dict.fromkeys((3, 6, 9), limits.quarter_end_move_bp)
-            found.append(by_month.get(before.month, limits.month_end_move_bp))
-    return max(found)
+def turn_room_bp(day: date, market: RepoMarket, calendar: Calendar, limits: RepoLimits) -> float:
+    """How much more than usual rates may move and scatter, at the end of a month, a quarter or a year.
+
+    Banks shrink their balance sheets for a reporting date, so rates leap on the night that spans it, and
+    less on those beside it. A market that goes by trade date prices that night on any of the days before.
+    """
+    before, after = calendar.before(day, limits.turn_days - 1), calendar.after(day, limits.turn_days)
+    if before.month == after.month:
+        return 0
+    by_month = {12: limits.year_end_move_bp} | dict.fromkeys((3, 6, 9), limits.quarter_end_move_bp)
+    room = max(by_month.get(before.month, limits.month_end_move_bp) - limits.move_bp, 0)
+    spans_it = day.month != (after if market.by_trade_date else calendar.after(day)).month
+    return room if spans_it else room * _BESIDE_THE_TURN
 
 
 def move_check(
     benchmark: str,
-    day: date,
     rate: RepoRate,
     last: tuple[date, Decimal] | None,
-    calendar: Calendar,
+    room_bp: float,
     limits: RepoLimits,
 ) -> Check:
     """`last` is the latest value that went out with no warning."""
     if last is None:
         return Check(benchmark, "move", None, {})
-    move, limit = (rate.value - last[1]) * 100, move_limit_bp([day, last[0]], calendar, limits)
+    move, limit = (rate.value - last[1]) * 100, limits.move_bp + room_bp
     # In a thin market the mix of specials differs from day to day, and moves the rate by itself.
     limit += limits.thin_move_bp * (rate.trades < _THIN_TRADES)
     figures = {"since": last[0], "move_bp": rounded_text(move, 1), "limit_bp": rounded_text(limit, 1)}
@@ -99,6 +104,7 @@ class Outliers:
             each.general.trades + sum(s.trades for s in each.specials.values()) for each in ladders.values()
         )
         self._found: list[Level] | None = None
+        self._gross: list[Level] = []
         if recorded and self._trades > _LEAST_OTHERS:
             by_country = {
                 country: [each for each in levels if each.country == country] for country in ladders
@@ -116,6 +122,9 @@ class Outliers:
                     )
                 )
             ]
+            self._gross = [
+                level for level in self._found if self._is_far(level, levels, extra_bp + rules.limits.move_bp)
+            ]
 
     def _is_far(self, level: Level, levels: Sequence[Level], extra_bp: float) -> bool:
         """Specials trade below general collateral, so the going rate is the others' upper quartile."""
@@ -129,12 +138,13 @@ class Outliers:
         return True
 
     def check(self, benchmark: str, countries: Sequence[str], rate: RepoRate) -> Check:
-        """Fails if a few such trades move the benchmark materially."""
+        """Fails if a few such trades move the benchmark materially, or any number that are grossly far."""
         if self._found is None:
             return Check(benchmark, "single_trade", None, {"trades": self._trades})
         own = [level for level in self._found if level.country in countries]
-        count = sum(level.sums.trades for level in own)
-        if not own or count > max(_LEAST_OTHERS, _OUTLIER_SHARE * rate.trades):
+        if sum(level.sums.trades for level in own) > max(_LEAST_OTHERS, _OUTLIER_SHARE * rate.trades):
+            own = [level for level in own if level in self._gross]
+        if not (count := sum(level.sums.trades for level in own)):
             return Check(benchmark, "single_trade", True, {"outliers": count})
         names = [level_name(level.country, level.special, level.rate) for level in own]
         rest = {country: without(names, country, self._ladders[country]) for country in countries}

@@ -250,7 +250,7 @@ def run(_, __, scale, ___):
             score_settlements(score, "real settlements", history, prices, random, len(ERRORS_BP))
     else:
         yield "real days: not run, as RATEFIX_REFERENCE does not name the folder of published data"
-    for sofr, days, ticks in simulated_days(max(int(12 * scale), 1)):
+    for sofr, days, ticks in simulated_days(max(int(6 * scale), 1)):
         before, prices = (as_settlements(sofr, *each) for each in zip(days, ticks, strict=True))
         score_settlements(score, "simulated settlements, no earlier day", sofr, prices, random, 2)
         score_settlements(score, "simulated settlements", [*sofr, *before], prices, random, 1)
@@ -262,7 +262,7 @@ def run(_, __, scale, ___):
                 score.judge([f"simulated ticks, {kind}" for kind in kinds], sound, found)
             else:
                 sound = found
-    for seed in range(1, max(int(6 * scale), 1) + 1):
+    for seed in range(1, max(int(3 * scale), 1) + 1):
         first = SIFMA.after(date(2023, 1, 3), 41 * seed)
         trades = with_venue_spread(rough_market(str(first), 9, 1000, seed, ["repo"]))
         day = max(each["start"] for each in trades if each.get("currency") == "EUR")

@@ -1,17 +1,21 @@
 """`ratefix feed` and `gateway`."""
 
+import os
 import re
 import sys
 from collections.abc import Iterable
 from functools import partial
+from importlib.util import find_spec
+from time import time_ns
 
 import click
 
-from ratefix.errors import RatefixError
-from ratefix.timestamps import format_instant
+from ratefix.errors import BadRecord, RatefixError
+from ratefix.timestamps import format_instant, parse_instant
 from ratefix_services.cli import common, display
 from ratefix_services.cli.cluster import STOP_SECONDS, http_port_option
 from ratefix_services.cli.progress import tracked
+from ratefix_services.gateways.databento_live.resume import session_start
 from ratefix_services.gateways.feeder import Feeder
 from ratefix_services.gateways.files import InputFiles
 from ratefix_services.gateways.nyfed import API, NyFedGateway, keep_polling, send_rates
@@ -21,7 +25,7 @@ from ratefix_services.gateways.replay import Timeline
 from ratefix_services.monitoring.health import Health, serve_health
 from ratefix_services.runtime.clients import BrokerUnavailable
 from ratefix_services.runtime.process import start_logging, stop_on_signals
-from ratefix_services.settings import Settings
+from ratefix_services.settings import BadSettings, Settings
 
 
 @click.command()
@@ -133,3 +137,48 @@ def nyfed(
     stop, health = stop_on_signals(STOP_SECONDS), Health("gateway")
     serve_health(health, settings, port)
     keep_polling(poll, every, stop, health)
+
+
+def _instant(value: str) -> int:
+    try:
+        return parse_instant(value)
+    except BadRecord:
+        raise click.BadParameter("it must be like 2024-09-16T17:00:00-05:00") from None
+
+
+@gateway.command()
+@click.option(
+    "--start",
+    type=_instant,
+    metavar="TIME",
+    help="Where to begin if Kafka has no heartbeat to resume from.  [default: before Globex last opened]",
+)
+@click.option("--feed-host", metavar="HOST", help="Where the feed is.  [default: Databento's own]")
+@click.option(
+    "--feed-port", type=click.IntRange(1, 65535), default=13000, show_default=True, help="Its port."
+)
+@http_port_option
+@common.bootstrap_option
+@common.with_settings
+def databento(
+    settings: Settings, start: int | None, feed_host: str | None, feed_port: int, port: int | None
+) -> None:
+    """Stream SOFR futures ticks from Databento.
+
+    The key is read from DATABENTO_API_KEY.
+    """
+    if find_spec("databento") is None:
+        raise RatefixError("this gateway needs Databento's client: pip install 'ratefix[databento]'")
+    key = os.environ.get("DATABENTO_API_KEY", "").strip()
+    if not re.fullmatch(r"[!-~]+", key):
+        raise BadSettings("set DATABENTO_API_KEY to your Databento API key")
+    start_logging("databento")
+    stop, health = stop_on_signals(STOP_SECONDS), Health("databento")
+    serve_health(health, settings, port)
+
+    from ratefix_services.gateways.databento_live.connection import Feed, silence_client_logs
+    from ratefix_services.gateways.databento_live.gateway import DatabentoGateway
+
+    silence_client_logs()
+    first_start = start or session_start(time_ns())
+    DatabentoGateway(settings, Feed(key, feed_host, feed_port), first_start, health).run(stop)

@@ -16,7 +16,17 @@ log = logging.getLogger("ratefix.health")
 
 # Longer than any call to Kafka may take.
 _STUCK_SECONDS = 120
-_PORT_OFFSETS = ("board", "futures", "repo", "reference", "fixing", "clock", "indicative", "gateway")
+_PORT_OFFSETS = (
+    "board",
+    "futures",
+    "repo",
+    "reference",
+    "fixing",
+    "clock",
+    "indicative",
+    "gateway",
+    "databento",
+)
 PATHS = ("/metrics", "/healthz", "/readyz")
 
 

@@ -35,6 +35,7 @@ METRICS = (
     FEED_AGE := Metric(
         "ratefix_feed_age_seconds", "gauge", "Time since a source's last heartbeat.", ("source",)
     ),
+    FEED_GAPS := Metric("ratefix_feed_gaps_total", "counter", "Gaps that a gateway could not replay."),
     MARKET_OPEN := Metric("ratefix_market_open", "gauge", "1 in the market hours of a source.", ("source",)),
     FIXINGS := Metric("ratefix_fixings_total", "counter", "Fixings published.", ("family", "status")),
     NOTICES := Metric("ratefix_notices_total", "counter", "Notices raised.", ("code",)),

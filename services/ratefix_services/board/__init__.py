@@ -1,1 +1,1 @@
-"""The board service: the latest values in Faust tables, a JSON API, an event stream and a web page."""
+"""The board service: a view of the output topics in memory, a JSON API, an event stream and a web page."""

@@ -191,7 +191,7 @@ ROUTES = (
     Route(
         "/intraday",
         intraday,
-        "The latest running aggregates of the last week. These are not benchmarks.",
+        "The latest running aggregates of recent days. These are not benchmarks.",
         {"aggregates": list[FuturesAggregate | RepoAggregate]},
     ),
     Route(

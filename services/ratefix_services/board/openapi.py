@@ -14,7 +14,7 @@ _ERROR = {
 _ERRORS = {
     "400": {"description": "A parameter is wrong.", "content": _ERROR},
     "404": {"description": "There is no such benchmark or fixing.", "content": _ERROR},
-    "503": {"description": "The board is restoring its tables.", "content": _ERROR},
+    "503": {"description": "The board is catching up with its topics.", "content": _ERROR},
 }
 _STREAM = {
     "summary": "Server-sent events: every `fixing` and `notice`, the latest `indicative`, and a `status`.",

@@ -1,7 +1,4 @@
-"""The board's tables, and the queries on them.
-
-Faust delivers each record at least once, so storing a record a second time must be harmless.
-"""
+"""The board's tables in memory, and the queries on them. Storing a record a second time is harmless."""
 
 from bisect import bisect_right, insort
 from collections import defaultdict
@@ -66,7 +63,7 @@ class Log:
 
 
 class ReadModel:
-    """The tables, and the indexes over them, which are built again whenever the tables are restored."""
+    """The tables, and the indexes over them, which `rebuild` makes from what the tables hold."""
 
     def __init__(self, tables: Mapping[str, Table]) -> None:
         self._tables = tables

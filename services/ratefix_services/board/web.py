@@ -21,6 +21,7 @@ from ratefix_services.settings import Settings
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 MOST_STREAMS = 500
+CATCHING_UP = "catching up with its topics"
 _STATUS_SECONDS = 2.0
 _POLL_SECONDS = 0.1
 _HEADERS = {
@@ -72,7 +73,7 @@ class Site:
     async def _guarded(self, handler: Handler, request: web.Request) -> web.StreamResponse:
         try:
             if not self.restored:
-                raise ApiError(503, "the board is restoring its tables")
+                raise ApiError(503, f"the board is {CATCHING_UP}")
             return await handler(request)
         except ApiError as error:
             return _response(encode({"error": str(error)}), "application/json", error.status)

@@ -1,20 +1,22 @@
 # One host, for trying ratefix out. Ports are published on loopback only.
 #   RATEFIX_SNAPSHOT_SECRET=... GRAFANA_PASSWORD=... docker compose -f deploy/compose.yaml up --build
+# The operators' keys and other settings go in ratefix.toml, beside this file.
 name: ratefix
 
 x-service: &service
   image: ratefix
-  build:
-    context: ..
-    dockerfile: deploy/Dockerfile
+  # `board` builds the image for all of them. A registry's image of that name would not be ours.
+  pull_policy: never
   restart: unless-stopped
   read_only: true
   tmpfs: [/tmp]
   cap_drop: [ALL]
   stop_grace_period: 15s
   depends_on: [kafka]
+  volumes: [./ratefix.toml:/etc/ratefix/ratefix.toml:ro]
   environment: &settings
     RATEFIX_BOOTSTRAP: kafka:19092
+    RATEFIX_CONFIG: /etc/ratefix/ratefix.toml
 
 services:
   kafka:
@@ -39,6 +41,9 @@ services:
 
   board:
     <<: *service
+    build:
+      context: ..
+      dockerfile: deploy/Dockerfile
     command: [serve, board]
     ports: ["127.0.0.1:9400:9400"]
   futures:
@@ -62,6 +67,10 @@ services:
   indicative:
     <<: *service
     command: [serve, indicative]
+  # Asks the New York Fed's public API for SOFR every minute.
+  nyfed:
+    <<: *service
+    command: [gateway, nyfed]
 
   prometheus:
     image: prom/prometheus:v3.5.0

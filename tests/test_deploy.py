@@ -8,14 +8,24 @@ import yaml
 
 from ratefix.timestamps import parse_instant
 from ratefix_services.cli.cluster import serve
+from ratefix_services.cli.feed import nyfed
 from ratefix_services.monitoring.health import usual_port
 from ratefix_services.monitoring.observe import is_open
 from ratefix_services.services import SERVICES
 from ratefix_services.settings import Settings, load_settings
 from tests.support.deploy import ALERTS, DEPLOY, tool
 from tests.support.pipeline import Seated
+from tests.support.records import OPERATORS
 
 NAMES = {*SERVICES, "clock", "board"}
+COMMANDS = {name: ["serve", name] for name in NAMES} | {"nyfed": ["gateway", "nyfed"]}
+ROLES = {name: name for name in NAMES} | {"nyfed": "gateway"}
+COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
+KUSTOMIZATION = yaml.safe_load((DEPLOY / "kubernetes/kustomization.yaml").read_text())
+
+
+def manifests(name):
+    return list(yaml.safe_load_all((DEPLOY / f"kubernetes/{name}.yaml").read_text()))
 
 
 def test_promtool_accepts_the_config_and_sees_each_alert_fire_and_stay_quiet():
@@ -46,25 +56,69 @@ def test_market_hours_know_holidays_and_early_closes(source, when, expected):
 
 
 def test_compose_runs_every_service_where_prometheus_looks_and_publishes_on_loopback():
-    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
     targets = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())["scrape_configs"][0][
         "static_configs"
     ][0]["targets"]
-    assert {name for name, each in services.items() if each.get("command") == ["serve", name]} == NAMES
-    assert set(targets) == {f"{name}:{usual_port(name, Settings())}" for name in NAMES}
-    assert all(port.startswith("127.0.0.1:") for each in services.values() for port in each.get("ports", ()))
+    assert {name: each["command"] for name, each in COMPOSE.items() if "command" in each} == COMMANDS
+    assert set(targets) == {f"{name}:{usual_port(ROLES[name], Settings())}" for name in COMMANDS}
+    assert all(port.startswith("127.0.0.1:") for each in COMPOSE.values() for port in each.get("ports", ()))
+
+
+def test_compose_builds_the_image_once_and_never_pulls_it():
+    assert [name for name, each in COMPOSE.items() if "build" in each] == ["board"]
+    assert {(COMPOSE[name]["image"], COMPOSE[name]["pull_policy"]) for name in COMMANDS} == {
+        ("ratefix", "never")
+    }
 
 
 def test_kubernetes_manifests_fit_the_api_schema_and_the_command_line():
-    listed = yaml.safe_load((DEPLOY / "kubernetes/kustomization.yaml").read_text())["resources"]
-    assert set(listed) == {f"{name}.yaml" for name in NAMES}
-    for name in listed:
-        manifests = list(yaml.safe_load_all((DEPLOY / "kubernetes" / name).read_text()))
-        for manifest in manifests:
+    assert set(KUSTOMIZATION["resources"]) == {f"{name}.yaml" for name in COMMANDS}
+    for name, command in COMMANDS.items():
+        for manifest in manifests(name):
             kubernetes_validate.validate(manifest, "1.32", strict=True)
-        _, *arguments = manifests[0]["spec"]["template"]["spec"]["containers"][0]["args"]
-        assert f"{serve.make_context('serve', arguments).params['service']}.yaml" == name
+        pod = manifests(name)[0]["spec"]["template"]
+        (container,) = pod["spec"]["containers"]
+        assert container["args"][:2] == command
+        parser, skipped = (nyfed, 2) if name == "nyfed" else (serve, 1)
+        port = parser.make_context(name, container["args"][skipped:]).params["port"]
+        assert pod["metadata"]["annotations"] == {
+            "prometheus.io/scrape": "true",
+            "prometheus.io/port": str(port),
+        }
+        assert {"name": "RATEFIX_KAFKA__SASL_USERNAME", "value": ROLES[name]} in container["env"]
     assert load_settings(DEPLOY / "kubernetes/ratefix.toml").kafka["security.protocol"] == "SASL_SSL"
+
+
+def test_kubernetes_keeps_two_boards_serving_through_an_update():
+    spec = manifests("board")[0]["spec"]
+    assert (spec["replicas"], spec["strategy"]["rollingUpdate"]["maxUnavailable"]) == (2, 0)
+
+
+def compose_settings(name):
+    mounts = {target: source for source, target, _ in (each.split(":") for each in COMPOSE[name]["volumes"])}
+    return DEPLOY / mounts[COMPOSE[name]["environment"]["RATEFIX_CONFIG"]]
+
+
+def kubernetes_settings(name):
+    pod, (generated,) = manifests(name)[0]["spec"]["template"]["spec"], KUSTOMIZATION["configMapGenerator"]
+    (container,), (file,) = pod["containers"], generated["files"]
+    (volume,) = (
+        each["name"] for each in pod["volumes"] if each.get("configMap") == {"name": generated["name"]}
+    )
+    (folder,) = (each["mountPath"] for each in container["volumeMounts"] if each["name"] == volume)
+    assert f"--config={folder}/{file}" in container["args"]
+    return DEPLOY / "kubernetes" / file
+
+
+@pytest.mark.parametrize("settings_of", [compose_settings, kubernetes_settings])
+def test_a_key_put_where_the_file_says_reaches_reference_and_fixing(settings_of, tmp_path):
+    (path,) = {settings_of("reference"), settings_of("fixing")}
+    assert load_settings(path).operators == {}
+    key = next(iter(OPERATORS.values()))
+    text = path.read_text().replace('# operators.alice = "..."', f'operators.alice = "{key}"')
+    (tmp_path / "filled.toml").write_text(text.replace("operators_required = 1", "operators_required = 2"))
+    filled = load_settings(tmp_path / "filled.toml")
+    assert (filled.operators, filled.operators_required) == ({"alice": key}, 2)
 
 
 def test_only_a_topics_own_producers_may_write_to_it():

@@ -3,9 +3,11 @@ kind: Deployment
 metadata:
   name: ratefix-board
 spec:
-  replicas: 1
-  # Two boards would share the topics between them, and each would show only its part.
-  strategy: {type: Recreate}
+  replicas: 2
+  # Each board reads every topic. An old one serves until the new one has caught up.
+  strategy:
+    type: RollingUpdate
+    rollingUpdate: {maxUnavailable: 0, maxSurge: 1}
   selector:
     matchLabels: {app: ratefix, service: board}
   template:

@@ -1,4 +1,6 @@
 # Each service needs a Secret ratefix-SERVICE with `kafka-password`, and futures also `snapshot-secret`.
+# The Secret ratefix-nyfed has the password of the Kafka user `gateway`.
+# The operators' keys and other settings go in ratefix.toml, beside this file.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
@@ -9,6 +11,7 @@ resources:
   - fixing.yaml
   - clock.yaml
   - indicative.yaml
+  - nyfed.yaml
 configMapGenerator:
   - name: ratefix
     files: [ratefix.toml]

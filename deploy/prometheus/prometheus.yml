@@ -16,3 +16,4 @@ scrape_configs:
           - fixing:9404
           - clock:9405
           - indicative:9406
+          - nyfed:9407

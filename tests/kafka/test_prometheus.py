@@ -10,13 +10,20 @@ from ratefix_services.runtime.broker import free_port
 from ratefix_services.services import SERVICES
 from tests.support.cluster import address_of, get
 from tests.support.deploy import DEPLOY, queries, tool
+from tests.support.fed import fed_server, rates
 from tests.support.records import simulated, write_lines
 from tests.support.tools import eventually
 
 pytestmark = pytest.mark.kafka
 
 
-def test_prometheus_scrapes_every_service_and_can_run_every_query(start_cluster, tmp_path):
+@pytest.fixture
+def fed():
+    with fed_server(rates(("2024-09-17", 5.38))) as server:
+        yield server
+
+
+def test_prometheus_scrapes_every_service_and_can_run_every_query(fed, start_cluster, tmp_path):
     prometheus, cluster, port = (
         tool("prometheus"),
         start_cluster(partitions=2, intraday_seconds=600),
@@ -36,6 +43,7 @@ def test_prometheus_scrapes_every_service_and_can_run_every_query(start_cluster,
     )
     eventually(lambda: any(b"TSFI" in raw for raw in cluster.raw()))
     running |= cluster.serve("clock")
+    running["gateway"] = cluster.spawn("gateway", "nyfed", "--url", fed.url, "--every=60")
 
     config = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())
     config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
@@ -58,7 +66,7 @@ def test_prometheus_scrapes_every_service_and_can_run_every_query(start_cluster,
         return json.loads(text)["data"]["result"]
 
     eventually(lambda: {each["metric"]["service"] for each in query("ratefix_ready == 1")} == set(running))
-    eventually(lambda: query("count(count_over_time(up[1m]) > 2) == 7"))
+    eventually(lambda: query("count(count_over_time(up[1m]) > 2) == 8"))
     scraped = {each["metric"]["__name__"] for each in query('{job="ratefix"}')}
     assert {metric.name + "_bucket" * (metric.kind == "histogram") for metric in METRICS} <= scraped
     for kind, expression in queries():

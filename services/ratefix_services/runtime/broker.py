@@ -5,7 +5,7 @@ import socket
 import subprocess
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -45,14 +45,30 @@ def free_port() -> int:
         return port
 
 
-class LocalKafka:
-    """Runs a Kafka broker as a child process. Its data stays in `directory`, so it survives a restart."""
+def new_cluster_id() -> str:
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
 
-    def __init__(self, directory: Path, port: int, properties: Mapping[str, str] | None = None) -> None:
+
+class LocalKafka:
+    """Runs a Kafka broker as a child process. Its data stays in `directory`, so it survives a restart.
+
+    The nodes of one cluster need the same `cluster_id`. `java_options` override the JVM's defaults here.
+    """
+
+    def __init__(
+        self,
+        directory: Path,
+        port: int,
+        properties: Mapping[str, str] | None = None,
+        cluster_id: str | None = None,
+        java_options: Sequence[str] = (),
+    ) -> None:
         self.directory, self.port = directory.resolve(), port
         self.bootstrap = f"{HOST}:{port}"
         self.process: subprocess.Popen[bytes] | None = None
         self._properties = dict(properties or {})
+        self._cluster_id = cluster_id or new_cluster_id()
+        self._java_options = java_options
         self._log = self.directory / "kafka.log"
 
     def __enter__(self) -> Self:
@@ -67,18 +83,17 @@ class LocalKafka:
         self.stop()
 
     def start(self) -> None:
-        java = [*_JAVA, "-cp", jars.classpath(jars.kafka_pom())]
+        java = [*_JAVA, *self._java_options, "-cp", jars.classpath(jars.kafka_pom())]
         if self._listening():
             raise RatefixError(f"port {self.port} is in use: give another with --port")
         config = self._write_config()
         with self._log.open("ab") as log:
             if not (self.directory / "data" / "meta.properties").exists():
-                cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
                 command = [
                     *java,
                     "kafka.tools.StorageTool",
                     "format",
-                    f"--cluster-id={cluster}",
+                    f"--cluster-id={self._cluster_id}",
                     "-c",
                     config,
                 ]

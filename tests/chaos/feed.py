@@ -1,82 +1,108 @@
-"""Simulated days as a bad gateway would send them."""
+"""Paces the gateway, writes the simulated clock, and watches how far the services have come."""
 
+import json
+import pickle
 import threading
 import time
-from datetime import date, timedelta
-from random import Random
+from itertools import product
 
-from confluent_kafka import KafkaException
+from confluent_kafka import OFFSET_BEGINNING, TopicPartition
 
 from ratefix.events import topics
 from ratefix.events.codec import encode
-from ratefix.simulation.market import Simulation
-from ratefix_services.gateways.feeder import Feeder
+from ratefix.events.inputs import Clock
+from ratefix.timestamps import DAY, MINUTE, format_instant
+from ratefix_services.gateways.producer import GatewayProducer
 from ratefix_services.runtime import clients
-from tests.support.pipeline import Output, timeline_of
-from tests.support.records import as_bytes, trade
+from tests.chaos.gateway import write_whole
+from tests.chaos.script import HOUR
 
-START = date(2024, 9, 16)
-GARBAGE = (
-    b"\x00\xff",
-    b"{not json",
-    b'{"type":"trade"}',
-    b" " * 70_000,
-    as_bytes(trade("2099-01-05 09:00", "SR3Z8", 95)),
-    b'{"type":"heartbeat","ts":"2099-01-05T15:00:00Z","source":"replay"}',
-)
+# The clock runs thousands of times faster than a real one. With no limit on its lead, a restart of two
+# seconds would outlast a family's day, and its fixing would rightly be carried. The yen's day ends soonest,
+# five and a half hours after its publication.
+_MAX_LEAD = 5 * HOUR
 
 
-def clean_records(days, events, seed):
-    return list(map(encode, Simulation(START, days, events, seed, history=timedelta(days=100)).records()))
+class Feed(threading.Thread):
+    """Lets the gateway send the script up to the step `allowed`, but never past `limit`.
 
+    Under a clock, the clock follows the gateway's confirmed heartbeats, so that no input is late. It does not
+    wait for the partition that is `stalled`. `reached` has each partition's last time in the journal.
+    """
 
-class BadGateway(threading.Thread):
-    """Sends as much of the replay as is `allowed`, with each minute shuffled and part of it resent."""
-
-    def __init__(self, records, settings, seed):
+    def __init__(self, script, settings, folder):
         super().__init__(daemon=True)
+        self.script, self.folder = script, folder
+        self.allowed, self.limit = 1.0, len(script.steps)
+        self.stalled = self.error = None
+        self.fixings, self.notices = [], []
+        origins = [f"{name}/{each}" for name in ("futures", "repo") for each in range(settings.partitions)]
+        self.reached = dict.fromkeys([*origins, "reference/0"], 0)
         self._settings = settings.model_copy(update={"broker_wait_seconds": 240})
-        self._batches = list(timeline_of(records, settings, Output()).batches())
-        self._random = Random(seed)
-        self.allowed, self.pause, self.error = 0.0, 0.002, None
-        self.aborted = self.garbage = 0
-        self.last_time = self._batches[-1].time
+        self._producer = GatewayProducer(self._settings)
+        self._sending, self._ending = threading.Lock(), threading.Event()
+        self._granted = self._ticked = 0
+        folder.mkdir()
+        (folder / "script").write_bytes(pickle.dumps(script.steps))
+        for name in ("allowed", "confirmed"):
+            write_whole(folder / name, 0)
+        if script.live:
+            self._tick(script.times[0] - 2 * MINUTE)
+
+    @property
+    def confirmed(self):
+        return int((self.folder / "confirmed").read_text())
+
+    def slowest(self):
+        return min(at for origin, at in self.reached.items() if origin != self.stalled)
+
+    def send_wrong_clock(self):
+        self._tick(time.time_ns() + 7 * DAY)
+
+    def close(self):
+        self._ending.set()
+        self.join(10)
 
     def run(self):
+        reader = clients.consumer(self._settings, fetch_wait_max_ms=200)
         try:
-            self._send_all()
+            watched = (topics.JOURNAL, topics.FIXINGS, topics.NOTICES)
+            reader.assign([TopicPartition(topic, 0, OFFSET_BEGINNING) for topic in watched])
+            while not self._ending.is_set():
+                for message in reader.consume(5000, 0.1):
+                    if not message.error():
+                        self._note(message.topic(), json.loads(message.value()))
+                self._move_on()
         except Exception as error:
             self.error = error
+        finally:
+            reader.close()
 
-    def _send_all(self):
-        feeder, random = Feeder(self._settings, print), self._random
-        for number, batch in enumerate(self._batches):
-            while number / len(self._batches) >= self.allowed:
-                time.sleep(0.02)
-            time.sleep(self.pause)
-            if batch.topic != topics.RATES and not batch.to_all_partitions:
-                records = [*batch.records, *(raw for raw in batch.records if random.random() < 0.05)]
-                batch = batch._replace(records=random.sample(records, len(records)))
-                if random.random() < 0.02:
-                    feeder.producer.produce(batch.topic, str(number), GARBAGE[self.garbage % len(GARBAGE)])
-                    self.garbage += 1
-                if batch.topic == topics.TICKS and (random.random() < 0.002 or not self.aborted):
-                    self._abort_a_transaction(batch)
-            feeder.send_batch(batch)
-        feeder.producer.flush()
+    def _note(self, topic, record):
+        if topic == topics.FIXINGS:
+            self.fixings.append((record["benchmark"], record["date"]))
+        elif topic == topics.NOTICES:
+            self.notices.append(record)
+        elif record["type"] == "progress":
+            self.reached[record["origin"]] = max(self.reached[record["origin"]], record["at"])
 
-    def _abort_a_transaction(self, batch):
-        """Trades that would wreck the day's rates, written and then withdrawn."""
-        producer = clients.producer(self._settings, transactional_id="chaos-gateway")
-        try:
-            producer.init_transactions(60)
-            producer.begin_transaction()
-            for symbol in ("SR3Z4", "SR1X4", "SR3H5"):
-                wrecking = trade("2024-09-16", symbol, 80, 10**6, f"aborted-{batch.time}", ts=batch.time)
-                producer.produce(topics.TICKS, as_bytes(wrecking), symbol)
-            producer.flush(60)
-            producer.abort_transaction(60)
-            self.aborted += 1
-        except KafkaException:
-            # The broker was killed meanwhile. It aborts the transaction itself when that times out.
-            pass
+    def _move_on(self):
+        times, allowed = self.script.times, min(int(self.allowed), self.limit)
+        if self.script.live:
+            horizon = max(self.slowest(), times[0]) + _MAX_LEAD
+            allowed = min(allowed, self.script.steps_to(horizon + 1) - 1)
+            if due := times[self._ticked : self.confirmed]:
+                # After a jump, `fixing` waits for every partition, as it does after an outage. A second
+                # record ends that wait, and leaves the clock in charge.
+                self._tick(*(instant + later for instant in due for later in (0, 2 * MINUTE)))
+                self._ticked += len(due)
+        if allowed > self._granted:
+            self._granted = allowed
+            write_whole(self.folder / "allowed", allowed)
+
+    def _tick(self, *instants):
+        """Writes what the clock service would, but waits for Kafka only once."""
+        with self._sending:
+            for instant, topic in product(instants, (*topics.TIMED_INPUTS, topics.JOURNAL)):
+                self._producer.broadcast(topic, encode(Clock(format_instant(instant))))
+            self._producer.flush()

@@ -1,31 +1,36 @@
-"""`ratefix serve`, with a producer that can be told to fail at a chosen step of its next commit.
+"""`ratefix serve`, with Kafka clients that can be told to fail.
 
-SIGUSR1 arms it with the step and signal in the file that CHAOS_ORDER names. CHAOS_NO_TRANSACTIONS takes the
-transactions away, to show what they prevent.
+A file `order` in the process's folder names a step of a commit and a signal, which the process sends itself
+at that step. A file in the folder `stalls` names a partition whose records every process keeps back.
 """
 
 import os
 import signal
+import sys
 import threading
 from pathlib import Path
 
+from ratefix.events import topics
 from ratefix_services.cli import main
 from ratefix_services.runtime import clients
 
 STEPS = ("output", "offsets", "commit")
-armed = []
+ORDER = Path("order")
+_striking = threading.Lock()
 
 
 def reached(step, producer):
-    with lock:
-        if armed and armed[-1][0] == step:
-            name = armed.pop()[1]
+    with _striking:
+        if ORDER.exists() and (order := ORDER.read_text().split())[0] == step:
+            ORDER.unlink()
             producer.flush(5)
-            print(f"chaos: {name} after {step}", flush=True)
-            os.kill(os.getpid(), getattr(signal, name))
+            print(f"chaos: {order[1]} after the {step} step", flush=True)
+            os.kill(os.getpid(), getattr(signal, order[1]))
 
 
 class Saboteur:
+    """A producer that carries out the order. Unless it is `transactional`, it leaves out the transactions."""
+
     def __init__(self, producer, transactional):
         self._producer, self._transactional, self._has_output = producer, transactional, False
 
@@ -34,12 +39,13 @@ class Saboteur:
             return lambda *_: None
         return getattr(self._producer, name)
 
-    def produce(self, topic, *record):
+    def produce(self, topic, *record, **options):
         is_state = topic.startswith("ratefix.state.")
         if is_state and self._has_output:
             reached("output", self._producer)
-        self._has_output = not is_state
-        self._producer.produce(topic, *record)
+        # Only output that the verifier counts is worth striking after.
+        self._has_output = not is_state and (self._has_output or topic in (topics.JOURNAL, topics.FIXINGS))
+        self._producer.produce(topic, *record, **options)
 
     def send_offsets_to_transaction(self, *arguments):
         self.__getattr__("send_offsets_to_transaction")(*arguments)
@@ -50,14 +56,42 @@ class Saboteur:
         reached("commit", self._producer)
 
 
-def sabotaged(settings, **options):
-    transactional = not os.environ.get("CHAOS_NO_TRANSACTIONS")
-    return Saboteur(real_producer(settings, **(options if transactional else {})), transactional)
+class Staller:
+    """A consumer that keeps back the records of a stalled partition, and hands them over afterwards."""
+
+    def __init__(self, consumer, stalls):
+        self._consumer, self._stalls, self._kept = consumer, stalls, []
+
+    def __getattr__(self, name):
+        return getattr(self._consumer, name)
+
+    def consume(self, *arguments):
+        messages = self._kept + self._consumer.consume(*arguments)
+        self._kept, passed, stalled = [], [], os.listdir(self._stalls)
+        for message in messages:
+            is_stalled = stalled and f"{message.topic()}-{message.partition()}" in stalled
+            (self._kept if is_stalled else passed).append(message)
+        return passed
+
+    def position(self, partitions):
+        """The service moves on to this position, so it must not be past a record that is kept back."""
+        positions = self._consumer.position(partitions)
+        for each in positions:
+            kept = (
+                m.offset() for m in self._kept if (m.topic(), m.partition()) == (each.topic, each.partition)
+            )
+            each.offset = next(kept, each.offset)
+        return positions
 
 
-if __name__ == "__main__":
-    lock, real_producer, clients.producer = threading.Lock(), clients.producer, sabotaged
-    signal.signal(
-        signal.SIGUSR1, lambda *_: armed.append(Path(os.environ["CHAOS_ORDER"]).read_text().split())
-    )
+def serve(name, stalls, transactional):
+    producer, consumer = clients.producer, clients.consumer
+
+    def sabotaged(settings, **options):
+        return Saboteur(producer(settings, **(options if transactional else {})), transactional)
+
+    if name != "board":
+        clients.producer = sabotaged
+        clients.consumer = lambda *arguments, **options: Staller(consumer(*arguments, **options), stalls)
+    sys.argv = ["ratefix", "serve", name]
     main()

@@ -2,25 +2,57 @@ import time
 from random import Random
 
 import pytest
+from confluent_kafka.admin import AdminClient, ConfigResource
 
 from ratefix_services.runtime.broker import LocalKafka, free_port
-from tests.chaos.run import run_chaos, schedule
+from tests.chaos.plan import schedule
+from tests.chaos.run import run_chaos
+from tests.support.brokers import Brokers
 from tests.support.cluster import Cluster, address_of, get, samples
 from tests.support.tools import eventually
 
 pytestmark = pytest.mark.kafka
 
+ON_ONE_BROKER = (
+    "kill",
+    "kill_in_commit",
+    "freeze",
+    "rescale",
+    "fail_over",
+    "kill_broker",
+    "wipe",
+    "kill_board",
+    "kill_gateway",
+)
+
 
 def test_one_fault_of_each_kind_does_no_damage(broker, tmp_path):
-    verdict = run_chaos(broker, tmp_path, 7, schedule(7, Random(7)), days=2, events=5000)
+    plan = schedule(len(ON_ONE_BROKER), Random(7), ON_ONE_BROKER)
+    verdict = run_chaos(broker, tmp_path, 7, plan, days=2, events=5000)
     assert verdict["damage"] == []
     assert verdict["accounts"]["futures"].keys() == {"in", "used", "ineligible", "duplicate", "rejected"}
+
+
+def test_three_brokers_under_a_clock_survive_a_lost_leader_a_stall_and_a_wrong_clock(java, tmp_path):
+    plan = [("wrong_clock",), ("stall", "repo"), ("lose_leader",)]
+    with Brokers(tmp_path / "kafka") as brokers:
+        verdict = run_chaos(brokers, tmp_path, 7, plan, days=3, events=1500, live=True)
+        ours = {place: each for place, each in brokers.partitions().items() if place[0].startswith("ratefix")}
+        assert {len(partition.replicas) for partition in ours.values()} == {3}
+        admin = AdminClient({"bootstrap.servers": brokers.bootstrap})
+        configs = admin.describe_configs(
+            [ConfigResource("topic", name) for name in {name for name, _ in ours}]
+        )
+        assert {each.result(30)["min.insync.replicas"].value for each in configs.values()} == {"2"}
+    assert verdict["damage"] == []
+    assert verdict["fixings"] == verdict["on_board"] > 0
+    assert verdict["wrong_clocks"] == {"futures": 3, "repo": 3, "reference": 1, "fixing": 1}
 
 
 def test_without_transactions_the_verifier_reports_the_damage(broker, tmp_path):
     plan = [("kill_in_commit", "fixing", "output"), ("kill_in_commit", "futures", "output")]
     damage = run_chaos(broker, tmp_path, 7, plan, days=1, events=3000, transactions=False)["damage"]
-    assert {finding.partition(":")[0] for finding in damage} >= {"doubled", "journal"}
+    assert {finding.partition(":")[0] for finding in damage} >= {"doubled", "journal", "board"}
 
 
 def test_a_service_says_when_the_broker_is_away_retries_and_still_ends_on_sigterm(java, tmp_path):

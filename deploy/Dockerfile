@@ -3,7 +3,7 @@ FROM python:3.12-slim AS build
 COPY pyproject.toml README.md /source/
 COPY shared /source/shared
 COPY services /source/services
-RUN python -m venv /opt/ratefix && /opt/ratefix/bin/pip install --no-cache-dir /source
+RUN python -m venv /opt/ratefix && /opt/ratefix/bin/pip install --no-cache-dir '/source[databento]'
 
 FROM python:3.12-slim
 COPY --from=build /opt/ratefix /opt/ratefix

@@ -71,6 +71,14 @@ services:
   nyfed:
     <<: *service
     command: [gateway, nyfed]
+  # Streams SOFR futures. It needs a paid key, so it runs only with DATABENTO_API_KEY=... and --profile databento.
+  databento:
+    <<: *service
+    command: [gateway, databento]
+    profiles: [databento]
+    environment:
+      <<: *settings
+      DATABENTO_API_KEY: ${DATABENTO_API_KEY:-}
 
   prometheus:
     image: prom/prometheus:v3.5.0

@@ -8,7 +8,7 @@ import yaml
 
 from ratefix.timestamps import parse_instant
 from ratefix_services.cli.cluster import serve
-from ratefix_services.cli.feed import nyfed
+from ratefix_services.cli.feed import gateway
 from ratefix_services.monitoring.health import usual_port
 from ratefix_services.monitoring.observe import is_open
 from ratefix_services.services import SERVICES
@@ -18,8 +18,8 @@ from tests.support.pipeline import Seated
 from tests.support.records import OPERATORS
 
 NAMES = {*SERVICES, "clock", "board"}
-COMMANDS = {name: ["serve", name] for name in NAMES} | {"nyfed": ["gateway", "nyfed"]}
-ROLES = {name: name for name in NAMES} | {"nyfed": "gateway"}
+COMMANDS = {name: ["serve", name] for name in NAMES} | {name: ["gateway", name] for name in gateway.commands}
+ROLES = {name: name for name in NAMES} | dict.fromkeys(gateway.commands, "gateway")
 COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
 KUSTOMIZATION = yaml.safe_load((DEPLOY / "kubernetes/kustomization.yaml").read_text())
 
@@ -56,11 +56,11 @@ def test_market_hours_know_holidays_and_early_closes(source, when, expected):
 
 
 def test_compose_runs_every_service_where_prometheus_looks_and_publishes_on_loopback():
-    targets = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())["scrape_configs"][0][
-        "static_configs"
-    ][0]["targets"]
+    jobs = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())["scrape_configs"]
+    targets = [target for job in jobs for target in job["static_configs"][0]["targets"]]
+    services = {name: "gateway" if name == "nyfed" else name for name in COMMANDS}
     assert {name: each["command"] for name, each in COMPOSE.items() if "command" in each} == COMMANDS
-    assert set(targets) == {f"{name}:{usual_port(ROLES[name], Settings())}" for name in COMMANDS}
+    assert set(targets) == {f"{name}:{usual_port(services[name], Settings())}" for name in COMMANDS}
     assert all(port.startswith("127.0.0.1:") for each in COMPOSE.values() for port in each.get("ports", ()))
 
 
@@ -79,7 +79,7 @@ def test_kubernetes_manifests_fit_the_api_schema_and_the_command_line():
         pod = manifests(name)[0]["spec"]["template"]
         (container,) = pod["spec"]["containers"]
         assert container["args"][:2] == command
-        parser, skipped = (nyfed, 2) if name == "nyfed" else (serve, 1)
+        parser, skipped = (gateway.commands[name], 2) if name in gateway.commands else (serve, 1)
         port = parser.make_context(name, container["args"][skipped:]).params["port"]
         assert pod["metadata"]["annotations"] == {
             "prometheus.io/scrape": "true",

@@ -17,3 +17,8 @@ scrape_configs:
           - clock:9405
           - indicative:9406
           - nyfed:9407
+  # This gateway is optional, so it has a job that RatefixServiceDown leaves alone. RatefixFeedSilent covers it.
+  - job_name: ratefix-databento
+    static_configs:
+      - targets:
+          - databento:9408

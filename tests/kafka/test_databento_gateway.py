@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from ratefix.events import topics
 from ratefix.events.codec import encode
 from ratefix.timestamps import SECOND, parse_instant
@@ -14,6 +16,8 @@ from tests.support.databento_live import KEY, heartbeat, live_server, mapping
 from tests.support.pipeline import ratefix
 from tests.support.records import chicago, quote, simulated, write_lines
 from tests.support.tools import eventually
+
+pytestmark = pytest.mark.kafka
 
 OPEN = chicago("2024-09-16 17:00")
 
@@ -54,7 +58,7 @@ def term_sofr(fixings):
 
 
 def test_day_through_a_dropped_connection_and_a_kill_gives_the_fixings_of_its_file(start_cluster, tmp_path):
-    records = [json.loads(line) for line in dict.fromkeys(simulated("2024-09-17"))]
+    records = [json.loads(line) for line in dict.fromkeys(simulated("2024-09-17", events=1500))]
     ticks = [each for each in records if each["type"] in ("trade", "quote")]
     rates = [each for each in records if each["type"] == "rate"]
     symbols, day = sorted({each["symbol"] for each in ticks}), list(mbp_1(ticks))

@@ -48,6 +48,7 @@ def test_prometheus_scrapes_every_service_and_can_run_every_query(fed, start_clu
     config = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())
     config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
     config["rule_files"] = [str(DEPLOY / "prometheus/alerts.yml")]
+    del config["scrape_configs"][1:]
     config["scrape_configs"][0]["static_configs"] = [
         {"targets": [address_of(p).removeprefix("http://") for p in running.values()]}
     ]

@@ -42,7 +42,9 @@ class Health:
         self._turned_at = time.monotonic()
         self.problem: str | None = None
         self.set_problem("starting")
-        self.meters.add(metrics.RESTARTS, 0)
+        # Prometheus sees a counter's first rise only if it has seen the counter at zero.
+        for counter in (metrics.RESTARTS, metrics.FEED_GAPS):
+            self.meters.add(counter, 0)
 
     def turn(self) -> None:
         self._turned_at = time.monotonic()

@@ -31,7 +31,6 @@ class DatabentoGateway:
         self._source = next(iter(settings.futures_sources), "globex")
         self._out_of_reach: int | None = None
         self._wait = _FIRST_WAIT
-        health.meters.add(metrics.FEED_GAPS, 0)
 
     def run(self, stop: Event) -> None:
         """Runs until `stop` is set.

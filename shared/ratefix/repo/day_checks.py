@@ -26,6 +26,7 @@ from ratefix.repo.venue_checks import (
 )
 
 V = TypeVar("V")
+_FEW_TRADES = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,7 +105,8 @@ class RepoChecks:
     def _of_venues(self, today: RepoDay, earlier: Sequence[Activity], so_far: Sequence[Check]) -> list[Check]:
         day, rules = today.day, self._rules(today.day)
         # A venue's sums still hold what was excluded. One wrong trade also skews them, and has its own check.
-        sums = None if today.has_exclusions or _has_failed("single_trade", so_far) else today.activity
+        outliers = [each.figures["outliers"] for each in so_far if _has_failed("single_trade", [each])]
+        sums = None if today.has_exclusions or 0 < max(outliers, default=0) <= _FEW_TRADES else today.activity
         return [
             silence_check(self._market, day, today.activity, earlier, self._view.rulebook),
             venue_volume_check(sums, self._recent(self._venue_volumes, day), rules),

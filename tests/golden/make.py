@@ -172,7 +172,6 @@ def write_topics(folder, work):
             services = cluster.serve(*SERVICES, "board")
             play(cluster, before)
             assert "held" in cluster.ratefix("operate", "list").stdout
-            eventually(lambda: len(cluster.raw("ratefix-board-fixings-changelog")) >= len(cluster.raw()))
             for process in services.values():
                 process.terminate()
                 process.wait(30)

@@ -30,6 +30,7 @@ def test_status_shows_time_lag_feeds_history_holds_and_what_is_due(start_cluster
     assert (found["history"][0]["last"], found["history"][0]["missing"]) == (MON, ["2024-08-01"])
     assert [each["benchmark"] for each in found["waiting"]] == TERM.split()
     assert found["due"][0]["at"] == "2024-09-26T10:00:00Z"
+    assert [each for each in found["problems"] if "running" in each] == ["indicative is not running"]
     assert "repo-gbp has never had any input" in cluster.ratefix("status").stdout
     assert {each["family"] for each in cluster.notices("no_input")} == {"repo-gbp"}
 

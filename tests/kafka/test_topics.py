@@ -82,6 +82,7 @@ def test_a_new_deployment_beside_an_old_one_carries_on_from_its_export(start_clu
     assert old.ratefix("feed", path, "--replay").returncode == 0
     assert (old.wait_for(len(expected)), new.raw(topics.JOURNAL)) == (expected, [])
 
+    assert "has no history" in new.ratefix("export", "--history").stderr
     assert old.ratefix("export", "--history", tmp_path / "history.jsonl").returncode == 0
     new.serve("futures", "repo", "reference", "fixing")
     last = old.fixings("TSFI01")[-1]

@@ -55,6 +55,8 @@ def export(
         ):
             raise click.UsageError("--history writes all of the history, as JSON Lines")
         records_of_rates = list(history_records(ArchiveTrail(archive) if archive else KafkaTrail(settings)))
+        if not records_of_rates:
+            raise RatefixError("this deployment has no history: is `topic_prefix` that of the old one?")
         with exporter(out, "jsonl") as write:
             for rate in records_of_rates:
                 write(encode(rate))

@@ -11,7 +11,7 @@ from ratefix.events.codec import encode
 from ratefix.events.outputs import FixingStatus
 from ratefix.timestamps import MINUTE, format_instant, parse_instant
 from ratefix_services.cli import common, text
-from ratefix_services.runtime.system_status import Report, lag_of, last_report, status_in
+from ratefix_services.runtime.system_status import Report, lag_of, last_report, processes_of, status_in
 from ratefix_services.services import SERVICES
 from ratefix_services.settings import Settings
 
@@ -30,14 +30,21 @@ def status(settings: Settings, as_json: bool) -> None:
     """
     report = last_report(settings, "fixing")
     fixing = status_in(report)
+    running = {name: processes_of(settings, service) for name, service in SERVICES.items()}
+    stopped = [f"{name} is not running" for name, count in running.items() if not count]
     found: dict[str, Any] = msgspec.to_builtins(
         {
             "mode": "live" if fixing.live else "replay",
             "time": fixing.at,
             "reported_at": report and format_instant(report.written_at),
-            "problems": _problems(settings, fixing, report),
+            "problems": stopped + _problems(settings, fixing, report),
             "services": [
-                {"service": name, "time": _time_of(name, fixing), "lag": lag_of(settings, service)}
+                {
+                    "service": name,
+                    "processes": running[name],
+                    "time": _time_of(name, fixing),
+                    "lag": lag_of(settings, service),
+                }
                 for name, service in SERVICES.items()
             ],
             "feeds": [
@@ -67,7 +74,9 @@ def status(settings: Settings, as_json: bool) -> None:
                 "at": row["at"] or ("its replay has ended" if row["date"] else "no input yet"),
                 "late": len(row["late"]),
             }
-        text.show(found | {"problems": [{"": each} for each in found["problems"]]})
+        for row in found["history"]:
+            row["latest_missing"] = row.pop("missing") or None
+        text.show(found | {"problems": {str(n): each for n, each in enumerate(found["problems"], 1)}})
     sys.exit(int(bool(found["problems"])))
 
 

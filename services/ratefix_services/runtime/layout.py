@@ -64,7 +64,7 @@ TOPICS = (
 )
 
 
-# Each topic that the board reads, and the Faust table in which it keeps it.
+# Each topic that the board reads, and the name of its view of it.
 BOARD_TABLES = {
     topic: topic.removeprefix("ratefix.")
     for topic in (
@@ -152,7 +152,9 @@ def ensure_topics(settings: Settings, wait: float | None = None) -> dict[str, in
 
 def partitions_of(topic: str, counts: dict[str, int]) -> int:
     if topic not in counts:
-        raise BrokerUnavailable(f"{topic} does not exist or may not be read: run `ratefix topics`")
+        raise BrokerUnavailable(
+            f"{topic} does not exist or may not be read: check topic_prefix, or run `ratefix topics`"
+        )
     return counts[topic]
 
 

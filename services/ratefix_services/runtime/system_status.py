@@ -3,7 +3,7 @@
 from contextlib import closing
 from typing import NamedTuple
 
-from confluent_kafka import TopicPartition
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from ratefix.errors import RatefixError
 from ratefix.events import topics
@@ -41,6 +41,22 @@ def status_in(report: Report | None) -> FixingStatus:
 
 def last_status(settings: Settings) -> FixingStatus:
     return status_in(last_report(settings, "fixing"))
+
+
+def processes_of(settings: Settings, service: Service) -> int:
+    """How many processes are in a service's consumer group.
+
+    One that was killed stays for `session_seconds`.
+    """
+    admin = clients.connect(settings)[0]
+    with reading(f"the group of {service.name}"):
+        (outcome,) = admin.describe_consumer_groups([settings.on_broker(f"ratefix-{service.name}")]).values()
+        try:
+            return len(outcome.result().members)
+        except KafkaException as error:
+            if error.args[0].code() != KafkaError.GROUP_ID_NOT_FOUND:
+                raise
+            return 0
 
 
 def lag_of(settings: Settings, service: Service) -> int | None:

@@ -85,6 +85,7 @@ RepoCheck = Literal[
 Correction = Literal[
     "closed_days",
     "date_roll",
+    "evening_quotes",
     "marks_follow",
     "old_sofr",
     "partial_prices",

@@ -19,6 +19,7 @@ CHANGES: dict[str, Mapping[str, Any]] = {
         "corrections": [
             "closed_days",
             "date_roll",
+            "evening_quotes",
             "marks_follow",
             "old_sofr",
             "partial_prices",

@@ -14,7 +14,7 @@ from ratefix.machine.store import State, Store
 from ratefix.machine.upstream import PartitionContext, Upstream
 from ratefix.rulebook import Rulebook
 from ratefix.symbols import parse_symbol
-from ratefix.term_sofr.book import Book, TradeRow
+from ratefix.term_sofr.book import BAR_ID, Book, TradeRow
 from ratefix.term_sofr.busts import Busts
 from ratefix.term_sofr.sampling import SamplingDay, expiry
 from ratefix.timestamps import CHICAGO, local_day, parse_instant, parse_instants
@@ -114,16 +114,20 @@ class FuturesMachine(Upstream):
             day = self._current = self._day_of(stamp)
         if isinstance(tick, Bust):
             return self._bust(tick, stamp)
+        if stamp >= day.evening and isinstance(tick, Quote):
+            day = self._day_of(day.last)
         book = day.spellings.get(tick.symbol)
         if book is None:
             book = day.book(tick.symbol)
             if isinstance(book, Book):
                 self.check_partition(book.instrument.symbol, stamp)
+            else:
+                self.note_left_out(tick.symbol, book)
         if isinstance(book, str):
             return book
         if isinstance(tick, Quote):
             return book.add_quote(stamp, tick)
-        trade_id = str(tick.id)
+        trade_id = f"{BAR_ID}{tick.id}" if tick.bar else str(tick.id)
         outcome = book.add_trade(trade_id, stamp, tick.price, tick.size)
         if trade_id in self._busts.ids:
             self._busts.apply(book.instrument.symbol, trade_id)

@@ -103,7 +103,9 @@ class ReferenceMachine(Upstream):
         window, rules = window_on(day, self.rulebook), self.rulebook.on(day).term_sofr
         instrument = sampled_instrument(settlement.symbol, day, window.contracts)
         if isinstance(instrument, str) or not instrument.is_outright:
-            return ineligible(instrument if isinstance(instrument, str) else "other_strategy")
+            outcome = ineligible(instrument if isinstance(instrument, str) else "other_strategy")
+            self.note_left_out(settlement.symbol, outcome)
+            return outcome
         if not rules.lowest_price <= settlement.price <= rules.highest_price:
             limits = f"{rules.lowest_price:g} to {rules.highest_price:g} index points"
             message = f"price {settlement.price:g} of {instrument.symbol} is outside {limits}"

@@ -18,14 +18,18 @@ Sequence = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 REPLAY_SOURCE = "replay"
 
 
-class Trade(Struct, tag="trade", gc=False):
-    """A futures trade, in index points and lots. Its id is unique for the symbol and day."""
+class Trade(Struct, tag="trade", gc=False, omit_defaults=True):
+    """A futures trade, in index points and lots. Its id is unique for the symbol and day.
+
+    A `bar` stands for all the trades of up to 30 minutes from `ts`, and makes the day's rates an estimate.
+    """
 
     ts: Stamp
     symbol: Name
     id: Name | int
     price: Number
     size: Annotated[int, Meta(gt=0, le=10**9)]
+    bar: bool = False
 
 
 class Bust(Struct, tag="bust", gc=False):

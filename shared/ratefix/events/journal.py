@@ -69,6 +69,8 @@ class Sample(Struct, frozen=True, omit_defaults=True):
     volume: Count = 0
     notional: Count = 0
     quote: Snapshot | None = None
+    # How many of the trades are bars.
+    bars: Count = 0
 
 
 class IntervalSummary(Entry, tag="interval"):

@@ -21,6 +21,7 @@ from ratefix.timestamps import DAY, MINUTE, SECOND, floor_minute, format_instant
 
 # Under a wall clock, a record dated further ahead than this is rejected. That limits the days held in memory.
 MAX_LEAD = 7 * DAY
+_MOST_NAMED = 1000
 # Under a wall clock, heartbeats can move a partition's time at most this far ahead of that clock.
 MAX_SKEW = MINUTE
 
@@ -70,6 +71,8 @@ class Upstream(Machine):
         self.origin = f"{self.service}/{placement.partition}"
         self.time = store.cell("time", PartitionTime)
         self._intraday_due = False
+        # Some of the symbols that were no SOFR outright, calendar spread or butterfly, for `run` to name.
+        self.unknown_symbols: set[str] = set()
 
     @property
     def arrival(self) -> int:
@@ -95,6 +98,10 @@ class Upstream(Machine):
         entry.origin, entry.seq, entry.at, entry.previous = self.origin, self.time.entries, at, self.time.head
         raw, self.time.head = seal(encode(entry))
         self.outbox.append(Message(topics.JOURNAL, self.origin, raw))
+
+    def note_left_out(self, symbol: str, outcome: str) -> None:
+        if outcome.endswith(("other_product", "other_strategy")) and len(self.unknown_symbols) < _MOST_NAMED:
+            self.unknown_symbols.add(symbol)
 
     def check_not_ahead(self, instant: int) -> None:
         if self.time.clock and instant > self.time.clock + MAX_LEAD:

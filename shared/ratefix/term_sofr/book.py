@@ -21,6 +21,9 @@ STRATEGY_TRADE = ineligible("strategy_trade")
 _FIELD_BITS = 40
 _FIELD_MASK = (1 << _FIELD_BITS) - 1
 
+# Goes before a bar's id in a book, so that saved trades keep their form.
+BAR_ID = "\0bar:"
+
 TradeRow = tuple[str, int, int, int]
 """Id, stamp, price in billionths of a point, and lots."""
 
@@ -51,6 +54,7 @@ class Book:
         self._saved_trades = 0
         self._replaced: list[str] = []
         self.counts = [0] * window.intervals
+        self._bars = [0] * window.intervals
         self.volumes = [0] * window.intervals
         self.notionals = [0] * window.intervals
 
@@ -93,6 +97,8 @@ class Book:
         if held is None:
             self._trades[trade_id] = packed
             self._count(stamp, price, size, 1)
+            if trade_id.startswith(BAR_ID):
+                self._bars[bisect_right(self._edges, stamp) - 1] += 1
             return USED
         # Two records with the same id may differ. We keep the one with the earliest stamp (then the lowest
         # price and size), so arrival order cannot matter.
@@ -115,7 +121,11 @@ class Book:
 
     def sample(self, interval: int) -> Sample:
         return Sample(
-            self.counts[interval], self.volumes[interval], self.notionals[interval], self.in_force(interval)
+            self.counts[interval],
+            self.volumes[interval],
+            self.notionals[interval],
+            self.in_force(interval),
+            self._bars[interval],
         )
 
     def in_force(self, slot: int) -> Snapshot | None:

@@ -80,14 +80,16 @@ class MarketDay:
     def found(self) -> DayPrices:
         """The day's prices.
 
-        A contract that neither traded nor was quoted takes its settlement, if it has one.
+        A contract that neither traded nor was quoted takes its settlement, if it has one. That makes an
+        estimate, and so do bars.
         """
         found = choose_prices(
             self.window, self.samples, self.settlements, self.previous_day, self.previous, self.rules
         )
         if found.status != "calculated" or not self.takes_partial_prices:
             return found
-        if not (filled := sorted(self.settlements.keys() - found.observed)):
+        filled = sorted(self.settlements.keys() - found.observed)
+        if not filled and not any(each.bars for interval in self.samples for each in interval.values()):
             return found
         prices = found.prices | {contract: self.settlements[contract] for contract in filled}
         return replace(found, prices=dict(sorted(prices.items())), status="estimated", filled=tuple(filled))

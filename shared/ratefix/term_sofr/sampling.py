@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, time
 
 from ratefix.calendars import ONE_DAY
 from ratefix.decimals import NANO, ratio_text
@@ -14,10 +14,11 @@ from ratefix.rulebook import Rulebook
 from ratefix.symbols import sampled_instrument
 from ratefix.term_sofr.book import Book
 from ratefix.term_sofr.window import snapshot_moments, window_on
-from ratefix.timestamps import CHICAGO, MINUTE, format_instant, midnight
+from ratefix.timestamps import CHICAGO, MINUTE, format_instant, instant_at, midnight
 
 # Bounds the memory that made-up symbols can take.
 _MAX_SPELLINGS = 20_000
+_GLOBEX_OPENS = time(17)
 Numbered = tuple[int, int, object]
 """A record's index in its batch, its stamp, and the record."""
 
@@ -35,6 +36,9 @@ class SamplingDay:
     def __init__(self, day: date, rulebook: Rulebook, secret: str) -> None:
         self.day = day
         self.first, self.last = midnight(day, CHICAGO), midnight(day + ONE_DAY, CHICAGO)
+        # From the opening of the next Globex session, a quote belongs to the next day.
+        is_corrected = rulebook.corrects("evening_quotes", day + ONE_DAY)
+        self.evening = instant_at(day, _GLOBEX_OPENS, CHICAGO) if is_corrected else self.last
         self.expires = expiry(day, rulebook)
         self.window = window_on(day, rulebook)
         self.books: dict[str, Book] = {}
@@ -44,6 +48,7 @@ class SamplingDay:
         self._rules = rulebook.on(day).term_sofr
         self._moments = snapshot_moments(self.window, secret, self._rules.snapshot_gap_minutes * MINUTE)
         self._bounds = [self.first - 1, *self._moments, self.window.end - 1]
+        self.evening = max(self.evening, self.window.end)
         self._lane, self._lane_time = (0, 0, 0), 0
         self._reported: dict[str, object] = {}
 

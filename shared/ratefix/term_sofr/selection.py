@@ -47,6 +47,7 @@ def merge_samples(parts: Iterable[Mapping[str, Sample]]) -> dict[str, Sample]:
                 held.volume + sample.volume,
                 held.notional + sample.notional,
                 max(filter(None, (held.quote, sample.quote)), key=Snapshot.recency, default=None),
+                held.bars + sample.bars,
             )
     return dict(sorted(merged.items()))
 

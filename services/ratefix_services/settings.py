@@ -97,6 +97,8 @@ class Settings(BaseSettings):
     timezone: Annotated[str, AfterValidator(known_zone)] | None = None
     decimal_mark: Literal["point", "comma"] | None = None
     rate_unit: Literal["percent", "fraction"] = "percent"
+    columns: list[str] = []
+    bar_minutes: int | None = Field(default=None, ge=1)
     max_unpack_ratio: int = Field(default=200, ge=1)
     conventions: dict[str, Any] = {}
 

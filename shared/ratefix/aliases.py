@@ -73,6 +73,12 @@ ALIASES = {
     "ratefix_services.board.shelves:Shelves": "ratefix_services.board.read_model:ReadModel",
     "ratefix_services.fixing.machine:FixingMachine.engine": "loop",
     "ratefix_services.fixing.machine:MAX_ENTRY_BYTES": "ratefix.events.journal:MAX_ENTRY_BYTES",
+    "ratefix_services.gateways.formats.databento:Event": (
+        "ratefix_services.gateways.formats.databento_events:Event"
+    ),
+    "ratefix_services.gateways.formats.databento:Level": (
+        "ratefix_services.gateways.formats.databento_events:Level"
+    ),
     "ratefix_services.gateways.minutes": "ratefix_services.gateways.minute_buckets",
     "ratefix_services.gateways.spans": "ratefix_services.gateways.replay_ranges",
     "ratefix_services.gateways.spans:Spans": "ratefix_services.gateways.replay_ranges:ReplayRanges",

@@ -27,6 +27,18 @@ TABLES = [
     table([TRADE | {"bid": 95.9, "ask": 96, "seq": 1, "received_at": TRADE["ts"]}], leave_out=()),
     table([TRADE | {"date": "2024-09-17", "ts": "09:00"}], leave_out=("type", "id")),
     table([repo("2024-09-17 09:00", "2024-09-17", "2024-09-18", 3.4)]),
+    [
+        ["Date", "Symbol", "High", "Low", "Close", "VWAP", "Volume"],
+        ["2024-09-17 09:00Z", "SQZ24", "96", "96", "96", "96", "5"],
+    ],
+    [
+        ["T.Date", "T.Time", "Sym", "MMY", "C/P/F", "StrkPx", "Volume", "Price"],
+        ["20240917", "090000", "SR3", "2412", "F", "", "5", "96"],
+    ],
+    [["Value Date", "Publication Date", "SOFR"], ["2024-09-16", "2024-09-17", "5.38"]],
+    [["Date", "SR3Z4", "Date", "SR3H5"], ["2024-09-17", "96", "2024-09-16", "96"]],
+    [["ts_event", "rtype", "symbol", "close", "volume"], ["2024-09-17T14:00:00Z", "33", "SR3Z4", "96", "5"]],
+    [["raw_symbol", "instrument_id", "date"], ["SR3Z4", "42", "2024-09-17"]],
     *([row.split(",") for row in databento_csv(each, False).decode().split()] for each in (TBBO, STATISTICS)),
 ]
 WHOLE = [
@@ -38,6 +50,13 @@ WHOLE = [
     STATISTICS,
     dbn_file("definition", [files.definition("SR3Z4", TRADE["ts"])]),
     zstd.compress(TBBO),
+    b",SR3Z4,,SR3H5\nDate,PX_LAST,Date,PX_LAST\n2024-09-17,96,2024-09-16,96\n",
+    files.parquet(date=["2024-09-16"], SOFR=[5.38]),
+    files.zipped(a=delimited(TABLES[0]), b=TBBO),
+    b'{"hd":{"ts_event":"1726581600000000000"},"symbol":"SR3Z4","action":"A","levels":[{"bid_px":"96"}]}\n',
+    b'{"data": [{"date": "2024-09-16", "SOFR": 5.38}]}',
+    b'{"result": {"SR3Z4": [{"d0": "2024-09-16", "d1": "2024-09-18", "s": "42"}]}}',
+    b'[{"date": "2024-09-17", "condition": "degraded"}]',
     b'{"refRates": [{"effectiveDate": "2024-09-16", "type": "SOFR", "percentRate": 5.38}]}',
     b'[{"type": "rate", "name": "SOFR", "date": "2024-09-16", "value": 5.38}]',
 ]
@@ -129,7 +148,7 @@ PAST_A_LIMIT = {
     "none of its first 100 rows": lambda: b"title\n" * 100 + HEADER,
     "f:3: a quotation mark": lambda: HEADER + b'2024-09-17,"5.38\n2024-09-18,5.33\n',
     "compression is damaged or cut short": lambda: gzip.compress(HEADER)[:-6],
-    "no XLSX workbook": lambda: zipped("sofr.csv", HEADER),
+    "no XLSX workbook": lambda: gzip.compress(zipped("sofr.csv", HEADER)),
     "old XLS": lambda: b"\xd0\xcf\x11\xe0" + bytes(100),
     "two columns are SOFR": lambda: b"date,SOFR,SOFRRATE Index\n",
     "also needs the columns": lambda: b"ts,venue,rate\n",

@@ -101,10 +101,10 @@ def test_file_cut_short_or_of_another_schema_is_refused(tmp_path):
     content = dbn_file("trades", [files.trade_message(TRADE, n) for n in range(3)], ["SR3Z4"])
     with pytest.raises(RatefixError, match="cut short after record 2"):
         records_of(saved(tmp_path / "f", content[:-9]))
-    bar = dbn.OHLCVMsg(35, 1, 1, parse_instant(TRADE["ts"]), 1, 1, 1, 1, 1)
+    bar = dbn.OHLCVMsg(35, 1, files.instrument_id("SR3Z4"), parse_instant(TRADE["ts"]), 1, 1, 1, 1, 1)
     for form in FORMS.values():
-        with pytest.raises(RatefixError, match="ratefix reads the trades"):
-            records_of(saved(tmp_path / "f", form(dbn_file("ohlcv-1d", [bar]))))
+        with pytest.raises(RatefixError, match="bars last over 30 minutes"):
+            records_of(saved(tmp_path / "f", form(dbn_file("ohlcv-1d", [bar], ["SR3Z4"]))))
 
 
 def test_simulated_day_gives_the_same_fixings_from_every_format(tmp_path):

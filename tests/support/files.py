@@ -3,12 +3,15 @@
 import csv
 import io
 import json
+import zipfile
 from datetime import UTC, date, datetime, timedelta
 from types import SimpleNamespace
 from zlib import crc32
 
 import databento_dbn as dbn
 import openpyxl
+import pyarrow
+import pyarrow.parquet
 
 from ratefix.timestamps import SECOND, parse_instant
 from ratefix_services.gateways.files import InputFiles
@@ -63,6 +66,20 @@ def workbook(*sheets, formats=None):
             for cell in sheet[letter]:
                 cell.number_format = number_format
     book.save(content)
+    return content.getvalue()
+
+
+def parquet(**columns):
+    content = io.BytesIO()
+    pyarrow.parquet.write_table(pyarrow.table(columns), content)
+    return content.getvalue()
+
+
+def zipped(**files):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, text in files.items():
+            archive.writestr(zipfile.ZipInfo(name), text, zipfile.ZIP_DEFLATED)
     return content.getvalue()
 
 

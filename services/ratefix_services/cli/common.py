@@ -14,7 +14,7 @@ from ratefix.timestamps import checked_day
 from ratefix_services.cli.progress import clear_bar
 from ratefix_services.settings import load_settings
 
-_SETTING_FLAGS = ("bootstrap", "partitions", "date_order", "timezone", "decimal_mark", "rate_unit")
+_SETTING_FLAGS = ("bootstrap", "partitions", "date_order", "timezone", "decimal_mark", "rate_unit", "columns")
 
 Command = Callable[..., Any]
 
@@ -52,7 +52,7 @@ def _benchmarks(_: click.Context, __: click.Parameter, patterns: tuple[str, ...]
 
 
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-INPUT_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True)
+INPUT_FILE = click.Path(exists=True, allow_dash=True)
 files_argument = click.argument(
     "files",
     metavar="FILE...",
@@ -73,8 +73,16 @@ partitions_option = click.option("--partitions", type=int, help="Partitions of e
 
 
 def reading_options(command: Command) -> Command:
-    """Adds the flags that say how to read a table whose rates, numbers, times or dates are ambiguous."""
+    """Adds the flags that say how to read a table that could mean two things."""
     for option in (
+        click.option(
+            "--column",
+            "columns",
+            metavar="NAME=HEADING",
+            multiple=True,
+            callback=lambda _, __, given: list(given) or None,
+            help="Say which column is a field (date, size), a rate (SOFR) or a contract (SR3V6).",
+        ),
         click.option(
             "--rate-unit", type=click.Choice(["percent", "fraction"]), help="Whether 5.33% is 5.33 or 0.0533."
         ),

@@ -1,4 +1,4 @@
-"""Fixings as CSV, XLSX or JSON Lines, with no text that a spreadsheet could take for a formula."""
+"""Fixings as CSV, XLSX, Parquet or JSON Lines, with no text that a spreadsheet could take for a formula."""
 
 import csv
 import io
@@ -26,8 +26,8 @@ COLUMNS = (
     "initial_volume",
 )
 _VOLUMES = ("index_volume", "initial_volume")
-FORMATS = ("csv", "xlsx", "jsonl")
-_SHEET_ROWS = 1_048_575
+FORMATS = ("csv", "xlsx", "jsonl", "parquet")
+_SHEET_ROWS, _PARQUET_ROWS = 1_048_575, 50_000
 
 Write = Callable[[bytes], object]
 
@@ -42,10 +42,12 @@ def _is_number(text: str) -> bool:
     return text.isascii() and text.removeprefix("-").replace(".", "", 1).isdigit()
 
 
+def _field(fixing: Fixing, name: str) -> object:
+    return fixing.detail.get(name) if name in _VOLUMES else getattr(fixing, name)
+
+
 def row(fixing: Fixing) -> list[str]:
-    values = {
-        name: fixing.detail.get(name) if name in _VOLUMES else getattr(fixing, name) for name in COLUMNS
-    }
+    values = {name: _field(fixing, name) for name in COLUMNS}
     cells = {name: "" if value is None else str(value) for name, value in values.items()}
     return [text if name == "value" and _is_number(text) else inert(text) for name, text in cells.items()]
 
@@ -69,7 +71,7 @@ def format_of(path: Path, given: str | None) -> str:
         "csv" if str(path) == "-" else path.suffix.lower().removeprefix(".").replace("ndjson", "jsonl")
     )
     if form not in FORMATS:
-        raise BadSettings(f"{path}: the name must end in .csv, .xlsx or .jsonl")
+        raise BadSettings(f"{path}: the name must end in .csv, .xlsx, .jsonl or .parquet")
     return form
 
 
@@ -84,10 +86,39 @@ def exporter(path: Path, form: str) -> Iterator[Write]:
             writer = _csv_writer(text)
             yield lambda raw: writer.writerow(row(read_fixing(raw)))
             text.detach()
+        elif form == "parquet":
+            fixings: list[bytes] = []
+            yield fixings.append
+            _write_parquet(fixings, stream)
         else:
             workbook = _Workbook()
             yield lambda raw: workbook.add(read_fixing(raw))
             workbook.save(stream)
+
+
+def _write_parquet(records: list[bytes], stream: IO[bytes]) -> None:
+    """Values are exact decimals, and text needs no apostrophe, as each column has a type."""
+    # pyarrow is slow to import, so it is loaded only when it is needed.
+    import pyarrow
+    import pyarrow.parquet
+
+    types = dict.fromkeys(COLUMNS, pyarrow.string()) | dict.fromkeys(("revision", *_VOLUMES), pyarrow.int64())
+    types |= {
+        "date": pyarrow.date32(),
+        "value": pyarrow.decimal128(38, 15),
+        "published_at": pyarrow.timestamp("ns", "UTC"),
+    }
+    schema = pyarrow.schema(types)
+    with pyarrow.parquet.ParquetWriter(stream, schema) as writer:
+        for start in range(0, len(records), _PARQUET_ROWS):
+            fixings = [read_fixing(raw) for raw in records[start : start + _PARQUET_ROWS]]
+            texts = (
+                [None if (value := _field(each, name)) is None else str(value) for each in fixings]
+                for name in COLUMNS
+            )
+            writer.write_table(
+                pyarrow.table([pyarrow.array(each, pyarrow.string()) for each in texts], COLUMNS).cast(schema)
+            )
 
 
 class _Workbook:

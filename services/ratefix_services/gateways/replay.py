@@ -59,6 +59,7 @@ class Timeline:
         self._last_arrival = 0
         self._unflushed = 0
         self.records = 0
+        self.supplied_days = self._ranges.supplied_days
 
     def add(self, blocks: Iterable[Block]) -> None:
         for block in blocks:

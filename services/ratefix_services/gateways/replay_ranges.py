@@ -47,7 +47,7 @@ class ReplayRanges:
         self._used: dict[str, set[date]] = defaultdict(set)
         self._ineligible: dict[str, set[date]] = defaultdict(set)
         self._heard: dict[str, set[date]] = defaultdict(set)
-        self._supplied_days: dict[str, set[date]] = defaultdict(set)
+        self.supplied_days: dict[str, set[date]] = defaultdict(set)
 
     def add_tick(self, instant: int, records: Sequence[bytes] | None = None) -> None:
         """Notes the day of some ticks of one minute, if that is inside the sampling window.
@@ -73,7 +73,7 @@ class ReplayRanges:
             record, used = _read_supplied(raw), self._reference.handle(raw) == USED
             self._reference.outbox.clear()
             if isinstance(record, Rate):
-                self._supplied_days[record.name].update([record.date] * used)
+                self.supplied_days[record.name].update([record.date] * used)
             elif self._rulebook.sifma.is_open(record.date):
                 self._note(_TERM_SOFR, self._rulebook.sifma.after(record.date), used)
 
@@ -96,7 +96,7 @@ class ReplayRanges:
     def result(self) -> dict[str, Span]:
         market_days = {family: self._market_days(family) for family in SCHEDULES}
         spans: dict[str, Span] = {}
-        for family, days in replay_days(market_days, self._supplied_days, self._rulebook).items():
+        for family, days in replay_days(market_days, self.supplied_days, self._rulebook).items():
             # One lack of input is one notice, although the families that are made from this one lack it too.
             sources = families_for(SCHEDULES[family].benchmarks)
             told = [(name, gap) for name, span in spans.items() for gap in span.gaps]

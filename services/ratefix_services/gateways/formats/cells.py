@@ -11,7 +11,7 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from ratefix.errors import BadRecord, RatefixError, quoted
-from ratefix.timestamps import SECOND, format_instant, parse_instant
+from ratefix.timestamps import DAY, HOUR, SECOND, format_instant, local_day, parse_instant
 
 MARKS = {"point": ".", "comma": ","}
 _MISSING = frozenset(["", ".", "-", "--", "n/a", "na", "nan", "nd", "null", "none", "#na"])
@@ -51,6 +51,23 @@ def key(text: str) -> str:
 
 def is_missing(text: str) -> bool:
     return text.lower() in _MISSING or text.upper().startswith("#N/A")
+
+
+def looks_like_a_date(text: str) -> bool:
+    try:
+        Style("mdy").day(text)
+    except BadRecord:
+        return bool(_DAY_AND_MONTH.fullmatch(text))
+    return True
+
+
+def is_day(text: str) -> bool:
+    """Whether a cell has no time of day. Midnight is none, as spreadsheets add it to dates."""
+    if match := _CLOCK.fullmatch(text[:80]):
+        hour = int(match["hour"]) - 12 * ((match["half"] or "").upper() == "AM")
+        return not any([hour, *(int(match[part] or 0) for part in ("minute", "second", "part"))])
+    # A time alone, a count since the epoch, or a spreadsheet's serial number with a fraction.
+    return not re.fullmatch(r".*\d:\d\d.*|\d{6}|\d{10,19}|\d{5}[.,]\d*[1-9]\d*", text[:80], re.ASCII)
 
 
 def truth(text: str) -> bool:
@@ -94,7 +111,9 @@ def _day(text: str, order: str | None) -> date:
                     f"in {quoted(text)}, day and month cannot be told apart: give --date-order dmy or mdy"
                 )
             return date(year + 2000 * (year < 100), *((second, first) if order == "dmy" else (first, second)))
-        if match := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)", text, re.ASCII):
+        if match := re.fullmatch(
+            r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)(?:\.0)?", text, re.ASCII
+        ):
             return date(*map(int, filter(None, match.groups())))
         if re.fullmatch(r"[3-6]\d{4}(\.0*)?", text, re.ASCII):
             return (_SERIAL_ZERO + timedelta(days=float(text))).date()
@@ -120,7 +139,13 @@ class Style:
     rates_are_fractions: bool = False
 
     def day(self, text: str) -> date:
+        """A time that states its offset is on the day that it is in the table's zone, if that was given."""
         match = _CLOCK.fullmatch(text[:80])
+        if match and match["zone"] and not is_day(text):
+            if self.zone:
+                return local_day(self.instant(text), ZoneInfo(self.zone))
+            if self.instant(text) % DAY in (22 * HOUR, 23 * HOUR):
+                raise Unclear(f"{quoted(text)} may be midnight of the next day in Europe: give --timezone")
         return _day(match["date"] if match else text[:80], self.order)
 
     def rate(self, text: str) -> Decimal:

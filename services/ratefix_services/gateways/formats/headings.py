@@ -1,32 +1,48 @@
 """What the columns of a table are, going by their headings."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
 
 from ratefix.catalog import SCHEDULE_OF
 from ratefix.symbols import parse_symbol
 from ratefix.timestamps import LAST_DAY
 from ratefix_services.gateways.formats.cells import key
+from ratefix_services.gateways.formats.vendor_symbols import exchange_symbol
 
+SETTLEMENT_HEADINGS = ("settlement", "settle", "settlementprice", "settleprice", "pxsettle", "settlepx")
+PUBLICATION_HEADINGS = ("publicationday", "publicationdate", "publishdate", "releasedate")
 # Each field, with the other headings that it may have. If several columns match, the field's own name wins,
 # and then the heading that is listed first.
 _FIELDS = {
     "type": "recordtype",
-    "ts": "timestamp datetime tradetime executiontime executed time",
-    "date": "observationdate effectivedate publicationday publicationdate tradedate asofdate dates day "
-    "settlementdate",
-    "symbol": "contract ticker instrument rawsymbol",
+    "ts": "timestamp datetime tradetime executiontime executed time ttime",
+    "date": f"observationdate effectivedate {' '.join(PUBLICATION_HEADINGS)} tradedate asofdate dates day "
+    "settlementdate valuedate businessdate bizdt tdate",
+    # These two matter to SOFR alone, which is dated by the day that it is for.
+    "value_date": "effectivedate observationdate",
+    "published_on": "",
+    "symbol": "contract ticker instrument rawsymbol ric sym productsymbol productcode product",
+    "month": "mmy contractmonth contractdelivery deliverymonth delivery",
+    "year": "contractyear deliveryyear",
+    "instrument_type": "sectyp cpf futureoptionindicator",
+    "strike": "strikeprice strkpx",
+    "quote_flag": "ab",
+    "indicative_flag": "ind",
+    "cancel_flag": "cc can",
+    "event": "eventtype condition",
+    "field": "",
     "id": "tradeid",
-    "price": "settlement settle settlementprice settleprice pxsettle tradeprice pxlast last lastprice close",
-    "size": "quantity qty lots",
+    "price": f"{' '.join(SETTLEMENT_HEADINGS)} tradeprice tprice pxlast last lastprice close",
+    "vwap": "wap average",
+    "size": "quantity qty lots tradesize tradequantity tradevolume volume vol",
     "bid": "bidprice bidpx",
     "ask": "askprice askpx offer",
     "bid_size": "bidqty bidsz",
     "ask_size": "askqty asksz",
     "seq": "sequence",
     "name": "benchmark ratetype series",
-    "value": "published",
+    "value": "published indexlevel",
     "venue": "",
     "country": "",
     "currency": "ccy",
@@ -43,6 +59,7 @@ _FIELDS = {
     "source": "",
     "received_at": "",
 }
+FIELD_NAMES = frozenset(_FIELDS)
 # The New York Fed's headings, FRED's series and Bloomberg's tickers.
 _RATE_ALIASES = {
     "SOFR": "sofr sofrrate sofrpercent securedovernightfinancingrate",
@@ -52,6 +69,11 @@ _RATE_ALIASES = {
 }
 _RATES = {key(name): name for name in SCHEDULE_OF}
 _RATES |= {alias: name for name, aliases in _RATE_ALIASES.items() for alias in aliases.split()}
+# In brackets after a rate's name, these make it another series, where a unit or a source does not.
+_QUALIFIER = re.compile(
+    r"\d|month|week|year|term|av(era)?g|index|compound|\bbps?\b|basis|volume|percentile|change|spread|swap|ois",
+    re.IGNORECASE,
+)
 
 REPO_FIELDS = [
     "ts",
@@ -68,56 +90,96 @@ REPO_FIELDS = [
     "fixed_rate",
     "on_book",
 ]
-Kind = Literal["databento", "typed", "repo", "ticks", "settlements", "named rates", "history"]
+Kind = str
+"""One of typed, repo, ticks, bars, settlements, named rates and history, or the name of a vendor's layout."""
 
 
 def rate_name(text: str) -> str | None:
-    return _RATES.get(key(text)) or _RATES.get(key(text).removesuffix("index"))
+    name = _RATES.get(key(text)) or _RATES.get(key(text).removesuffix("index"))
+    for aside in re.findall(r"\((.*?)\)", text[:200]):
+        if _QUALIFIER.search(aside) and (not name or _RATES.get(key(aside)) != name):
+            return _RATES.get(key(text.replace("(", "").replace(")", "")))
+    return name
 
 
 def series_name(text: str) -> str | None:
     """The rate or futures contract that a column heading names, or None if it names neither."""
-    instrument = None if rate_name(text) else parse_symbol(text, LAST_DAY)
-    return text if instrument and instrument.is_outright else rate_name(text)
+    symbol = exchange_symbol(text)
+    instrument = None if rate_name(text) else parse_symbol(symbol, LAST_DAY)
+    return symbol if instrument and instrument.is_outright else rate_name(text)
+
+
+def is_contract(series: str) -> bool:
+    return series != "SOFR" and series not in SCHEDULE_OF
 
 
 @dataclass(frozen=True, slots=True)
 class Header:
     """A recognised header row, and the kind of table that it begins.
 
-    `fields` maps each field to its column. `series` lists each rate or contract that has a column of its own.
+    `fields` maps each field to its column. `series` lists each rate or contract that has a column of its own,
+    and `dates` gives the column of dates for each such column that has its own. `given` has the fields that
+    the user chose. `symbol` is set where all rows are of one contract.
     """
 
     kind: Kind
     cells: Sequence[str]
     fields: dict[str, int]
     series: list[tuple[str, int]]
+    dates: dict[int, int] = field(default_factory=dict)
+    given: frozenset[str] = frozenset()
+    symbol: str = ""
+
+    def key_of(self, name: str) -> str:
+        """The heading of a field as `key` spells it, or nothing if the table lacks the field."""
+        return key(self.cells[self.fields[name]]) if name in self.fields else ""
 
 
-def recognise(cells: Sequence[str], titled: str | None) -> Header | None:
+def fields_in(cells: Sequence[str], chosen: Sequence[tuple[str, int]] = ()) -> dict[str, int]:
+    """`chosen` has the names and columns that the user gave, and those columns mean nothing else."""
+    taken = {column for _, column in chosen}
+    keys = ["" if column in taken else key(cell) for column, cell in enumerate(cells)]
+    fields = {}
+    for name, aliases in _FIELDS.items():
+        if heading := next((each for each in (key(name), *aliases.split()) if each in keys), None):
+            fields[name] = keys.index(heading)
+    # The New York Fed's API names each rate under `type`, and CME's index file under `productCode`.
+    for sign, names in (("percentrate", "type"), ("average30day", "type"), ("indexlevel", "symbol")):
+        if sign in keys and names in fields and "name" not in fields:
+            fields["name"] = fields.pop(names)
+    return fields | {name: column for name, column in chosen if name in FIELD_NAMES}
+
+
+def recognise(
+    cells: Sequence[str], titled: str | None, chosen: Sequence[tuple[str, int]] = ()
+) -> Header | None:
     """Reads a row as a header, or returns None if it fits no known kind of table.
 
     `titled` is a series that was named above the table, as Bloomberg does above `Date` and `PX_LAST`.
     """
-    keys = [key(cell) for cell in cells]
-    if {"tsevent", "instrumentid"} <= set(keys):
-        return Header("databento", cells, {name: column for column, name in enumerate(keys)}, [])
-    fields = {}
-    for field, aliases in _FIELDS.items():
-        if heading := next((each for each in (key(field), *aliases.split()) if each in keys), None):
-            fields[field] = keys.index(heading)
-    series = [(name, column) for column, cell in enumerate(cells) if (name := series_name(cell))]
-    has = fields.keys()
+    fields = fields_in(cells, chosen)
+    has, names = fields.keys(), [series_name(cell) for cell in cells]
+    if "average30day" in map(key, cells) and "index" in cells:
+        names[list(cells).index("index")] = "SOFR-INDEX"
+    for name, column in chosen:
+        names = [None if each == name else each for each in names]
+        names[column] = None if name in FIELD_NAMES else name
+    series = [(name, column) for column, name in enumerate(names) if name]
+    if titled and not series and not has & {"symbol", "name"}:
+        is_clear = len(list(filter(None, cells))) == 2 or is_contract(titled) or "pxlast" in map(key, cells)
+        series = [(titled, fields[name]) for name in ("price", "value", "rate") if name in has and is_clear]
+    if "date" not in has and "published_on" in has:
+        fields["date"] = fields["published_on"]
     if series and "date" not in has and ("ts" in has or (series[0][1] and not cells[series[0][1] - 1])):
         fields["date"] = fields.pop("ts", series[0][1] - 1)
-    if titled and not series and "date" in has and len(list(filter(None, cells))) == 2:
-        series = [(titled, fields[field]) for field in ("price", "value", "rate") if field in has]
     kinds: list[tuple[Kind, object]] = [
         ("repo", "venue" in has and has & {"rate", "nominal"} and "symbol" not in has),
         ("typed", "type" in has and has & {"ts", "date"} and has & {"symbol", "name", "venue"}),
         ("ticks", {"ts", "symbol"} <= has and has & {"size", "bid", "ask"}),
-        ("settlements", {"date", "symbol", "price"} <= has),
+        ("settlements", has & {"date", "ts"} and "symbol" in has and has & {"price", "vwap"}),
+        ("ticks", {"date", "symbol", "bid", "ask"} <= has),
         ("named rates", {"date", "name"} <= has and (has & {"value", "rate"} or series)),
         ("history", "date" in has and series),
     ]
-    return next((Header(kind, cells, fields, series) for kind, fits in kinds if fits), None)
+    given = frozenset(name for name, _ in chosen)
+    return next((Header(kind, cells, fields, series, given=given) for kind, fits in kinds if fits), None)

@@ -7,14 +7,27 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from datetime import datetime, time
 from decimal import Decimal
 from functools import partial
+from itertools import chain, islice
 from typing import Any
 
+from ratefix.errors import BadRecord
 from ratefix.events.codec import MAX_RECORD_BYTES
+from ratefix_services.gateways.formats.registry import Evidence, Format, blocks_of
 from ratefix_services.gateways.formats.source import FREE_BYTES, Source
-from ratefix_services.gateways.formats.tables import Row, filled, find_header
+from ratefix_services.gateways.formats.tables import (
+    HEADER_WITHIN_ROWS,
+    Row,
+    filled,
+    find_header,
+    no_table,
+    read_table,
+    table_blocks,
+)
+from ratefix_services.gateways.records import Block
 
 MAX_WORKBOOK_BYTES = 1 << 30
 MOST_COLUMNS = 1000
@@ -35,12 +48,32 @@ def _csv_rows(lines: Iterable[str], delimiter: str, strict: bool = True) -> Iter
 
 def delimiter_of(source: Source) -> str | None:
     """Finds the delimiter that gives the text a recognised header, or returns None if there is none."""
-    start = source.head[:_SNIFFED_BYTES].decode(errors="replace")
-    for delimiter in _DELIMITERS:
-        with suppress(csv.Error):
-            if find_header(filled(_csv_rows(io.StringIO(start, newline=""), delimiter, strict=False))):
-                return delimiter
-    return None
+    return next((each for each in _DELIMITERS if find_header(source, _first_rows(source, each))), None)
+
+
+def _first_rows(source: Source, delimiter: str) -> list[Row]:
+    start, rows = source.head[:_SNIFFED_BYTES].decode(errors="replace"), []
+    with suppress(csv.Error):
+        for row in islice(
+            filled(_csv_rows(io.StringIO(start, newline=""), delimiter, strict=False)), HEADER_WITHIN_ROWS + 1
+        ):
+            rows.append(row)
+    return rows
+
+
+def _read_text(source: Source) -> Iterator[Block]:
+    delimiter = delimiter_of(source) or ","
+    source.describe(delimiter=repr(delimiter))
+    return table_blocks(source, text_rows(source, delimiter))
+
+
+def _refuse_text(source: Source) -> list[Block]:
+    if source.head.strip() or any(chunk.strip() for chunk in source.rest):
+        raise no_table(
+            source, _first_rows(source, max(_DELIMITERS, key=source.head[:4096].decode("latin-1").count))
+        )
+    source.reject(1, "", BadRecord("not_json", "the file is empty"))
+    return []
 
 
 def text_rows(source: Source, delimiter: str) -> Iterator[Row]:
@@ -82,7 +115,7 @@ def workbook_sheets(source: Source) -> Iterator[tuple[str, Iterator[Row]]]:
     ):
         raise source.failure(f"it unpacks to {size >> 20} MiB, and its limit is {limit >> 20} MiB")
     if not any(name.startswith("xl/") for name in names):
-        raise source.failure("it is a zip file and no XLSX workbook: unpack it, or save it as XLSX or CSV")
+        raise source.failure("it is a zip file and no XLSX workbook, and a zip must be given by its own name")
     with _damage_named(source):
         workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     with closing(workbook):
@@ -117,3 +150,46 @@ def _cell_text(cell: Any) -> str:
         return f"{number.scaleb(2):f}%"
     # 1.234 is written as 1.2340, so that its point cannot be taken for a thousands separator.
     return f"{number:f}0" if number.as_tuple().exponent == -3 else f"{number:f}"
+
+
+def _read_workbook(source: Source) -> Iterator[Block]:
+    passed_over: dict[str, list[Row]] = {}
+    any_table = False
+    for title, rows in workbook_sheets(source):
+        sheet, first = (
+            replace(source, name=f"{source.name}[{title}]"),
+            list(islice(rows, HEADER_WITHIN_ROWS + 1)),
+        )
+        if found := find_header(sheet, first):
+            any_table = True
+            yield from blocks_of(sheet.name, read_table(sheet, found, chain(first, rows)))
+        else:
+            passed_over[title] = first
+    if not any_table:
+        raise no_table(source, max([[], *passed_over.values()], key=lambda rows: len(rows)))
+    if passed_over:
+        source.note(f"{source.name}: sheets with no known table are left out: {', '.join(passed_over)}")
+
+
+def _refuse_old_workbook(source: Source) -> list[Block]:
+    raise source.failure("it is an old XLS workbook, or has a password: save it as XLSX or CSV")
+
+
+FORMATS = [
+    Format(
+        "XLSX", Evidence.MAGIC_BYTES, lambda source: source.head.startswith(b"PK\x03\x04"), _read_workbook
+    ),
+    Format(
+        "XLS",
+        Evidence.MAGIC_BYTES,
+        lambda source: source.head.startswith(b"\xd0\xcf\x11\xe0"),
+        _refuse_old_workbook,
+    ),
+    Format(
+        "delimited text",
+        Evidence.A_HEADER,
+        lambda source: source.head.lstrip()[:1] != b"{" and delimiter_of(source),
+        _read_text,
+    ),
+    Format("unknown", Evidence.NONE, lambda _: True, _refuse_text),
+]

@@ -3,12 +3,15 @@
 import codecs
 import gzip
 import io
+import lzma
 import sys
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
+from typing import Any, TypeVar
 
 from ratefix.errors import BadRecord, RatefixError
 from ratefix.events.outputs import Position
@@ -24,9 +27,16 @@ CHUNK_BYTES = 1 << 20
 # A file may always unpack to this much, whatever the ratio.
 FREE_BYTES = 8 << 20
 MOST_LAYERS = 2
-# A workbook or a JSON document has to be in memory whole.
+# A workbook, a Parquet file or a JSON document has to be in memory whole.
 MAX_DOCUMENT_BYTES = 256 << 20
-UNPACKING_ERRORS = (EOFError, zlib.error, gzip.BadGzipFile, zstd.ZstdError)
+UNPACKING_ERRORS = (
+    EOFError,
+    zlib.error,
+    gzip.BadGzipFile,
+    zstd.ZstdError,
+    zipfile.BadZipFile,
+    lzma.LZMAError,
+)
 
 _PACKERS: dict[bytes, Callable[[io.BufferedReader], io.BufferedIOBase]] = {
     b"\x1f\x8b": lambda stream: gzip.GzipFile(fileobj=stream),
@@ -72,6 +82,29 @@ def as_stream(chunks: Iterator[bytes]) -> io.BufferedReader:
     return io.BufferedReader(_Pipe(chunks))
 
 
+T = TypeVar("T")
+
+
+class Reading:
+    """What the files of one run share. `facts` says, for each file or sheet, how it was read."""
+
+    def __init__(self) -> None:
+        self.facts: dict[str, dict[str, Any]] = {}
+        self._states: dict[type, Any] = {}
+
+    def shared(self, kind: type[T]) -> T:
+        """The run's one instance of a format's own class."""
+        if kind not in self._states:
+            self._states[kind] = kind()
+        found: T = self._states[kind]
+        return found
+
+    def last_records(self) -> Iterator[tuple[str, int, dict[str, Any]]]:
+        """The records that a format has held back until every file was read, with their files and lines."""
+        for state in self._states.values():
+            yield from getattr(state, "last_records", list)()
+
+
 @dataclass
 class Source:
     """The unpacked content of one input file, with the means to report problems in it.
@@ -86,6 +119,29 @@ class Source:
     note: Callable[[str], None]
     head: bytes
     rest: Iterator[bytes]
+    reading: Reading = field(default_factory=Reading)
+
+    def shared(self, kind: type[T]) -> T:
+        return self.reading.shared(kind)
+
+    def describe(self, **facts: object) -> None:
+        """Records how this source is read, for `ratefix inspect`."""
+        self.reading.facts.setdefault(self.name, {}).update(
+            {key: fact for key, fact in facts.items() if fact}
+        )
+
+    def with_plain_numbers(self) -> "Source":
+        """This source, for a format whose numbers are typed and have no separators of thousands."""
+        return replace(
+            self,
+            settings=self.settings.model_copy(update={"decimal_mark": self.settings.decimal_mark or "point"}),
+        )
+
+    def check_unpacked(self, size: int, packed: int) -> None:
+        if size > max(FREE_BYTES, self.settings.max_unpack_ratio * packed):
+            raise self.failure(
+                f"it unpacks to over {self.settings.max_unpack_ratio} times its size, past max_unpack_ratio"
+            )
 
     def chunks(self) -> Iterator[bytes]:
         return chain([self.head], self.rest)
@@ -97,7 +153,7 @@ class Source:
             content += chunk
             if len(content) > MAX_DOCUMENT_BYTES:
                 raise self.failure(
-                    f"a workbook or JSON document may have at most {MAX_DOCUMENT_BYTES >> 20} MiB"
+                    f"a file that is read whole may have at most {MAX_DOCUMENT_BYTES >> 20} MiB"
                 )
         self.head = bytes(content)
         return self.head

@@ -1,22 +1,33 @@
 """Finds a table's header and its way of writing dates and numbers, and reads its rows."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from typing import NamedTuple
 
-from ratefix.errors import BadRecord, listed, quoted
-from ratefix_services.gateways.formats import cells
+from ratefix.errors import BadRecord, RatefixError, listed, quoted
+from ratefix_services.gateways.formats import cells, shapes
 from ratefix_services.gateways.formats.cells import Style, Unclear
-from ratefix_services.gateways.formats.databento import Databento
-from ratefix_services.gateways.formats.headings import REPO_FIELDS, Header, recognise, series_name
-from ratefix_services.gateways.formats.rows import Record, RowReader
+from ratefix_services.gateways.formats.columns import Choice, ColumnChoices
+from ratefix_services.gateways.formats.headings import (
+    FIELD_NAMES,
+    REPO_FIELDS,
+    Header,
+    fields_in,
+    recognise,
+    series_name,
+)
+from ratefix_services.gateways.formats.refusals import no_header
+from ratefix_services.gateways.formats.registry import Record, blocks_of, layouts
+from ratefix_services.gateways.formats.rows import RowReader
 from ratefix_services.gateways.formats.source import Source
+from ratefix_services.gateways.records import Block
 
 HEADER_WITHIN_ROWS = 100
 # Day-month order and the decimal mark are judged on this many rows. A later row that disagrees is rejected.
 _SAMPLE_ROWS = 20_000
-_NEEDS = "a header with a date and a rate such as SOFR, or the fields of ticks, settlements or repo trades"
+
+ReadRow = Callable[[int, Sequence[str]], Iterable[Record | BadRecord]]
 
 
 class Row(NamedTuple):
@@ -24,10 +35,13 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def no_table(source: Source) -> Exception:
-    return source.failure(
-        f"it is not JSON Lines or DBN, and none of its first {HEADER_WITHIN_ROWS} rows is {_NEEDS}"
-    )
+def no_table(source: Source, rows: Iterable[Row] = ()) -> RatefixError:
+    first = [row.cells for row in islice(rows, HEADER_WITHIN_ROWS)]
+    if len(first) == HEADER_WITHIN_ROWS and not any(texts[1:] for texts in first):
+        return source.failure(
+            f"none of its first {HEADER_WITHIN_ROWS} rows is a header, or has more than one cell"
+        )
+    return no_header(source, first)
 
 
 def filled(rows: Iterable[Row]) -> Iterator[Row]:
@@ -37,53 +51,83 @@ def filled(rows: Iterable[Row]) -> Iterator[Row]:
             yield Row(line, trimmed)
 
 
-def find_header(rows: Iterator[Row]) -> tuple[int, Header] | None:
-    """Consumes rows up to and including the header, and returns its line and meaning.
+def table_blocks(source: Source, rows: Iterator[Row]) -> Iterator[Block]:
+    """Reads the one table of a source, or says why it has none."""
+    first = list(islice(rows, HEADER_WITHIN_ROWS + 1))
+    if (found := find_header(source, first)) is None:
+        raise no_table(source, first)
+    yield from blocks_of(source.name, read_table(source, found, chain(first, rows)))
 
-    Returns None if none of the first 100 rows is a header.
-    """
+
+def find_header(source: Source, first: Sequence[Row]) -> tuple[int, Header] | None:
+    """The line and meaning of the header, or None if none of a table's first rows is one."""
     titled: set[str] = set()
-    for line, texts in islice(rows, HEADER_WITHIN_ROWS):
-        while not texts[-1]:
-            texts.pop()
-        if header := recognise(texts, next(iter(titled)) if len(titled) == 1 else None):
+    for number, (line, texts) in enumerate(first[:HEADER_WITHIN_ROWS]):
+        texts = texts[: max(column for column, text in enumerate(texts) if text) + 1]
+        keys = {cells.key(text): column for column, text in enumerate(texts)}
+        if layout := next((each for each in layouts().values() if each.fits(keys.keys())), None):
+            return line, Header(layout.name, texts, keys, [])
+        names = set(filter(None, map(series_name, texts)))
+        if names and (found := _beside_tickers(source, first, number)):
+            return found
+        chosen = [(choice.name, column) for choice, column in _chosen(source, texts)]
+        if header := recognise(texts, next(iter(titled)) if len(titled) == 1 else None, chosen):
             return line, header
-        titled.update(filter(None, map(series_name, texts)))
+        titled |= names
+    return None
+
+
+def _chosen(source: Source, texts: Sequence[str]) -> list[tuple[Choice, int]]:
+    """A table with a column of symbols or names takes no series from the user, who meant another table."""
+    found = source.shared(ColumnChoices).find(source, texts)
+    names_them = found and fields_in(texts, [(each.name, c) for each, c in found]).keys() & {"symbol", "name"}
+    return [(choice, column) for choice, column in found if choice.name in FIELD_NAMES or not names_them]
+
+
+def _beside_tickers(source: Source, rows: Sequence[Row], number: int) -> tuple[int, Header] | None:
+    """The header that a row of tickers makes with a row of fields, above it or up to two below."""
+    line, tickers = rows[number]
+    below = list(
+        takewhile(lambda row: not any(map(cells.looks_like_a_date, row.cells)), rows[number + 1 : number + 3])
+    )
+    # A title such as `Security, SOFRRATE Index` is not above its own column.
+    is_title = sum(map(bool, map(series_name, tickers))) == 1 and tickers[0] and not series_name(tickers[0])
+    above = rows[number - 1 : number] if number and cells.key(tickers[0]) == "ticker" else []
+    for labels in (*above, *reversed(below)):
+        is_a_table = fields_in(labels.cells).keys() & {"symbol", "name"} or _chosen(source, labels.cells)
+        if is_a_table or (is_title and labels.cells[0] and labels in below):
+            continue
+        try:
+            if header := shapes.in_blocks(tickers, labels.cells):
+                return max(line, labels.line), header
+        except Unclear as error:
+            raise source.failure(str(error), labels.line) from None
     return None
 
 
 def read_table(
-    source: Source, found: tuple[int, Header], rows: Iterator[Row], databento: Databento
+    source: Source, found: tuple[int, Header], rows: Iterator[Row]
 ) -> Iterator[tuple[int, Record]]:
     """Yields each record in the rows below a header, with its line. A bad row is rejected and skipped."""
     (line, header), width = found, len(found[1].cells)
-    _check_columns(source, line, header)
-    sample = list(islice(rows, _SAMPLE_ROWS))
-    # Skip the leading rows that have no digit, such as a row of units or Bloomberg's second row of headings.
+    sample = list(islice((row for row in rows if row.line > found[0]), _SAMPLE_ROWS))
+    # Skip the leading rows that have no digit, such as a row of units.
     while sample and not any(character.isdigit() for character in "".join(sample[0].cells[:width])):
         del sample[0]
     if not sample:
         source.note(f"{source.name}: the table has no rows")
     try:
-        reader = RowReader(header, _style(source, header, [row.cells for row in sample]))
+        read = _reader(source, line, header, [row.cells for row in sample if not _is_comment(row.cells)])
         for line, texts in chain(sample, rows):
             try:
-                if texts[0].startswith(("```", "#")) and not any(texts[1:]):
+                if _is_comment(texts):
                     continue
                 if any(texts[width:]) and texts[width][:1].isdigit():
                     raise BadRecord(
                         "bad_value", "the row has more cells than the header; is a decimal comma unquoted?"
                     )
                 texts += [""] * (width - len(texts))
-                made: Iterable[Record | BadRecord]
-                if header.kind == "databento":
-                    made = list(
-                        databento.from_row(
-                            source, line, {name: texts[at] for name, at in header.fields.items()}
-                        )
-                    )
-                else:
-                    made = list(reader.records(texts))
+                made = list(read(line, texts))
             except BadRecord as error:
                 made = [error]
             for each in made:
@@ -95,35 +139,68 @@ def read_table(
         raise source.failure(str(error), line) from None
 
 
+def _is_comment(texts: Sequence[str]) -> bool:
+    return texts[0].startswith(("```", "#")) and not any(texts[1:])
+
+
+def _reader(source: Source, line: int, header: Header, sample: shapes.Rows) -> ReadRow:
+    if layout := layouts().get(header.kind):
+        source.describe(table=layout.name)
+        read = layout.reader(source)
+        return lambda line, texts: read(line, {name: texts[at] for name, at in header.fields.items()})
+    source.shared(ColumnChoices).use(source, _chosen(source, header.cells))
+    if header.kind == "history":
+        header = shapes.with_own_dates(header, sample)
+    header = shapes.by_times_of_day(header, sample)
+    shapes.check_sofr_dates(header, sample)
+    _check_columns(source, line, header)
+    style = _style(source, header, sample)
+    reader = RowReader(header, style, source.settings.rulebook.sofr)
+    if header.kind == "bars":
+        shapes.check_bar_length(reader.stamps_in(sample), style, source.settings.bar_minutes)
+    _describe(source, header, style, reader.columns_used())
+    return lambda _, texts: reader.records(texts)
+
+
 def _check_columns(source: Source, line: int, header: Header) -> None:
     if header.kind == "repo" and (absent := [name for name in REPO_FIELDS if name not in header.fields]):
-        raise source.failure(f"a table of repo trades also needs the columns {', '.join(absent)}", line)
+        hint = f"--column {absent[0]}=HEADING names one"
+        raise source.failure(
+            f"a table of repo trades also needs the columns {', '.join(absent)}; {hint}", line
+        )
     names = [name for name, _ in header.series]
     if twice := next((name for name in names if names.count(name) > 1), None):
-        raise source.failure(f"two columns are {twice}", line)
-    if header.kind == "history":
-        if sum(cells.key(text) in ("date", "dates") for text in header.cells) > 1:
-            raise source.failure("it has several date columns: save each with its own rates as a file", line)
-        used = {header.fields["date"], *(column for _, column in header.series)}
-        if unknown := [
-            quoted(text) for column, text in enumerate(header.cells) if text and column not in used
-        ]:
-            source.note(
-                f"{source.name}: these columns are no rate of ours, and are left out: {listed(unknown, 5)}"
-            )
+        raise source.failure(f"two columns are {twice}: choose one with --column {twice}=HEADING", line)
 
 
-def _style(source: Source, header: Header, sample: Sequence[Sequence[str]]) -> Style:
+def _describe(source: Source, header: Header, style: Style, used: dict[int, str]) -> None:
+    unused = [quoted(text) for column, text in enumerate(header.cells) if text and column not in used]
+    if unused and header.kind == "history":
+        names = listed(list(dict.fromkeys(unused)), 5)
+        source.note(f"{source.name}: these columns are no rate of ours, and are left out: {names}")
+    source.describe(
+        table=header.kind,
+        columns=[
+            f"{quoted(header.cells[column]) if header.cells[column] else f'column {column + 1}'} is {name}"
+            for column, name in sorted(used.items())
+        ],
+        columns_left_out=unused,
+        date_order={"dmy": "day first", "mdy": "month first"}.get(style.order or ""),
+        zone=(style.zone or "as each time states it") if "ts" in used.values() else None,
+    )
+
+
+def _style(source: Source, header: Header, sample: shapes.Rows) -> Style:
     def column_texts(*fields: str) -> list[str]:
-        columns = [header.fields[field] for field in fields if field in header.fields]
-        return [row[column] for row in sample for column in columns if column < len(row)]
+        return [text for name in fields for text in shapes.texts_in(sample, header.fields.get(name))]
 
-    settings, dates = source.settings, column_texts("date", "ts", "start", "end", "received_at")
+    settings, dates = source.settings, column_texts("date", "ts", "start", "end", "received_at", "value_date")
+    dates += [text for column in set(header.dates.values()) for text in shapes.texts_in(sample, column)]
     order = settings.date_order or cells.date_order(dates)
     if order is None and "ratetype" in map(cells.key, header.cells):
         order = _order_of_a_fed_download(set(dates))
     mark = cells.MARKS.get(settings.decimal_mark or "")
-    mark = mark or cells.decimal_mark(column_texts("price", "bid", "ask", "rate"))
+    mark = mark or cells.decimal_mark(column_texts("price", "vwap", "bid", "ask", "rate"))
     return Style(order, mark, settings.timezone, settings.rate_unit == "fraction")
 
 

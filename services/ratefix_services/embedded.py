@@ -6,6 +6,7 @@ from ratefix.events import topics
 from ratefix.events.outputs import Position
 from ratefix.machine.base import Machine, Message, Tally
 from ratefix.machine.store import Store
+from ratefix.machine.upstream import Upstream
 from ratefix.publication.context import Scope
 from ratefix_services.fixing.machine import FixingMachine
 from ratefix_services.gateways.replay import Batch
@@ -43,6 +44,10 @@ class Pipeline:
             for outcome, count in machine.tally.items():
                 total[outcome] += count
         return total
+
+    def unknown_symbols(self) -> list[str]:
+        machines = (each for each in self.upstream.values() if isinstance(each, Upstream))
+        return sorted({symbol for machine in machines for symbol in machine.unknown_symbols})
 
     def _journal_position(self, _: int) -> Position:
         return Position(topics.JOURNAL, 0, self._offset)

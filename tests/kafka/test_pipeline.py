@@ -146,3 +146,17 @@ def test_clock_reaches_every_input_partition_and_the_journal(start_cluster):
     reached = {(m.topic(), m.partition()) for m in read_all(cluster.settings, topics.TICKS, topics.RATES)}
     assert reached == {(topics.TICKS, 0), (topics.TICKS, 1), (topics.TICKS, 2), (topics.RATES, 0)}
     assert {record["type"] for record in cluster.records(topics.JOURNAL)} == {"clock"}
+
+
+def test_real_bars_give_the_same_fixings_through_kafka(start_cluster, reference, tmp_path):
+    rows = (reference / "sofr.csv").read_text().splitlines()
+    (tmp_path / "sofr.csv").write_text(
+        "\n".join([rows[0], *(row for row in rows if row.startswith("2026-0"))])
+    )
+    files = tmp_path / "sofr.csv", *(reference / "term-sofr").glob("*2026-04-14.*")
+    expected = ratefix("run", *files, "--json", "--only", "TERM-SOFR-*").stdout
+    cluster = start_cluster()
+    cluster.serve("futures", "reference", "fixing")
+    assert cluster.ratefix("feed", *files, "--replay").returncode == 0
+    tailed = cluster.ratefix("tail", "--json", "--only", "TERM-SOFR-*", "--count", 4, "--timeout", 100)
+    assert (tailed.stdout, expected.count('"estimated"')) == (expected, 4)

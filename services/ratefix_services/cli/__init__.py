@@ -13,6 +13,7 @@ from ratefix.errors import RatefixError
 # Each command is imported when it is called, so that none pays for the libraries of another.
 _MODULES = {
     "run": "run",
+    "inspect": "inspect",
     "simulate": "simulate",
     "benchmarks": "benchmarks",
     "kafka": "cluster",

@@ -39,7 +39,8 @@ class Selection:
             and set(notice.benchmarks).isdisjoint(self.benchmarks)
         ):
             return False
-        return self.has_day(notice.date)
+        # An input of another day can still be in the fixings that are wanted.
+        return notice.code == "input_revised" or self.has_day(notice.date)
 
 
 def _write_now(line: bytes) -> int:

@@ -58,8 +58,10 @@ def feed(settings: Settings, files: tuple[str, ...], replay: bool) -> None:
     if time and not time.live and not replay:
         common.say(
             "warning: no clock has written to these topics, so the records will wait. "
-            "Start the clock service, or give --replay to let their own times drive the services"
+            "Check topic_prefix, start the clock, or give --replay to let their times drive the services"
         )
+    for flag in inputs.unused_columns():
+        common.say(f"warning: --column {flag} fits no table")
     sys.exit(int(feeder.rejected > 0))
 
 

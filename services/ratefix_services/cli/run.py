@@ -8,8 +8,8 @@ from pathlib import Path
 
 import click
 
-from ratefix.catalog import families_for
-from ratefix.errors import BadRecord, listed
+from ratefix.catalog import SCHEDULE_OF, SCHEDULES, families_for
+from ratefix.errors import BadRecord, listed, quoted
 from ratefix.events import topics
 from ratefix.events.outputs import Notice, Position, read_fixing, read_notice
 from ratefix.family.shortfalls import TOO_SHORT
@@ -19,13 +19,14 @@ from ratefix_services.audit.archive import write_archive
 from ratefix_services.audit.trail import Opening
 from ratefix_services.cli import common, display
 from ratefix_services.cli.common import say
+from ratefix_services.cli.coverage import Coverage
 from ratefix_services.cli.notice_digest import NoticeDigest
 from ratefix_services.cli.progress import tracked
 from ratefix_services.embedded import Pipeline
 from ratefix_services.gateways.export import Write, exporter, format_of
 from ratefix_services.gateways.files import InputFiles
 from ratefix_services.gateways.replay import Timeline
-from ratefix_services.settings import Settings
+from ratefix_services.settings import BadSettings, Settings
 
 
 class Report:
@@ -41,10 +42,18 @@ class Report:
         self._strict, self._marked, self._on_fallback = strict, 0, 0
         self._notices = NoticeDigest()
         self._too_short: dict[str, None] = {}
+        self.coverage: Coverage | None = None
+        self._families_shown: set[str] = set()
+        # By family, the first and last date of the fixings that were wanted but for their date.
+        self._other_dates: dict[str, tuple[date, date]] = {}
 
     def show(self, message: Message) -> None:
         if message.topic == topics.FIXINGS:
-            if self._selection.has_key(message.key):
+            name, _, day = message.key.partition("|")
+            if not self._selection.has_key(message.key):
+                self._note_other_date(name, date.fromisoformat(day))
+            else:
+                self._families_shown.add(SCHEDULE_OF[name].family)
                 self.fixings.print(message.value)
                 self._count_doubts(message.value)
                 if self._export:
@@ -56,6 +65,19 @@ class Report:
             notice = read_notice(message.value)
             if self._selection.has_notice(notice):
                 self._notice(notice)
+
+    def _note_other_date(self, name: str, day: date) -> None:
+        if self._selection.benchmarks is None or name in self._selection.benchmarks:
+            first, last = self._other_dates.get(family := SCHEDULE_OF[name].family, (day, day))
+            self._other_dates[family] = min(first, day), max(last, day)
+
+    def _say_why_none(self) -> None:
+        """Explains each family that gave nothing, if it was asked for by name or nothing came at all."""
+        wanted = self._selection.benchmarks
+        if self.coverage and (wanted or not self.fixings.count):
+            families = {SCHEDULE_OF[name].family for name in wanted} if wanted else set(SCHEDULES)
+            for line in self.coverage.why_none(families - self._families_shown, self._other_dates):
+                say(f"info: no fixing of {line}")
 
     def _count_doubts(self, raw: bytes) -> None:
         fixing = read_fixing(raw)
@@ -79,6 +101,7 @@ class Report:
             say(line)
         if short := list(self._too_short):
             say(f"info: left out on the days for which the history is too short: {listed(short, 3)}")
+        self._say_why_none()
         left_out = [
             (key.partition(":")[2], n) for key, n in sorted(tally.items()) if key.startswith("inelig")
         ]
@@ -107,6 +130,10 @@ def load_timeline(
     timeline = Timeline(settings.rulebook, refuse, families_for(only))
     inputs = InputFiles(files, settings, refuse, common.note)
     timeline.add(tracked(inputs, "reading", inputs.size, lambda _: inputs.done))
+    if unused := inputs.unused_columns():
+        raise BadSettings(
+            f"--column {quoted(unused[0])} fits no table: `ratefix inspect` shows their columns"
+        )
     return timeline
 
 
@@ -117,11 +144,14 @@ def calculate(
     show: Callable[[Message], None],
     archive: Path | None = None,
     with_inputs: bool = True,
+    report: Report | None = None,
 ) -> Tally:
     """Runs the files through the pipeline, and gives the outcomes of their records."""
     timeline = load_timeline(settings, files, show, only)
     pipeline = Pipeline(settings.without_intraday(), Scope(only, workings=archive is not None))
     steps = len(timeline.heartbeat_times())
+    if report:
+        report.coverage = Coverage(timeline.plan().spans, timeline.supplied_days, settings.rulebook)
     opening = Opening(only=None if only is None else sorted(only), has_inputs=with_inputs)
     with write_archive(archive, opening) if archive else nullcontext() as writer:
         for batch in tracked(timeline.batches(), "calculating", steps, lambda batch: batch.step):
@@ -132,6 +162,8 @@ def calculate(
                 show(message)
                 if writer:
                     writer.add(message.topic, message.value)
+    if symbols := pipeline.unknown_symbols():
+        common.note(f"left out, as no SOFR futures that we sample: {listed([*map(quoted, symbols)], 8)}")
     return pipeline.tally()
 
 
@@ -144,7 +176,9 @@ def calculate(
 @click.option(
     "--archive", type=Path, metavar="FILE", help="Also write an audit trail, for verify and explain."
 )
-@click.option("--out", type=Path, metavar="FILE", help="Write the fixings as CSV, XLSX or JSON Lines.")
+@click.option(
+    "--out", type=Path, metavar="FILE", help="Write the fixings as CSV, XLSX, Parquet or JSON Lines."
+)
 @click.option("--strict", is_flag=True, help="Exit with 1 if a fixing is marked, or rests on a fallback.")
 @common.reading_options
 @common.with_settings
@@ -162,14 +196,21 @@ def run(
     """Calculate fixings from files, with no broker.
 
     The files, and the records in each, may come in any order. FILE "-" is standard input.
-    JSON Lines, CSV, XLSX, DBN and the New York Fed's JSON are told apart by content, and may be compressed.
+    JSON, CSV, XLSX, Parquet and DBN are told apart by content. They may be compressed,
+    or in a folder or a zip.
     """
     if first and last and first > last:
         raise click.UsageError("--from is after --to")
     for target in filter(None, (out, archive)):
         if target.exists() and any(name != "-" and target.samefile(name) for name in files):
             raise click.UsageError(f"{target} is an input, and would be overwritten")
+        if any(
+            target.resolve().is_relative_to(Path(name).resolve()) for name in files if Path(name).is_dir()
+        ):
+            raise click.UsageError(
+                f"{target} is in a folder of input, and the next run would read it as input"
+            )
     with exporter(out, format_of(out, None)) if out else nullcontext() as write:
         report = Report(display.Selection(only, first, last), as_json, write, strict)
-        tally = calculate(settings, files, only, report.show, archive)
+        tally = calculate(settings, files, only, report.show, archive, report=report)
     sys.exit(report.finish(tally))

@@ -12,7 +12,7 @@ settings.load_profile("seeded")
 
 _REFERENCE = os.environ.get("RATEFIX_REFERENCE")
 # No test may pick up a developer's own brokers or secrets.
-for name in [name for name in os.environ if name.startswith("RATEFIX_")]:
+for name in [name for name in os.environ if name.startswith("RATEFIX_") and name != "RATEFIX_REFERENCE"]:
     del os.environ[name]
 
 

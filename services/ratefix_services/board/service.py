@@ -5,6 +5,7 @@ The board stores nothing. Every start builds its view from the topics, so no cra
 
 import asyncio
 import logging
+import socket
 import tempfile
 import time
 from contextlib import closing
@@ -19,7 +20,7 @@ from ratefix_services.board.read_model import ReadModel
 from ratefix_services.board.reader import Batch, TopicReader
 from ratefix_services.board.web import CATCHING_UP, Handler, Site
 from ratefix_services.monitoring import metrics
-from ratefix_services.monitoring.health import Health, serve_health
+from ratefix_services.monitoring.health import Health, usual_port
 from ratefix_services.runtime.clients import BrokerUnavailable
 from ratefix_services.runtime.layout import BOARD_TABLES
 from ratefix_services.settings import Settings
@@ -31,17 +32,26 @@ _RETRY_SECONDS = 1.0
 
 
 def run_board(settings: Settings, stop: Event, health: Health, port: int | None) -> None:
-    # The plain server chooses the port as it does for every service, and then leaves it to Faust.
-    with serve_health(health, settings, port) as stand_in:
-        stand_in.shutdown()
     with tempfile.TemporaryDirectory(prefix="ratefix-board-") as scratch:
-        asyncio.run(_serve(settings, stop, health, stand_in.server_port, scratch))
+        asyncio.run(_serve(settings, stop, health, _choose_port(settings, port), scratch))
+
+
+def _choose_port(settings: Settings, port: int | None) -> int:
+    """The port given, or else the board's usual one, or else any that is free, as for every service."""
+    for candidate in (usual_port("board", settings), 0) if port is None else (port,):
+        try:
+            with socket.create_server((settings.http_host, candidate)) as trial:
+                return int(trial.getsockname()[1])
+        except OSError as error:
+            failure = f"cannot listen on {settings.http_host}:{candidate}: {error.strerror}"
+    raise RatefixError(failure)
 
 
 async def _serve(settings: Settings, stop: Event, health: Health, port: int, scratch: str) -> None:
     board = Board(make_app(settings, port, scratch), settings, health)
     try:
         await board.app.start()
+        log.info("listening at http://%s:%d", settings.http_host, port)
         with closing(board.reader):
             while not stop.is_set():
                 if failure := board.app.crash_reason:

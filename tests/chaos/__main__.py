@@ -12,6 +12,7 @@ from random import Random
 
 from tests.chaos.plan import EVERY_KIND, schedule
 from tests.chaos.run import run_chaos
+from tests.chaos.script import Market
 from tests.support.brokers import Brokers
 
 MODES = ("replay", "clock")
@@ -39,8 +40,7 @@ with Brokers(folder / "kafka") as brokers:
             folder / mode,
             options.seed,
             plan,
-            options.days,
-            options.events,
+            Market(options.days, options.events),
             transactions=not options.no_transactions,
             live=mode == "clock",
             say=say,
@@ -49,6 +49,7 @@ with Brokers(folder / "kafka") as brokers:
         for service, account in verdict["accounts"].items():
             say(f"{service}: {account}")
         say(f"aimed faults: {verdict['landed']}; wrong clock records: {verdict['wrong_clocks']}")
+        say(f"transactions that the gateway aborted: {verdict['aborted']}")
         found = f"{verdict['fixings']} fixings on the topic, {verdict['on_board']} on the board"
         say(
             *verdict["damage"][:20], f"{mode}: {found}, {len(verdict['damage'])} findings of damage", sep="\n"

@@ -20,7 +20,7 @@ from tests.support.records import write_lines
 _AT_ONCE = 5
 
 
-def run_chaos(broker, folder, seed, plan, days, events, transactions=True, live=False, say=print):
+def run_chaos(broker, folder, seed, plan, market, transactions=True, live=False, say=print):
     """Streams simulated days through the faults of `plan`, and gives the verifier's verdict.
 
     `live` puts the services under a simulated clock. Otherwise the days are a replay.
@@ -28,7 +28,7 @@ def run_chaos(broker, folder, seed, plan, days, events, transactions=True, live=
     cluster = Cluster(
         broker, folder, partitions=3, session_seconds=2, commit_seconds=0.2, intraday_seconds=600
     )
-    script = Script(cluster.settings, live, days, events, seed)
+    script = Script(cluster.settings, live, market, seed)
     feed = Feed(script, cluster.settings, folder / "gateway")
     fleet = Fleet(cluster, feed, transactions)
     feed.start()
@@ -39,7 +39,8 @@ def run_chaos(broker, folder, seed, plan, days, events, transactions=True, live=
         stuck = _finish(fleet, feed)
         verdict = _verify(cluster, script, address_of(*fleet.running["board"]))
         fleet.check()
-        return verdict | {"damage": stuck + verdict["damage"], "landed": landed}
+        aborted = sum(log.read_text().count("aborted a transaction") for log in folder.glob("*-gateway.log"))
+        return verdict | {"damage": stuck + verdict["damage"], "landed": landed, "aborted": aborted}
     finally:
         fleet.kill_all()
         feed.close()

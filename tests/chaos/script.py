@@ -21,10 +21,8 @@ from tests.support.pipeline import Output, replay, timeline_of
 from tests.support.records import as_bytes, trade
 
 HOUR = 60 * MINUTE
-START = date(2024, 9, 16)
 _CLOCK_STEP = 20 * MINUTE
 _REPLAY_STEP = 10 * MINUTE
-_HISTORY = timedelta(days=100)
 _MARKETS_TRIED = 20
 GARBAGE = (
     b"\x00\xff",
@@ -34,6 +32,15 @@ GARBAGE = (
     as_bytes(trade("2099-01-05 09:00", "SR3Z8", 95)),
     b'{"type":"heartbeat","ts":"2099-01-05T15:00:00Z","source":"replay"}',
 )
+
+
+class Market(NamedTuple):
+    """Business `days` from `start`, with `events` a day, after so many days of SOFR `history`."""
+
+    days: int
+    events: int
+    start: date = date(2024, 9, 16)
+    history: int = 100
 
 
 class Stall(NamedTuple):
@@ -49,8 +56,8 @@ class Stall(NamedTuple):
 class Script:
     """`steps` are lists of records to send. Each ends in a heartbeat, whose instant is in `times`."""
 
-    def __init__(self, settings, live, days, events, seed):
-        self.days, records, self.expected = _sound_market(days, events, seed)
+    def __init__(self, settings, live, market, seed):
+        self.days, records, self.expected = _sound_market(market, seed)
         self.live, self._rulebook = live, settings.rulebook
         steps = _live_steps(records, self.days) if live else _replay_steps(records, settings)
         self.times = sorted(steps)
@@ -74,13 +81,16 @@ class Script:
 
 
 @cache
-def _sound_market(days, events, seed):
+def _sound_market(market, seed):
     """The days, records and embedded fixings of the seed's first market in which no fixing fails a check.
 
     A small market sometimes has a thin day, which a live system would rightly hold for an operator.
     """
+    days, events, start, history = market
     for attempt in range(_MARKETS_TRIED):
-        simulation = Simulation(START, days, events, seed * _MARKETS_TRIED + attempt, history=_HISTORY)
+        simulation = Simulation(
+            start, days, events, seed * _MARKETS_TRIED + attempt, history=timedelta(history)
+        )
         records = list(map(encode, simulation.records()))
         output = replay(records)
         if not any("warning" in fixing["detail"] for fixing in output.fixings()):
@@ -165,6 +175,6 @@ def _spoiled(steps, random):
                 market.append(Send("produce", GARBAGE[spoiled % len(GARBAGE)], topic, str(time)))
                 spoiled += 1
             if topic == topics.TICKS and random.random() < len(market) / 1000:
-                wrecking = trade(str(START), "SR3Z4", 80, 10**6, f"aborted-{time}", ts=time - MINUTE)
+                wrecking = trade("2024-09-16", "SR3Z4", 80, 10**6, f"aborted-{time}", ts=time - MINUTE)
                 market.append(Send("abort", as_bytes(wrecking), key="SR3Z4"))
         yield market + rest

@@ -1,4 +1,5 @@
 import time
+from datetime import date
 from random import Random
 
 import pytest
@@ -7,6 +8,7 @@ from confluent_kafka.admin import AdminClient, ConfigResource
 from ratefix_services.runtime.broker import LocalKafka, free_port
 from tests.chaos.plan import schedule
 from tests.chaos.run import run_chaos
+from tests.chaos.script import Market
 from tests.support.brokers import Brokers
 from tests.support.cluster import Cluster, address_of, get, samples
 from tests.support.tools import eventually
@@ -26,17 +28,23 @@ ON_ONE_BROKER = (
 )
 
 
+def market(days, events):
+    """Just after the start of a quarterly contract Term SOFR needs little history, so fixings are few."""
+    return Market(days, events, start=date(2024, 9, 23), history=35)
+
+
 def test_one_fault_of_each_kind_does_no_damage(broker, tmp_path):
     plan = schedule(len(ON_ONE_BROKER), Random(7), ON_ONE_BROKER)
-    verdict = run_chaos(broker, tmp_path, 7, plan, days=2, events=5000)
+    verdict = run_chaos(broker, tmp_path, 7, plan, market(days=2, events=3000))
     assert verdict["damage"] == []
+    assert verdict["aborted"]
     assert verdict["accounts"]["futures"].keys() == {"in", "used", "ineligible", "duplicate", "rejected"}
 
 
 def test_three_brokers_under_a_clock_survive_a_lost_leader_a_stall_and_a_wrong_clock(java, tmp_path):
     plan = [("wrong_clock",), ("stall", "repo"), ("lose_leader",)]
     with Brokers(tmp_path / "kafka") as brokers:
-        verdict = run_chaos(brokers, tmp_path, 7, plan, days=3, events=1500, live=True)
+        verdict = run_chaos(brokers, tmp_path, 7, plan, market(days=3, events=1500), live=True)
         ours = {place: each for place, each in brokers.partitions().items() if place[0].startswith("ratefix")}
         assert {len(partition.replicas) for partition in ours.values()} == {3}
         admin = AdminClient({"bootstrap.servers": brokers.bootstrap})
@@ -51,7 +59,7 @@ def test_three_brokers_under_a_clock_survive_a_lost_leader_a_stall_and_a_wrong_c
 
 def test_without_transactions_the_verifier_reports_the_damage(broker, tmp_path):
     plan = [("kill_in_commit", "fixing", "output"), ("kill_in_commit", "futures", "output")]
-    damage = run_chaos(broker, tmp_path, 7, plan, days=1, events=3000, transactions=False)["damage"]
+    damage = run_chaos(broker, tmp_path, 7, plan, market(days=2, events=3000), transactions=False)["damage"]
     assert {finding.partition(":")[0] for finding in damage} >= {"doubled", "journal", "board"}
 
 

@@ -3,10 +3,10 @@
 import logging
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import partial
 from itertools import groupby
-from threading import Event, Thread
+from threading import Event, Lock, Thread
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, Message, TopicPartition
 
@@ -29,6 +29,8 @@ log = logging.getLogger("ratefix.worker")
 _POLL_SECONDS = 0.05
 _RETRY_SECONDS = 1.0
 _CLOSE_SECONDS = 5.0
+# By then the broker has aborted the transaction.
+_COMMIT_SECONDS = 30.0
 _GAUGE_SECONDS = 1.0
 _MAX_OUTBOX = 5000
 
@@ -62,7 +64,7 @@ class Session:
         self._reader: Consumer | None = None
         self._assigned: list[int] | None = None
         self._revocations, self._closed = 0, False
-        self._pool = ThreadPoolExecutor(8)
+        self._pool, self._committing = ThreadPoolExecutor(8), Lock()
         self._committed_at = time.monotonic()
         session_ms = int(settings.session_seconds * 1000)
         self._member = clients.consumer(
@@ -80,18 +82,16 @@ class Session:
         return self
 
     def __exit__(self, *_: object) -> None:
-        # With its broker gone, a client can take minutes to close, and the service would say nothing
-        # meanwhile.
-        closing = Thread(target=self._close, daemon=True)
         self._clear_meters()
         self._closed = True
-        closing.start()
-        closing.join(_CLOSE_SECONDS)
+        _finishes(self._close, _CLOSE_SECONDS)
 
     def _close(self) -> None:
-        self._drop_tasks()
-        self._member.close()
-        self._pool.shutdown()
+        # A commit that was given up on may still be using the clients.
+        with self._committing:
+            self._drop_tasks()
+            self._member.close()
+            self._pool.shutdown()
 
     def run(self, stop: Event) -> None:
         while not stop.is_set():
@@ -128,11 +128,15 @@ class Session:
         self._drop_tasks()
 
     def _drop_tasks(self) -> None:
-        list(self._pool.map(Task.abandon, self._tasks.values()))
-        self._tasks = {}
-        if self._reader:
-            self._reader.close()
-            self._reader = None
+        tasks, reader, self._tasks, self._reader = self._tasks, self._reader, {}, None
+
+        def close() -> None:
+            while tasks:
+                tasks.popitem()[1].abandon()
+            if reader:
+                reader.close()
+
+        _finishes(close, _CLOSE_SECONDS)
 
     def _clear_meters(self) -> None:
         self._meters.set(metrics.PARTITIONS, 0)
@@ -252,13 +256,40 @@ class Session:
             self._meters.set(metrics.LAG, max(end - read, 0), topic, each.partition)
 
     def _commit(self) -> None:
-        if busy := [task for task in self._tasks.values() if task.uncommitted or task.machine.pending]:
+        busy = [task for task in self._tasks.values() if task.uncommitted or task.machine.pending]
+        if busy and not _finishes(partial(self._commit_all, busy), _COMMIT_SECONDS):
+            raise BrokerUnavailable(f"Kafka has not answered a commit in {_COMMIT_SECONDS:g} s")
+        self._committed_at = time.monotonic()
+
+    def _commit_all(self, tasks: list[Task]) -> None:
+        with self._committing:
             membership = self._member.consumer_group_metadata()
-            commits = [self._pool.submit(task.commit, membership) for task in busy]
+            commits = [self._pool.submit(task.commit, membership) for task in tasks]
             # All must end before any error is raised, as the clients are dropped then.
             if errors := [error for commit in commits if (error := commit.exception())]:
                 raise errors[0]
-        self._committed_at = time.monotonic()
+
+
+def _finishes(work: Callable[[], None], seconds: float) -> bool:
+    """Waits for some work, and raises what it raises. Work that takes too long is left to run on.
+
+    With its broker gone, a client can block for minutes past any timeout, and the service would be silent.
+    """
+    outcome: Future[None] = Future()
+
+    def run() -> None:
+        try:
+            work()
+        except Exception as error:
+            outcome.set_exception(error)
+        else:
+            outcome.set_result(None)
+
+    Thread(target=run, daemon=True).start()
+    if not wait([outcome], seconds).done:
+        return False
+    outcome.result()
+    return True
 
 
 def read_state(

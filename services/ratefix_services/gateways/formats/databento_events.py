@@ -46,7 +46,7 @@ def price_of(nanos: int) -> float | None:
 
 
 class TickMaker:
-    """Use one for each file or connection. It numbers the equal events of a packet, so give it whole packets."""
+    """Use one for each file or connection. It numbers equal events, so give it whole packets."""
 
     def __init__(self) -> None:
         self._received = 0
@@ -73,10 +73,10 @@ class TickMaker:
             yield self._quote(symbol, event, event.level)
 
     def _quote(self, symbol: str, event: Event, level: Level) -> dict[str, Any]:
-        # A book that may be wrong becomes an empty quote, since the quote before it is no longer in force either.
+        # A book that may be wrong becomes an empty quote, as the one before it is not in force either.
         bid, ask, bid_size, ask_size = (0, 0, 0, 0) if event.flags & _MAYBE_BAD_BOOK else level
-        # A trade record carries the book from before the trade, so it sorts before the other quotes with the same
-        # sequence number.
+        # A trade record carries the book from before the trade, so it sorts before the other quotes with
+        # the same sequence number.
         self._alike[symbol] += 1
         order = 0 if event.action == "T" else min(self._alike[symbol], (1 << _ORDER_BITS) - 1)
         return {

@@ -130,6 +130,13 @@ def test_a_mistyped_sofr_of_any_age_is_named_and_no_contract_is_blamed(when, typ
     assert not any(check["figures"].get("suspects") for check in day.checks.values())
 
 
+@pytest.mark.parametrize(("typed", "fails"), [("4.70", False), ("3.30", True), ("5.40", True)])
+def test_sofr_may_leap_up_over_the_end_of_a_month_but_not_without_limit(typed, fails):
+    sofr = [*(each for each in history() if each["date"] != "2026-09-30"), rate("2026-09-30", typed)]
+    day = Day(*settled(TUE, prices(TUE)), sofr=sofr, limits={"material_bp": 0.01})
+    assert ("sofr_spike" in day.failed) == fails
+
+
 def test_settlements_that_lack_a_product_fail_only_if_the_day_before_had_it():
     eve, today = (
         {symbol: price for symbol, price in prices(day).items() if "SR3" in symbol} for day in (MON, TUE)

@@ -57,4 +57,8 @@ def _spikes(day: MarketDay, fit: Fit) -> Iterator[tuple[float, date, Decimal]]:
     rates = [*(day.sofr[each] for each in days), round(Decimal(fit.result.overnight_rate), 4)]
     for when, before, rate, after in zip(days[1:], rates, rates[1:], rates[2:], strict=False):
         level = sorted((before, rate, after))[1]
-        yield float(abs(rate - level)) * 100, when, level
+        size = float(abs(rate - level)) * 100
+        # SOFR often leaps for the night over a month's end, by too little for the prices to confirm it.
+        is_usual = rate > level and calendar.after(when).month != when.month
+        if not is_usual or size > day.rules.limits.sofr_spike_bp:
+            yield size, when, level

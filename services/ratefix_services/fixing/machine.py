@@ -75,12 +75,14 @@ class FixingMachine(JournalConsumer):
         return len(self.outbox) + (self.loop.context.scope.status and self._reported is None)
 
     def take_output(self) -> list[Message]:
-        """Adds the status after a restart, each minute, and after an entry or a change in what waits."""
+        """Adds the status after a restart, an entry or a change in what waits.
+
+        It also adds it when the time, or that of any upstream partition, enters a new minute.
+        """
         if self.loop.context.scope.status:
             pending, context = pending_fixings(self.loop), self.loop.context
-            if (
-                latest := (pending, context.time.now // MINUTE, context.live, self._entries)
-            ) != self._reported:
+            minutes = [at // MINUTE for at in (context.time.now, *self.loop.buffer.watermarks().values())]
+            if (latest := (pending, minutes, context.live, self._entries)) != self._reported:
                 self._reported = latest
                 self.outbox.insert(
                     0, Message(topics.STATUS, self.service, encode(self._status.status(pending)))

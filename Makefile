@@ -7,7 +7,9 @@ demo: .venv/runtime
 	$(BIN)/ratefix simulate --date 2024-09-16 --days 3 | $(BIN)/ratefix run - --from 2024-09-18 --to 2024-09-18 \
 		--only 'TERM-*' --only 'RFR-*' --only 'SOFR-*' --only 'TSFI0[13]' --only 'USDCF?FCTSA3M='
 
+# The tests start hundreds of processes, and each would compile the source where Python may not cache it.
 test: lint
+	$(BIN)/python -m compileall -q shared services tests
 	$(BIN)/pytest --numprocesses 2 --dist worksteal $(PYTEST_ARGS)
 
 lint: .venv/dev

@@ -10,6 +10,10 @@ from tests.support.tools import unavailable
 def java():
     if missing := jars.missing_tools(jars.kafka_pom()):
         unavailable(f"Kafka needs Java and Maven; not found: {', '.join(missing)}")
+    with pytest.MonkeyPatch.context() as patch:
+        # A test's broker lives too briefly to earn back the time of Java's optimising compiler.
+        patch.setenv("JDK_JAVA_OPTIONS", "-XX:TieredStopAtLevel=1")
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -6,11 +6,12 @@ An instant is a whole number of nanoseconds since the epoch, so that the edges o
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime, time
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ratefix.errors import BadRecord, quoted
@@ -117,11 +118,11 @@ def checked_day(day: date) -> date:
 
 Instants = NDArray[np.int64]
 
-# With fewer stamps than this, parsing them one by one is quicker than using numpy.
-_FEW = 40
-# In a stamp like "2024-09-17T12:00:01.5Z": the positions of the colon before the seconds and of the decimal
-# point, and the lengths that one to nine decimals give.
-_COLON, _POINT, _LENGTHS = 16, 19, range(22, 31)
+# With fewer stamps than this, parsing them one by one is quicker, and spares the import of pyarrow.
+_FEW = 200
+# In a stamp like "2024-09-17T12:00:01.5Z", the position of the colon before the seconds.
+_COLON = 16
+_SHORTEST = len("2024-09-17T12:00:01Z")
 
 
 def instant_or_zero(stamp: str | int | None) -> int:
@@ -133,36 +134,51 @@ def instant_or_zero(stamp: str | int | None) -> int:
 
 def parse_instants(stamps: Sequence[str | int | None]) -> Instants:
     """Reads a batch of timestamps as `parse_instant` would. A missing or bad stamp gives 0."""
-    instants = np.zeros(len(stamps), np.int64)
-    if len(stamps) >= _FEW:
-        try:
-            text = "".join(stamps).encode("ascii")  # type: ignore[arg-type]
-        except (TypeError, UnicodeEncodeError):
-            texts = [each if isinstance(each, str) and each.isascii() else "" for each in stamps]
-            _read_texts("".join(texts).encode(), texts, instants)
-        else:
-            _read_texts(text, stamps, instants)  # type: ignore[arg-type]
+    instants = _in_bulk(stamps) if len(stamps) >= _FEW else np.zeros(len(stamps), np.int64)
     rest = np.flatnonzero(instants == 0)
     instants[rest] = [instant_or_zero(stamps[index]) for index in rest.tolist()]
     return instants
 
 
-def _read_texts(joined: bytes, texts: Sequence[str], instants: Instants) -> None:
-    """Fills in the stamps that are in UTC and have decimals."""
-    lengths = np.fromiter(map(len, texts), np.int64, len(texts))
-    starts, characters = np.cumsum(lengths) - lengths, np.frombuffer(joined, np.uint8)
-    counts = np.bincount(np.minimum(lengths, _LENGTHS.stop), minlength=_LENGTHS.stop)
-    for length in (length for length in _LENGTHS if counts[length] >= _FEW):
-        which = np.flatnonzero(lengths == length)
-        # A row for each place in the stamp, as numpy is quick along rows and slow across them.
-        places = sliding_window_view(characters, length)[starts[which]].T.copy()
-        # A character below "0" wraps round, so it too comes out above 9.
-        digits = places[[_POINT - 2, _POINT - 1, *range(_POINT + 1, length - 1)]] - np.uint8(ord("0"))
-        good = (places[_COLON] == ord(":")) & (places[_POINT] == ord(".")) & (places[-1] == ord("Z"))
-        good &= (digits[0] <= 5) & (digits.max(axis=0) <= 9)
-        minute = utc_minutes(places[:_COLON])
-        nanos = (10.0 ** np.arange(10, 10 - len(digits), -1) @ digits).astype(np.int64)
-        instants[which] = np.where(good & (minute > 0), minute + nanos, 0)
+def _in_bulk(stamps: Sequence[Any]) -> Instants:
+    """Reads a batch that is all integers, or the texts of any other. It gives 0 for what it leaves."""
+    if type(stamps[0]) is int and set(map(type, stamps)) == {int}:
+        with suppress(OverflowError):
+            return within_calendars(np.fromiter(stamps, np.int64, len(stamps)))
+    try:
+        text = "".join(stamps).encode("ascii")
+    except (TypeError, UnicodeEncodeError):
+        stamps = [each if isinstance(each, str) and each.isascii() else "" for each in stamps]
+        text = "".join(stamps).encode()
+    return parse_joined(text, np.cumsum(np.fromiter(map(len, stamps), np.int64, len(stamps))))
+
+
+def within_calendars(instants: Instants) -> Instants:
+    """Replaces by 0 each instant that the calendars do not cover."""
+    return np.where((instants >= EARLIEST) & (instants < LATEST), instants, 0)
+
+
+def parse_joined(text: bytes, ends: Instants) -> Instants:
+    """Has Arrow read stamps that stand end to end in one text. A 0 leaves a stamp to `parse_instant`.
+
+    Arrow also takes a stamp with no seconds or with an offset of hours alone, so it is not shown those. It
+    refuses a whole batch for one bad stamp.
+    """
+    import pyarrow
+
+    edges, characters = np.r_[0, ends], np.frombuffer(text + bytes(_SHORTEST), np.uint8)
+    starts = edges[:-1]
+    usual = (ends - starts >= _SHORTEST) & (characters[starts + _COLON] == ord(":"))
+    usual &= (characters[starts] == ord("2")) & (characters[starts + 1] == ord("0"))
+    is_utc = characters[ends - 1] == ord("Z")
+    usual &= is_utc | ((characters[ends - 3] == ord(":")) & (ends - starts >= _SHORTEST + 5))
+    buffers = list(map(pyarrow.py_buffer, (np.packbits(usual, bitorder="little"), edges, characters)))
+    column = pyarrow.Array.from_buffers(pyarrow.large_string(), len(ends), buffers)
+    try:
+        parsed = column.cast(pyarrow.timestamp("ns", "UTC")).buffers()[1]
+    except pyarrow.ArrowInvalid:
+        return np.zeros(len(ends), np.int64)
+    return within_calendars(np.frombuffer(parsed, np.int64, len(ends)) * usual)
 
 
 def utc_minutes(places: NDArray[np.uint8]) -> Instants:

@@ -259,6 +259,7 @@ def test_the_bulk_path_does_exactly_what_handling_each_record_does(seed):
         {"ts": MOMENTS[3]},
     ]
     flaws += [{"ts": WINDOW.end}, {"ts": WINDOW.start - 3600 * 10**9}, {"ts": "soon"}, {"pad": "x" * 600}]
+    flaws += [{"id": "0917-9"}, {"price": 5}, {"bar": True}, {"type": "bust", "id": "0917-150"}]
     for index in random.sample(range(len(records)), 600):
         records[index] = records[index] | random.choice(flaws)
     for index in sorted(random.sample(range(len(records)), 200)):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from operator import attrgetter
 from typing import NamedTuple
 
 from ratefix.errors import BadRecord
@@ -23,7 +22,6 @@ Tick = Quote | Trade | Bust | Heartbeat | Clock
 _READER = Reader[Tick](Tick)
 # With the longest ids, this many trades make a state record of about a megabyte.
 _TRADES_PER_RECORD = 1200
-_STAMP = attrgetter("ts")
 
 
 class TradeBatchKey(NamedTuple):
@@ -77,15 +75,13 @@ class FuturesMachine(Upstream):
         self._current: SamplingDay | None = None
 
     def consume(self, records: Sequence[bytes | None], locate: Locate) -> None:
-        """Gives the same result as `handle` on each record, but decodes and takes ordinary quotes in bulk."""
+        """Gives the same result as `handle` on each record, but decodes and takes ordinary ticks in bulk."""
         ticks = _READER.read_many(records)
-        stamps = parse_instants(
-            list(map(_STAMP, ticks)) if all(ticks) else [t.ts if t else None for t in ticks]
-        )
+        stamps = parse_instants([tick.ts if tick else None for tick in ticks])
         items = zip(range(len(ticks)), stamps.tolist(), ticks, strict=True)
         tally, plain, self._locate = self.tally, 0, locate
         while (
-            item := self._current.take_plain_quotes(items, self.time.now)
+            item := self._current.take_plain_quotes(items, self.time.now, self._busts.ids)
             if self._current
             else next(items, None)
         ):

@@ -88,6 +88,15 @@ class Book:
             return STRATEGY_TRADE
         return self.record_trade(trade_id, stamp, to_nanos(price), size)
 
+    def add_if_ordinary(self, trade_id: str, stamp: int, price: float, size: int) -> bool:
+        """Records a trade for which `add_trade` would give `USED`. For any other it changes nothing."""
+        return (
+            self._outright
+            and self.lowest <= price <= self.highest
+            and trade_id not in self._trades
+            and self.record_trade(trade_id, stamp, to_nanos(price), size) is USED
+        )
+
     def record_trade(self, trade_id: str, stamp: int, price: int, size: int) -> str:
         """Counts a trade once for its id. `price` is in billionths of a point, and is not checked."""
         if not self._start <= stamp < self._end:

@@ -1,12 +1,12 @@
 """One sampling day in one partition: its books, and their summaries."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from datetime import date, time
 
 from ratefix.calendars import ONE_DAY
 from ratefix.decimals import NANO, ratio_text
-from ratefix.events.inputs import Quote
+from ratefix.events.inputs import Quote, Trade
 from ratefix.events.journal import IntervalSummary, Sample
 from ratefix.events.outputs import FuturesAggregate
 from ratefix.machine.base import ineligible
@@ -71,40 +71,46 @@ class SamplingDay:
             self.books[instrument.symbol] = Book(instrument, self.window, self._moments, self._rules)
         return self.books[instrument.symbol]
 
-    def take_plain_quotes(self, ticks: Iterator[Numbered], now: int) -> Numbered | None:
-        """The fast path: records ordinary quotes from `ticks`, and returns the first tick that is not one.
+    def take_plain_quotes(
+        self, ticks: Iterator[Numbered], now: int, busted: Container[str] | None = None
+    ) -> Numbered | None:
+        """The fast path: records ordinary ticks, and returns the first that is not one, or None at the end.
 
-        An ordinary quote is valid, two-sided, the latest in its slot, and in an interval that is still open.
-        For such a quote this stores the same as `Book.add_quote`. The caller handles the tick that is
-        returned. None means that `ticks` is used up.
+        An ordinary tick is valid, in an interval that is still open, and of a symbol that has a book. An
+        ordinary quote has two sides. A trade is ordinary only if the ids that have a bust are given. For
+        these ticks it stores the same as `Book.add_quote` and `Book.add_trade`, and each counts as used.
         """
-        spellings, (slot, after, until) = self.spellings, self._lane
+        book_of, (slot, after, until) = self.spellings.get, self._lane
         if now != self._lane_time:
             slot, after, until = self._lane = self._lane_at(until, now)
             self._lane_time = now
-        for item in ticks:
-            _, stamp, tick = item
-            if type(tick) is not Quote:
-                return item
+        for index, stamp, tick in ticks:  # noqa: B007 - the tick that ends the loop is returned
             if not after < stamp <= until:
                 slot, after, until = self._lane = self._lane_at(stamp, now)
                 if not after < stamp <= until:
-                    return item
-            book, bid, ask = spellings.get(tick.symbol), tick.bid, tick.ask
-            if (
-                type(book) is not Book
-                or bid is None
-                or ask is None
-                or tick.bid_size == 0
-                or tick.ask_size == 0
-            ):
-                return item
-            stamps = book.stamps
-            if stamp <= stamps[slot] or not book.lowest <= bid <= ask <= book.highest:
-                return item
-            stamps[slot] = stamp
-            book.quotes[slot] = tick
-        return None
+                    break
+            if type(tick) is Quote:
+                book, bid, ask = book_of(tick.symbol), tick.bid, tick.ask
+                if type(book) is not Book or bid is None or ask is None:
+                    break
+                if not book.lowest <= bid <= ask <= book.highest or tick.bid_size == 0 or tick.ask_size == 0:
+                    break
+                if stamp > book.stamps[slot]:
+                    book.stamps[slot] = stamp
+                    book.quotes[slot] = tick
+                else:
+                    book.record_quote(stamp, tick)
+            elif type(tick) is Trade and busted is not None:
+                book, trade_id = book_of(tick.symbol), str(tick.id)
+                if type(book) is not Book or tick.bar or trade_id in busted:
+                    break
+                if not book.add_if_ordinary(trade_id, stamp, tick.price, tick.size):
+                    break
+            else:
+                break
+        else:
+            return None
+        return index, stamp, tick
 
     def _lane_at(self, stamp: int, now: int) -> tuple[int, int, int]:
         """Returns `(slot, after, until)`: the stamp's quote slot, which covers `after < stamp <= until`.

@@ -1,6 +1,9 @@
 """Judges and sums one partition of repo trades."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from datetime import date
+from functools import cache, lru_cache
 
 from msgspec import field
 from msgspec.structs import replace
@@ -12,22 +15,26 @@ from ratefix.events.inputs import Clock, Heartbeat, RepoCancel, RepoTrade
 from ratefix.events.journal import HALF_HOUR, RepoSummary, Sums, VenueDay
 from ratefix.events.keys import RepoTradeKey, key_text
 from ratefix.events.outputs import Notice, RepoPart
-from ratefix.machine.base import DUPLICATE, MAX_PER_ID, USED, ineligible
+from ratefix.machine.base import DUPLICATE, MAX_PER_ID, USED, Locate, ineligible
 from ratefix.machine.store import State, Store
-from ratefix.machine.upstream import PartitionContext, Upstream
-from ratefix.repo.booking import Booking, validate
+from ratefix.machine.upstream import MAX_LEAD, PartitionContext, Upstream
+from ratefix.repo.booking import RATE_LIMITS, validate
 from ratefix.repo.day_totals import MAX_RATES, DayTotals
 from ratefix.repo.eligibility import Eligibility, Session
+from ratefix.repo.id_table import IdTable, LoneTrade, SharedTerms, shared_terms
 from ratefix.repo.ladder import bounded
+from ratefix.repo.lanes import Lane
 from ratefix.repo.markets import MARKETS, VENUES
 from ratefix.repo.running import running_rates
 from ratefix.repo.trade_ids import Arrival, IdHistory, Trade
 from ratefix.rulebook import Rulebook
-from ratefix.timestamps import DAY, HOUR, format_instant, parse_instant
+from ratefix.timestamps import DAY, HOUR, format_instant, instant_or_zero, parse_instant, parse_instants
 
 Record = RepoTrade | RepoCancel | Heartbeat | Clock
-_read = Reader[Record](Record).read
+_READER = Reader[Record](Record)
+_MOST_LANES = 50_000
 _MOST_CONFLICTS = 20
+_LOWEST, _HIGHEST = RATE_LIMITS
 
 
 class DayState(State):
@@ -69,22 +76,75 @@ class RepoMachine(Upstream):
     def __init__(self, store: Store, rulebook: Rulebook, placement: PartitionContext) -> None:
         super().__init__(store, rulebook, placement)
         self._rules = Eligibility(rulebook)
-        self._ids = store.table("ids", IdHistory, RepoTradeKey)
-        for key, booking in store.restored("bookings", Booking, RepoTradeKey):
-            self._ids[key] = IdHistory.from_booking(booking)
-            store.put("bookings", key, None)
+        self._ids = IdTable(store, self._rules)
+        self._lanes: dict[SharedTerms, Lane] = {}
         self._days = store.cell("days", dict[str, DayState])
         self._sweep = store.cell("sweep", Sweep)
         self._totals = {key: DayTotals() for key in self._days}
         # What `_note_presence` has been told today, as nearly every record tells it the same again.
         self._noted: set[tuple[str, int, bool, date | None]] = set()
-        for trade in (each for history in self._ids.values() for each in history.counted(self._rules)):
+        for trade in (each for history in self._ids.all() for each in history.counted(self._rules)):
             if self._open_day(trade.terms.venue, trade.day):
                 self._totals[_day_key(trade.terms.venue, trade.day)].add(trade)
-        self._unreported = {key: set(totals.ladders) for key, totals in self._totals.items()}
+        self._unreported = defaultdict(set, {key: set(each.ladders) for key, each in self._totals.items()})
+
+    def consume(self, records: Sequence[bytes | None], locate: Locate) -> None:
+        """Gives the same result as `handle` on each record, but decodes and takes new trades in bulk."""
+        decoded, tally, self._locate = _READER.read_many(records), self.tally, locate
+        stamps = parse_instants([each.ts if each else None for each in decoded]).tolist()
+        for index, (record, stamp) in enumerate(zip(decoded, stamps, strict=True)):
+            if type(record) is RepoTrade and stamp and (outcome := self._new_trade(record, stamp)):
+                tally[outcome] += 1
+                continue
+            self._index = index
+            try:
+                outcome = self.handle(records[index])
+            except BadRecord as error:
+                self.reject(records[index], locate(index), error)
+            else:
+                tally[outcome] += 1
+
+    def _new_trade(self, trade: RepoTrade, stamp: int) -> str | None:
+        """The fast path, for a valid trade with a new id. For any other it does nothing and gives None."""
+        lane, trade_id, time = self._lanes.get(shared_terms(trade)), str(trade.id), self.time
+        if lane is None or not lane.since <= stamp < lane.until:
+            lane = self._open_lane(trade, stamp)
+        if lane is None or trade_id in lane.known or not _LOWEST <= trade.rate <= _HIGHEST:
+            return None
+        received = 0 if trade.received_at is None else instant_or_zero(trade.received_at) or None
+        if received is None or (time.clock and stamp > time.clock + MAX_LEAD):
+            return None
+        if lane.outcome is USED:
+            totals = self._totals.get(key := _day_key(trade.venue, lane.day))
+            if totals is None or totals.rates >= MAX_RATES:
+                return None
+            totals.count(lane.kind, trade.rate, trade.nominal, 1)
+            self._days[key].stale = True
+            self._unreported[key].add(trade.country)
+        if self.placement.partitions > 1:
+            self.check_partition(key_text((trade.venue, trade_id)), stamp)
+        arrived = time.now if time.now > time.clock else time.clock
+        row = LoneTrade(trade_id, stamp, trade.rate, trade.nominal, arrived, received, lane.terms)
+        lane.known[trade_id] = row
+        lane.made.rows.append(row)
+        self._note_presence(trade.venue, lane.session, stamp, False, lane.day)
+        return lane.outcome
+
+    def _open_lane(self, trade: RepoTrade, stamp: int) -> Lane | None:
+        if trade.venue not in VENUES:
+            return None
+        try:
+            validate(trade)
+        except BadRecord:
+            return None
+        if len(self._lanes) >= _MOST_LANES:
+            self._lanes.clear()
+        lane = Lane.of(trade, stamp, self._rules, self._ids)
+        self._lanes[lane.terms] = lane
+        return lane
 
     def handle(self, raw: bytes | None) -> str:
-        record = _read(raw)
+        record = _READER.read(raw)
         if isinstance(record, Clock):
             return self.keep_time(record)
         stamp = parse_instant(record.ts)
@@ -99,7 +159,7 @@ class RepoMachine(Upstream):
             return ineligible("other_venue")
         key = RepoTradeKey(record.venue, str(record.id))
         self.check_partition(key_text(key), stamp)
-        held = self._ids.rows.get(key) or IdHistory()
+        held = self._ids.get(key)
         if isinstance(record, RepoTrade):
             return self._trade(key, held, record, stamp)
         history = held.with_cancel(stamp)
@@ -156,8 +216,8 @@ class RepoMachine(Upstream):
             day_key = _day_key(key.venue, trade.day)
             self._totals[day_key].add(trade, sign)
             self._days[day_key].stale = True
-            self._unreported.setdefault(day_key, set()).add(trade.terms.country)
-        self._ids[key] = history
+            self._unreported[day_key].add(trade.terms.country)
+        self._ids.set(key, history)
 
     def _note_presence(
         self, venue: str, session: Session, stamp: int, is_heartbeat: bool, own_day: date | None
@@ -208,6 +268,7 @@ class RepoMachine(Upstream):
         if now // DAY > self._sweep.day:
             self._sweep.day = now // DAY
             self._noted.clear()
+            self._lanes.clear()
             self._drop_old_trades()
 
     def report_intraday(self) -> None:
@@ -222,17 +283,22 @@ class RepoMachine(Upstream):
             for country in sorted(changed):
                 part = RepoPart(country, state.day, at, placement.partition, bounded(ladders[country]))
                 self.send(topics.INTRADAY, country, part)
-        self._unreported = {}
+        self._unreported.clear()
+
+    def checkpoint(self) -> dict[str, bytes | None]:
+        self._ids.save_lone_trades()
+        return super().checkpoint()
 
     def _summarise(self, key: str, at: int) -> None:
         state, totals = self._days[key], self._totals[key]
         ladders = {country: bounded(ladder) for country, ladder in sorted(totals.ladders.items())}
         summary = RepoSummary(currency=state.currency, day=state.day, venues=state.venues, ladders=ladders)
         if state.venue_days is not None:
+            by_venue = totals.by_venue
             summary.venue_days = [
-                replace(state.venue_day(*place), eligible=totals.by_venue.get(place, Sums()))
+                replace(state.venue_day(*place), eligible=by_venue.get(place, Sums()))
                 for place in sorted(
-                    {*totals.by_venue, *((each.venue, each.trade_date) for each in state.venue_days)}
+                    {*by_venue, *((each.venue, each.trade_date) for each in state.venue_days)}
                 )
             ]
         summary.conflicts = sorted(+totals.unclear)[:_MOST_CONFLICTS]
@@ -245,16 +311,17 @@ class RepoMachine(Upstream):
         A trade counts for its spot-next day at the latest. So it is kept until the spot-next day of its
         latest record is past correction.
         """
-        expiries: dict[tuple[str, date], int] = {}
+
+        @cache
+        def is_over(venue: str, trade_date: date) -> bool:
+            spot = VENUES[venue].calendar(self.rulebook).after(trade_date, 2)
+            return self._rules.expiry(VENUES[venue], spot) <= self.time.now
 
         def has_expired(venue: str, stamp: int) -> bool:
-            session = self._rules.session(venue, stamp)
-            if (venue, session.trade_date) not in expiries:
-                spot = session.market.calendar(self.rulebook).after(session.trade_date, 2)
-                expiries[venue, session.trade_date] = self._rules.expiry(session.market, spot)
-            return expiries[venue, session.trade_date] <= self.time.now
+            return is_over(venue, self._rules.session(venue, stamp).trade_date)
 
-        for key, history in list(self._ids.items()):
+        self._ids.drop_lone_trades(is_over)
+        for key, history in list(self._ids.histories.items()):
             trades = history.trades(self._rules)
             over = [trade for trade in trades if has_expired(key.venue, trade.last_stamp)]
             unmatched = set(history.cancels).difference(*(trade.cancels for trade in trades))
@@ -267,10 +334,9 @@ class RepoMachine(Upstream):
                 cancels = tuple(
                     sorted(set(history.cancels).difference(futile, *(trade.cancels for trade in over)))
                 )
-                self._ids[key] = IdHistory(days, cancels)
-                if not days and not cancels:
-                    del self._ids[key]
+                self._ids.set(key, IdHistory(days, cancels))
 
 
+@lru_cache(maxsize=256)
 def _day_key(venue: str, day: date) -> str:
     return key_text((VENUES[venue].currency, day))

@@ -1,0 +1,48 @@
+"""Remembers what the rules say of a repo trade, for the many others that have the same terms."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from ratefix.calendars import ONE_DAY
+from ratefix.events.inputs import RepoTrade
+from ratefix.machine.base import USED, ineligible
+from ratefix.repo.day_totals import Kind
+from ratefix.repo.eligibility import Eligibility, Session
+from ratefix.repo.id_table import IdTable, LoneTrade, SharedTerms, TradeDate, shared_terms
+from ratefix.timestamps import midnight
+
+
+@dataclass(frozen=True, slots=True)
+class Lane:
+    """What holds for each new trade with some terms that is made from `since` up to `until`.
+
+    `day` is the benchmark day that such a trade is for, even if its `outcome` is that it is ineligible.
+    """
+
+    terms: SharedTerms
+    since: int
+    until: int
+    outcome: str
+    session: Session
+    day: date | None
+    kind: Kind
+    known: dict[str, LoneTrade | None]
+    made: TradeDate
+
+    @classmethod
+    def of(cls, trade: RepoTrade, stamp: int, rules: Eligibility, ids: IdTable) -> "Lane":
+        session, verdict = rules.session(trade.venue, stamp), rules.judge(trade, stamp)
+        ends = midnight(session.trade_date + ONE_DAY, session.market.zone)
+        edges = (session.begins, session.opens, session.closes, session.overnight_deadline, ends)
+        made = ids.trade_date(trade.venue, session.trade_date)
+        return cls(
+            terms=made.shared(shared_terms(trade)),
+            since=max(edge for edge in edges if edge <= stamp),
+            until=min(edge for edge in edges if edge > stamp),
+            outcome=ineligible(verdict) if isinstance(verdict, str) else USED,
+            session=session,
+            day=session.benchmark_day(trade),
+            kind=Kind.of(trade, session.trade_date),
+            known=ids.known[trade.venue],
+            made=made,
+        )

@@ -1,8 +1,9 @@
 """Input records on their way from a file to a topic."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
 from msgspec import Struct
 
 from ratefix.errors import BadRecord, quoted
@@ -13,9 +14,42 @@ from ratefix.events.keys import RepoTradeKey, key_text
 from ratefix.events.outputs import Position
 from ratefix.repo.markets import VENUES
 from ratefix.symbols import short_symbol
+from ratefix.timestamps import Instants
 
 Refuse = Callable[[Position, bytes, BadRecord], None]
 """A callback that is given each record that cannot be read or routed."""
+
+
+class JoinedRecords(Sequence[bytes]):
+    """Records in one text, each ended by a line feed, so that none has to be an object of its own.
+
+    A reader that already knows the minutes of its quotes and trades gives them, with 0 for other records.
+    """
+
+    def __init__(self, text: bytes, minutes: Instants | None = None) -> None:
+        self.text, self.minutes = text, minutes
+        # Record `i` starts at `edges[i]`.
+        self.edges = np.r_[0, np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1]
+
+    @classmethod
+    def of(cls, records: Sequence[bytes]) -> "JoinedRecords":
+        return records if isinstance(records, cls) else cls(b"\n".join([*records, b""]))
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    def __iter__(self) -> Iterator[bytes]:
+        return iter(self.text.split(b"\n")[:-1])
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(len(self))[index]
+        if isinstance(chosen, int):
+            return self.text[self.edges[chosen] : self.edges[chosen + 1] - 1]
+        return self.at(np.array(chosen, np.int64))
+
+    def at(self, indices: Instants) -> list[bytes]:
+        spans = zip(self.edges[indices].tolist(), (self.edges[indices + 1] - 1).tolist(), strict=True)
+        return [self.text[start:end] for start, end in spans]
 
 
 class Block(NamedTuple):
@@ -23,7 +57,7 @@ class Block(NamedTuple):
 
     file: str
     lines: Sequence[int]
-    records: list[bytes]
+    records: Sequence[bytes]
 
 
 class Address(Struct, gc=False):

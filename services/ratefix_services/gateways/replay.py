@@ -1,6 +1,7 @@
 """Turns records in any order into a replay: minute by minute, with the heartbeats that move time."""
 
-from collections.abc import Collection, Iterable, Iterator
+from array import array
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -15,14 +16,18 @@ from ratefix.events.inputs import REPLAY_SOURCE, Heartbeat, Replay
 from ratefix.events.outputs import Position
 from ratefix.machine.base import Locate
 from ratefix.rulebook import Rulebook
-from ratefix.timestamps import DAY, MINUTE, floor_minute, format_instant, parse_instant
-from ratefix_services.gateways.minute_buckets import PRICES, price_minutes
-from ratefix_services.gateways.records import TIMING, Block, Refuse, Timing, route
+from ratefix.timestamps import DAY, HOUR, MINUTE, Instants, floor_minute, format_instant, parse_instant
+from ratefix_services.gateways.minute_buckets import PRICES, find_minutes
+from ratefix_services.gateways.records import TIMING, Block, JoinedRecords, Refuse, Timing, route
 from ratefix_services.gateways.replay_ranges import ReplayRanges
-from ratefix_services.gateways.spool import Bucket, Slot, Spool
+from ratefix_services.gateways.spool import Slot, Spool
 
 _LINE_BITS = 40
 _FLUSH_RECORDS = 50_000
+# A block is sorted first if its runs of one minute are shorter than this.
+_SHORTEST_RUN = 16
+# Added to a minute, which is even, to mark the key of a repo trade.
+_REPO = 1
 # Rates, settlements and commands are all sent at the start. They share the rates topic, so that they stay
 # ahead of its heartbeats. The reference service dates each of them, so none takes effect early.
 _UP_FRONT = Slot(0, topics.RATES)
@@ -56,9 +61,12 @@ class Timeline:
         self._rulebook, self._refuse, self._families = rulebook, refuse, families
         self._spool, self._ranges = Spool(), ReplayRanges(rulebook)
         self._files: dict[str, int] = {}
+        # The venues, start dates and hours whose repo trades can add no day to the replay.
+        self._noted: set[tuple[str, str, int]] = set()
         self._last_arrival = 0
         self._unflushed = 0
         self.records = 0
+        self.has_commands = False
         self.supplied_days = self._ranges.supplied_days
 
     def add(self, blocks: Iterable[Block]) -> None:
@@ -70,38 +78,55 @@ class Timeline:
                 self._unflushed = 0
 
     def _add_block(self, block: Block) -> None:
-        """Quotes and trades go into their minutes in bulk, and the rest one by one."""
+        """Quotes and trades go into their minutes in runs, and the rest one by one."""
         if not block.records:
             return
-        sources = np.fromiter(block.lines, np.int64) + (
-            self._files.setdefault(block.file, len(self._files)) << _LINE_BITS
-        )
-        minutes = price_minutes(block.records)
-        order = np.argsort(minutes, kind="stable")
-        in_order = np.array(block.records, object)[order]
-        edges = [0, *(np.flatnonzero(np.diff(minutes[order])) + 1).tolist(), len(order)]
-        for start, end in pairwise(edges):
-            if minute := int(minutes[order[start]]):
-                records = in_order[start:end].tolist()
-                self._ranges.add_tick(minute, records)
-                self._put(Slot(minute, topics.TICKS), records, sources[order[start:end]].tobytes())
-            else:
-                for index in order[start:end].tolist():
-                    self._add_one(block, index, sources[index].tobytes())
+        records, lines = JoinedRecords.of(block.records), block.lines
+        numbers = np.arange(lines.start, lines.stop, lines.step) if isinstance(lines, range) else lines
+        file = self._files.setdefault(block.file, len(self._files))
+        sources = np.asarray(numbers, np.int64) + (file << _LINE_BITS)
+        keys, repo = find_minutes(records)
+        for (index, outline), minute in zip(repo.items(), keys[list(repo)].tolist(), strict=True):
+            alike = outline.venue, outline.start, minute // HOUR
+            if alike not in self._noted and self._ranges.add_repo(records[index], minute):
+                self._noted.add(alike)
+        keys[list(repo)] += _REPO
+        if np.count_nonzero(np.diff(keys)) > len(keys) // _SHORTEST_RUN:
+            order = np.argsort(keys, kind="stable")
+            records, keys, sources = JoinedRecords.of(records.at(order)), keys[order], sources[order]
+        self._add_runs(records, keys, sources)
 
-    def _add_one(self, block: Block, index: int, source: bytes) -> None:
-        raw = block.records[index]
+    def _add_runs(self, records: JoinedRecords, keys: Instants, sources: Instants) -> None:
+        cuts = np.r_[0, np.flatnonzero(np.diff(keys)) + 1, len(keys)]
+        text, packed = records.text, sources.tobytes()
+        runs = zip(
+            keys[cuts[:-1]].tolist(),
+            pairwise(cuts.tolist()),
+            pairwise(records.edges[cuts].tolist()),
+            strict=True,
+        )
+        for key, (start, end), (first, last) in runs:
+            if not key:
+                for index in range(start, end):
+                    self._add_one(records[index], packed[index * 8 : index * 8 + 8])
+                continue
+            slot = Slot(key - _REPO, topics.REPO_TRADES) if key & _REPO else Slot(key, topics.TICKS)
+            if not key & _REPO:
+                self._ranges.add_tick(key, map(records.__getitem__, range(start, end)))
+            self._put(slot, text[first : last - 1], packed[start * 8 : end * 8])
+
+    def _add_one(self, raw: bytes, source: bytes) -> None:
         try:
-            self._put(self._slot(TIMING.read(raw), raw), [raw], source)
+            self._put(self._slot(TIMING.read(raw), raw), raw, source)
         except BadRecord as error:
             if raw.strip():
-                self._refuse(Position(file=block.file, line=block.lines[index]), raw, error)
+                self._refuse(self._position(array("q", source), 0), raw, error)
 
-    def _put(self, slot: Slot, records: list[bytes], sources: bytes) -> None:
+    def _put(self, slot: Slot, text: bytes, sources: bytes) -> None:
         bucket = self._spool.bucket(slot)
-        bucket.records.extend(records)
+        bucket.records.append(text)
         bucket.sources.frombytes(sources)
-        self.records += len(records)
+        self.records += len(sources) // 8
 
     def _slot(self, timing: Timing, raw: bytes) -> Slot:
         topic, key = route(raw)
@@ -117,6 +142,7 @@ class Timeline:
             # Run on for a day after a command. If the command does not release a held fixing, that fixing is
             # carried when its day ends.
             self._last_arrival = max(self._last_arrival, stamp + DAY)
+            self.has_commands = True
             return _UP_FRONT
         if timing.type in PRICES:
             self._ranges.add_tick(stamp, [raw])
@@ -160,10 +186,10 @@ class Timeline:
             while slots and slots[-1].minute == time:
                 slot = slots.pop()
                 for bucket in self._spool.read(slot):
-                    locate = partial(self._position, bucket)
+                    locate = partial(self._position, bucket.sources)
                     yield Batch(slot.topic, bucket.records, locate, slot.to_all_partitions, time, step)
         self._spool.close()
 
-    def _position(self, bucket: Bucket, index: int) -> Position:
-        file, line = divmod(bucket.sources[index], 1 << _LINE_BITS)
+    def _position(self, sources: Sequence[int], index: int) -> Position:
+        file, line = divmod(sources[index], 1 << _LINE_BITS)
         return Position(file=list(self._files)[file], line=line)

@@ -1,7 +1,7 @@
 """Finds the publication days that a replay's input covers, for each family."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import date
 from itertools import pairwise
@@ -49,7 +49,7 @@ class ReplayRanges:
         self._heard: dict[str, set[date]] = defaultdict(set)
         self.supplied_days: dict[str, set[date]] = defaultdict(set)
 
-    def add_tick(self, instant: int, records: Sequence[bytes] | None = None) -> None:
+    def add_tick(self, instant: int, records: Iterable[bytes] | None = None) -> None:
         """Notes the day of some ticks of one minute, if that is inside the sampling window.
 
         A file cut at midnight UTC begins on the evening before in Chicago, and that must not add a day.
@@ -77,11 +77,12 @@ class ReplayRanges:
             elif self._rulebook.sifma.is_open(record.date):
                 self._note(_TERM_SOFR, self._rulebook.sifma.after(record.date), used)
 
-    def add_repo(self, raw: bytes, stamp: int) -> None:
+    def add_repo(self, raw: bytes, stamp: int) -> bool:
+        """Returns True once no trade with this one's venue, trade date and start can add a day."""
         with suppress(BadRecord):
             record = _read_repo(raw)
             if (venue := record.source if isinstance(record, Heartbeat) else record.venue) not in VENUES:
-                return
+                return True
             session = self._eligibility.session(venue, stamp)
             family = repo.SCHEDULES[session.market.currency].family
             if isinstance(record, Heartbeat):
@@ -89,6 +90,9 @@ class ReplayRanges:
             elif (day := session.benchmark_day(record)) and day not in self._used[family]:
                 validate(record)
                 self._note(family, day, self._eligibility.judge(record, stamp) == day)
+            else:
+                return True
+        return False
 
     def _note(self, family: str, day: date, used: bool) -> None:
         (self._used if used else self._ineligible)[family].add(day)

@@ -16,7 +16,10 @@ class Slot(NamedTuple):
 
 
 class Bucket(NamedTuple):
-    """Records, each with a number that says where it came from. A record must not contain a line feed."""
+    """Records, each with a number that says where it came from.
+
+    A line feed ends a record, so several can be added as one item. They are read back one by one.
+    """
 
     records: list[bytes]
     sources: "array[int]"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import msgspec
+import numpy as np
 import orjson
 
 from ratefix.errors import BadRecord
@@ -12,7 +13,7 @@ from ratefix.events.codec import MAX_RECORD_BYTES, check_nesting
 from ratefix_services.gateways.formats.registry import Evidence, Format
 from ratefix_services.gateways.formats.source import Source
 from ratefix_services.gateways.formats.tables import Row, filled, table_blocks
-from ratefix_services.gateways.records import Block
+from ratefix_services.gateways.records import Block, JoinedRecords
 
 _A_RECORD = re.compile(rb'(?:^|\r)\s{0,9}\{\s{0,9}"', re.MULTILINE)
 _AN_ARRAY = re.compile(rb'\s*\[\s*\{\s*"')
@@ -66,16 +67,15 @@ def json_lines(source: Source) -> Iterator[Block]:
             # A carriage return at the end of a chunk may be the first half of a Windows line end.
             held = b"\r" * text.endswith(b"\r")
             text = text.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        *lines, unfinished = text.split(b"\n")
+        end = text.rfind(b"\n") + 1
         # An overlong line is cut, to save memory, at a length that is still rejected as too long.
-        unfinished = unfinished[: MAX_RECORD_BYTES + 1] + held
-        if all(lines):
-            yield Block(source.name, range(first, first + len(lines)), lines)
+        records, unfinished = JoinedRecords(text[:end]), text[end : end + MAX_RECORD_BYTES + 1] + held
+        if (has_text := np.diff(records.edges) > 1).all():
+            yield Block(source.name, range(first, first + len(records)), records)
         else:
-            yield Block(
-                source.name, [first + n for n, line in enumerate(lines) if line], list(filter(None, lines))
-            )
-        first += len(lines)
+            kept = np.flatnonzero(has_text)
+            yield Block(source.name, (first + kept).tolist(), records.at(kept))
+        first += len(records)
     yield Block(source.name, [first], [unfinished.removesuffix(b"\r")])
 
 

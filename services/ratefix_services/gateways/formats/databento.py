@@ -3,19 +3,29 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import UTC, date, datetime
-from functools import lru_cache
+from datetime import date
+from functools import partial
 from typing import Any, NamedTuple
 
 import databento_dbn as dbn
+import numpy as np
+from numpy.typing import NDArray
 
 from ratefix.errors import BadRecord
-from ratefix.timestamps import DAY
-from ratefix_services.gateways.formats.databento_events import MARKET_MESSAGES, TickMaker, event_of, price_of
+from ratefix_services.gateways.formats import dbn_runs
+from ratefix_services.gateways.formats.databento_events import (
+    MARKET_MESSAGES,
+    TickMaker,
+    event_of,
+    price_of,
+    utc_day,
+)
+from ratefix_services.gateways.formats.pieces import InBulk, shared_out
 from ratefix_services.gateways.formats.registry import Evidence, Format, Record, blocks_of
 from ratefix_services.gateways.formats.rows import bar_record
 from ratefix_services.gateways.formats.shapes import LONGEST_BAR_MINUTES
 from ratefix_services.gateways.formats.source import Source
+from ratefix_services.gateways.records import Block
 
 _SETTLEMENT_PRICE, _DELETE = 3, 2
 # The bits of CME's SettlPriceType. All are set if the field is absent.
@@ -37,15 +47,6 @@ class Statistic(NamedTuple):
     flags: int
 
 
-@lru_cache(maxsize=64)
-def _utc_day(days: int) -> date:
-    return datetime.fromtimestamp(days * 86_400, UTC).date()
-
-
-def utc_day(instant: int) -> date:
-    return _utc_day(instant // DAY)
-
-
 class Databento:
     """What one run's files tell each other: one may name another's instruments, or revise its settlements."""
 
@@ -56,23 +57,12 @@ class Databento:
 
     def read(self, source: Source) -> Iterator[tuple[int, Record]]:
         """Yields the input records of a DBN file, each with its DBN record's number in place of a line."""
-        decoder, maker, number = dbn.DBNDecoder(), TickMaker(), -1
+        file = DbnFile(source, self)
         for chunk in source.chunks():
-            try:
-                messages = decoder.write_and_decode(chunk)
-            except (dbn.DBNError, ValueError) as error:
-                raise source.failure(f"it is damaged after record {max(number, 0)}: {error}") from None
-            for message in messages:
-                number += 1
-                try:
-                    records = self._from_message(source, number, message, maker)
-                except (dbn.DBNError, ValueError) as error:
-                    raise source.failure(f"the record is damaged: {error}", number) from None
-                yield from ((number, record) for record in records)
-        if decoder.buffer() or number < 0:
-            raise source.failure(f"it is cut short after record {max(number, 0)}")
+            yield from file.decode(chunk)
+        file.check_end()
 
-    def _from_message(self, source: Source, number: int, message: Any, maker: TickMaker) -> list[Record]:
+    def records_in(self, source: Source, number: int, message: Any, maker: TickMaker) -> list[Record]:
         if isinstance(message, dbn.SystemMsg | dbn.ErrorMsg | dbn.StatusMsg):
             return []
         if isinstance(message, dbn.Metadata):
@@ -167,6 +157,59 @@ class Databento:
     last_records = settlements
 
 
+class DbnFile:
+    """Reads one DBN file. Its metadata counts as record 0."""
+
+    def __init__(self, source: Source, databento: Databento) -> None:
+        self._source, self._databento = source, databento
+        self._decoder, self._maker, self._number = dbn.DBNDecoder(), TickMaker(), -1
+
+    def blocks(self) -> Iterator[Block]:
+        """Gives the same records as `Databento.read`, but takes long runs of ticks as columns."""
+        for part in dbn_runs.runs(self._source.chunks()):
+            if isinstance(part, bytes):
+                yield from blocks_of(self._source.name, self.decode(part))
+            else:
+                yield from shared_out(
+                    slice(0, len(part)), partial(self._in_bulk, part), partial(self._plainly, part)
+                )
+        self.check_end()
+
+    def decode(self, chunk: bytes) -> Iterator[tuple[int, Record]]:
+        source = self._source
+        try:
+            messages = self._decoder.write_and_decode(chunk) if chunk else []
+        except (dbn.DBNError, ValueError) as error:
+            raise source.failure(f"it is damaged after record {max(self._number, 0)}: {error}") from None
+        for message in messages:
+            self._number = number = self._number + 1
+            try:
+                records = self._databento.records_in(source, number, message, self._maker)
+            except (dbn.DBNError, ValueError) as error:
+                raise source.failure(f"the record is damaged: {error}", number) from None
+            yield from ((number, record) for record in records)
+
+    def check_end(self) -> None:
+        if self._decoder.buffer() or self._number < 0:
+            raise self._source.failure(f"it is cut short after record {max(self._number, 0)}")
+
+    def _plainly(self, run: NDArray[np.void], rows: slice) -> Iterator[Block]:
+        # Viewed as bare bytes, a record keeps the fields that the layout does not name.
+        return blocks_of(self._source.name, self.decode(run[rows].view(f"V{run.itemsize}").tobytes()))
+
+    def _in_bulk(self, run: NDArray[np.void], rows: slice) -> InBulk:
+        from ratefix_services.gateways.formats.bulk.databento import events_of_dbn, tick_blocks
+
+        events, symbol_of = (
+            events_of_dbn(run[rows], self._number + 1),
+            partial(self._databento.symbol, self._source, 0),
+        )
+        made = tick_blocks(self._source.name, events, symbol_of, self._maker)
+        if isinstance(made, list):
+            self._number += len(events.lines)
+        return made
+
+
 def bar_of(
     source: Source, line: int, symbol: str, rtype: int | None, start: int, close: int, volume: int
 ) -> list[Record]:
@@ -200,6 +243,6 @@ FORMATS = [
         "DBN",
         Evidence.MAGIC_BYTES,
         lambda source: source.head.startswith(b"DBN") and source.head[3:4] < b" ",
-        lambda source: blocks_of(source.name, source.shared(Databento).read(source)),
+        lambda source: DbnFile(source, source.shared(Databento)).blocks(),
     )
 ]

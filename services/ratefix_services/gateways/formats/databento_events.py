@@ -2,14 +2,18 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from datetime import UTC, date, datetime
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import databento_dbn as dbn
 
+from ratefix.timestamps import DAY
+
 MARKET_MESSAGES = (dbn.TradeMsg, dbn.MBP1Msg, dbn.MBP10Msg, dbn.BBOMsg)
-_ORDER_BITS = 16
+ORDER_BITS = 16
 # Databento sets this flag after a gap in its feed, until the book is whole again.
-_MAYBE_BAD_BOOK = 4
+MAYBE_BAD_BOOK = 4
 
 Level = tuple[int, int, int | None, int | None]
 """Bid, ask, and their sizes where those are known."""
@@ -41,6 +45,15 @@ def event_of(message: Any) -> Event:
     return Event(message.ts_recv, message.ts_event, *terms, int(message.flags))
 
 
+@lru_cache(maxsize=64)
+def _utc_day(days: int) -> date:
+    return datetime.fromtimestamp(days * 86_400, UTC).date()
+
+
+def utc_day(instant: int) -> date:
+    return _utc_day(instant // DAY)
+
+
 def price_of(nanos: int) -> float | None:
     return None if nanos == dbn.UNDEF_PRICE else nanos / 1e9
 
@@ -51,6 +64,10 @@ class TickMaker:
     def __init__(self) -> None:
         self._received = 0
         self._alike: Counter[object] = Counter()
+
+    def end_packet(self) -> None:
+        """Says that events of another packet were made into ticks elsewhere."""
+        self._alike.clear()
 
     def ticks(self, symbol: str, event: Event) -> Iterator[dict[str, Any]]:
         if self._received != event.received:
@@ -74,11 +91,11 @@ class TickMaker:
 
     def _quote(self, symbol: str, event: Event, level: Level) -> dict[str, Any]:
         # A book that may be wrong becomes an empty quote, as the one before it is not in force either.
-        bid, ask, bid_size, ask_size = (0, 0, 0, 0) if event.flags & _MAYBE_BAD_BOOK else level
+        bid, ask, bid_size, ask_size = (0, 0, 0, 0) if event.flags & MAYBE_BAD_BOOK else level
         # A trade record carries the book from before the trade, so it sorts before the other quotes with
         # the same sequence number.
         self._alike[symbol] += 1
-        order = 0 if event.action == "T" else min(self._alike[symbol], (1 << _ORDER_BITS) - 1)
+        order = 0 if event.action == "T" else min(self._alike[symbol], (1 << ORDER_BITS) - 1)
         return {
             "type": "quote",
             "ts": event.stamp if event.action else event.received,
@@ -87,5 +104,5 @@ class TickMaker:
             "ask": None if ask_size == 0 else price_of(ask),
             "bid_size": bid_size,
             "ask_size": ask_size,
-            "seq": event.sequence << _ORDER_BITS | order,
+            "seq": event.sequence << ORDER_BITS | order,
         }

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from datetime import date, timedelta
-from decimal import Decimal
+from functools import partial
+from typing import Any
 
 import databento_dbn as dbn
 
@@ -16,27 +17,27 @@ from ratefix_services.gateways.formats.databento import (
     Statistic,
     bar_of,
     holds_definitions,
-    utc_day,
 )
-from ratefix_services.gateways.formats.databento_events import Event, TickMaker
+from ratefix_services.gateways.formats.databento_cells import NO_TIME, action_of, price_in, whole_in
+from ratefix_services.gateways.formats.databento_events import Event, TickMaker, utc_day
+from ratefix_services.gateways.formats.pieces import InBulk
 from ratefix_services.gateways.formats.registry import Evidence, Format, Layout, Record
 from ratefix_services.gateways.formats.source import Source
 from ratefix_services.gateways.records import Block
 
-_INTERVAL_RTYPES = (195, 196)
 _SYMBOLOGY = re.compile(rb'\s*\{\s*"result"\s*:\s*\{')
 _JOB_FILE = re.compile(rb'\s*\{(\s*"version"\s*:\s*\d+\s*,)?\s*"job_id"')
 _CONDITION = re.compile(rb'\s*\[\s*\{\s*"date"\s*:\s*"[\d-]+"\s*,\s*"condition"')
 
 
 class _Row:
-    """Times and prices may be raw integers or readable text, depending on the export's `pretty` options."""
+    """A time may be a raw integer or readable text."""
 
     def __init__(self, cells: Mapping[str, str], style: Style) -> None:
         self._cells, self._style = cells, style
 
     def whole(self, name: str) -> int:
-        return int(small_number(self._cells.get(name) or "0"))
+        return whole_in(self._cells.get(name, ""))
 
     def size(self, name: str) -> int | None:
         return self.whole(name) if name in self._cells else None
@@ -44,24 +45,19 @@ class _Row:
     def instant(self, *names: str) -> int:
         """The first of these columns that the table has."""
         text = next((self._cells[name] for name in names if name in self._cells), "")
-        return (
-            dbn.UNDEF_TIMESTAMP
-            if text in ("", "NaT", str(dbn.UNDEF_TIMESTAMP))
-            else self._style.instant(text)
-        )
+        return dbn.UNDEF_TIMESTAMP if text in NO_TIME else self._style.instant(text)
 
     def price(self, name: str) -> int:
-        text = self._cells.get(name, "")
-        number = Decimal(dbn.UNDEF_PRICE) if text.lower() in ("", "nan") else small_number(text)
-        return round(number if abs(number) >= 10**6 else number * 10**9)
+        return price_in(self._cells.get(name, ""))
 
 
-def _market_reader(source: Source) -> Callable[[int, Mapping[str, str]], Iterable[Record]]:
-    databento, maker = source.shared(Databento), TickMaker()
-    style = Style(source.settings.date_order, zone=source.settings.timezone)
+class _MarketReader:
+    def __init__(self, source: Source) -> None:
+        self._source, self._databento, self._maker = source, source.shared(Databento), TickMaker()
+        self._style = Style(source.settings.date_order, zone=source.settings.timezone)
 
-    def read(line: int, cells: Mapping[str, str]) -> Iterator[Record]:
-        row = _Row(cells, style)
+    def __call__(self, line: int, cells: Mapping[str, str]) -> Iterator[Record]:
+        source, databento, row = self._source, self._databento, _Row(cells, self._style)
         received, instrument = row.instant("tsrecv", "tsevent"), row.whole("instrumentid")
         if "rawsymbol" in cells and "instrumentclass" in cells:
             databento.define(instrument, utc_day(received), cells["rawsymbol"])
@@ -81,19 +77,26 @@ def _market_reader(source: Source) -> Callable[[int, Mapping[str, str]], Iterabl
                 source, line, symbol, row.size("rtype"), received, row.price("close"), row.whole("volume")
             )
         else:
-            yield from maker.ticks(symbol, _event(cells, row, received))
+            yield from self._maker.ticks(symbol, _event(cells, row, received))
 
-    return read
+    def in_bulk(self, fields: Mapping[str, int]) -> Callable[[Any], InBulk] | None:
+        """A reader of the same table's columns, if it is one of trades or book updates."""
+        from ratefix_services.gateways.formats.bulk.databento import tick_blocks
+        from ratefix_services.gateways.formats.bulk.databento_tables import EventReader
+
+        if fields.keys() & {"instrumentclass", "orderid", "stattype", "close"}:
+            return None
+        if not fields.keys() & {"price", "bidpx00"}:
+            return None
+        events, symbol_of = EventReader(fields, self._style), partial(self._databento.symbol, self._source, 0)
+        return lambda slab: tick_blocks(self._source.name, events(slab), symbol_of, self._maker)
 
 
 def _event(cells: Mapping[str, str], row: _Row, received: int) -> Event:
-    has_book, action = "bidpx00" in cells, cells.get("action")
-    if row.whole("rtype") in _INTERVAL_RTYPES:
-        action = ""
-    elif action is None:
-        if "price" in cells and (has_book or "size" not in cells):
-            raise Unclear("its rows may or may not be trades: save it again with `action` and `size`")
-        action = "M" if has_book else "T"
+    has_book, action = (
+        "bidpx00" in cells,
+        action_of(cells.keys(), row.whole("rtype"), cells.get("action", "")),
+    )
     level = (
         (row.price("bidpx00"), row.price("askpx00"), row.size("bidsz00"), row.size("asksz00"))
         if has_book
@@ -148,7 +151,7 @@ LAYOUTS = [
     Layout(
         "Databento's market data",
         _is_market_data,
-        _market_reader,
+        _MarketReader,
         lambda source: holds_definitions(source.head),
     ),
     Layout(

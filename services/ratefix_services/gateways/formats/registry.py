@@ -49,7 +49,8 @@ class Format:
 class Layout:
     """A vendor's table, in whichever format it comes. Headings are given as `cells.key` spells them.
 
-    `reader` gives a function from a row's line and cells to its records.
+    `reader` gives a function from a row's line and cells to its records. That function may have a method
+    `in_bulk`, which takes each heading's column and gives a reader of many rows at once, or None.
     """
 
     name: str

@@ -93,6 +93,22 @@ class RowReader:
             "rate": style.rate,
         }
 
+    def fresh(self) -> "RowReader":
+        """A reader of the same table that has read no row."""
+        return RowReader(self._header, self._style, self._sofr_days)
+
+    def cell_reader(self, field: str) -> Callable[[str], object]:
+        return self._readers.get(field, str)
+
+    def made_up_id(self, trade: Record) -> str:
+        """An id from a trade's terms and a count.
+
+        Reading the file again gives the same ids, and identical trades at one instant still count separately.
+        """
+        terms = f"{trade.get('ts')}/{float(trade.get('price', 0))}/{trade.get('size')}"
+        self._unnamed_trades[alike := short_symbol(trade.get("symbol", "")) + terms] += 1
+        return f"{terms}/{self._unnamed_trades[alike]}"
+
     def columns_used(self) -> dict[int, str]:
         """What each column that is read is taken as."""
         header = self._header
@@ -203,17 +219,13 @@ class RowReader:
         for field in _FIELDS[kind]:
             if field in row:
                 try:
-                    record[field] = self._readers.get(field, str)(row[field])
+                    record[field] = self.cell_reader(field)(row[field])
                 except BadRecord as error:
                     raise BadRecord(error.reason, f"bad `{field}`: {error}") from None
             elif field in ("bid", "ask") and field in self._header.fields:
                 record[field] = None
         if kind == "trade" and "id" not in self._header.fields and self._header.kind != "bars":
-            # We make an id from the trade's terms and a count. Reading the file again gives the same ids, and
-            # identical trades at one instant still count separately.
-            terms = f"{record.get('ts')}/{float(record.get('price', 0))}/{record.get('size')}"
-            self._unnamed_trades[alike := short_symbol(record.get("symbol", "")) + terms] += 1
-            record["id"] = f"{terms}/{self._unnamed_trades[alike]}"
+            record["id"] = self.made_up_id(record)
         return record
 
     def _rates(self, row: dict[str, str], cells: Sequence[str]) -> Iterator[Record | BadRecord]:

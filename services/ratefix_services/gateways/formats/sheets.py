@@ -16,10 +16,12 @@ from typing import Any
 
 from ratefix.errors import BadRecord
 from ratefix.events.codec import MAX_RECORD_BYTES
+from ratefix_services.gateways.formats.pieces import PIECE_BYTES
 from ratefix_services.gateways.formats.registry import Evidence, Format, blocks_of
 from ratefix_services.gateways.formats.source import FREE_BYTES, Source
 from ratefix_services.gateways.formats.tables import (
     HEADER_WITHIN_ROWS,
+    Part,
     Row,
     filled,
     find_header,
@@ -33,15 +35,20 @@ MAX_WORKBOOK_BYTES = 1 << 30
 MOST_COLUMNS = 1000
 _DELIMITERS = ",;\t|"
 _SNIFFED_BYTES = 1 << 17
+# A smaller text is read in less time than pyarrow takes to import.
+_LARGE_BYTES = 1 << 19
+_OPENING_BYTES = 1 << 15
 
 
-def _csv_rows(lines: Iterable[str], delimiter: str, strict: bool = True) -> Iterator[Row]:
+def _csv_rows(
+    lines: Iterable[str], delimiter: str, strict: bool = True, first_line: int = 1
+) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    start = 1
+    start = first_line
     try:
         for texts in reader:
             yield Row(start, texts[:MOST_COLUMNS])
-            start = reader.line_num + 1
+            start = reader.line_num + first_line
     except csv.Error as error:
         raise csv.Error(start, str(error)) from None
 
@@ -64,7 +71,29 @@ def _first_rows(source: Source, delimiter: str) -> list[Row]:
 def _read_text(source: Source) -> Iterator[Block]:
     delimiter = delimiter_of(source) or ","
     source.describe(delimiter=repr(delimiter))
-    return table_blocks(source, text_rows(source, delimiter))
+    is_small = len(source.head) < _LARGE_BYTES
+    return table_blocks(source, (text_rows if is_small else _text_parts)(source, delimiter))
+
+
+def _text_parts(source: Source, delimiter: str) -> Iterator[Part]:
+    """Gives the same rows as `text_rows`, as slabs where it can. The header is never in one."""
+    from ratefix_services.gateways.formats.bulk.text import has_a_row_on_each_line, slab_of
+
+    chunks, text, line = source.chunks(), b"", 1
+    while True:
+        while len(text) < PIECE_BYTES and (chunk := next(chunks, None)) is not None:
+            text += chunk
+        end = text.rfind(b"\n", 0, _OPENING_BYTES if line == 1 else PIECE_BYTES) + 1
+        if not end or not has_a_row_on_each_line(piece := text[:end], delimiter):
+            break
+        if line > 1 and (slab := slab_of(piece, delimiter, line, MOST_COLUMNS)):
+            yield slab
+            line += len(slab)
+        else:
+            yield from text_rows(replace(source, head=piece, rest=iter(())), delimiter, line)
+            line += piece.count(b"\n")
+        text = text[end:]
+    yield from text_rows(replace(source, head=text, rest=chunks), delimiter, line)
 
 
 def _refuse_text(source: Source) -> list[Block]:
@@ -76,15 +105,17 @@ def _refuse_text(source: Source) -> list[Block]:
     return []
 
 
-def text_rows(source: Source, delimiter: str) -> Iterator[Row]:
+def text_rows(source: Source, delimiter: str, first_line: int = 1) -> Iterator[Row]:
     def lines() -> Iterator[str]:
-        for number, line in enumerate(iter(partial(source.text().readline, MAX_RECORD_BYTES + 1), ""), 1):
+        for number, line in enumerate(
+            iter(partial(source.text().readline, MAX_RECORD_BYTES + 1), ""), first_line
+        ):
             if len(line) > MAX_RECORD_BYTES:
                 raise source.failure(f"the line is over {MAX_RECORD_BYTES >> 10} KiB", number)
             yield line
 
     try:
-        yield from filled(_csv_rows(lines(), delimiter))
+        yield from filled(_csv_rows(lines(), delimiter, first_line=first_line))
     except csv.Error as error:
         raise source.failure(
             f"a quotation mark is out of place or never closed: {error.args[1]}", error.args[0]

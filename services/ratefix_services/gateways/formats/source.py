@@ -27,7 +27,7 @@ CHUNK_BYTES = 1 << 20
 # A file may always unpack to this much, whatever the ratio.
 FREE_BYTES = 8 << 20
 MOST_LAYERS = 2
-# A workbook, a Parquet file or a JSON document has to be in memory whole.
+# A workbook or a JSON document has to be in memory whole.
 MAX_DOCUMENT_BYTES = 256 << 20
 UNPACKING_ERRORS = (
     EOFError,

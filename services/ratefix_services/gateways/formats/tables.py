@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import chain, islice, takewhile
-from typing import NamedTuple
+from functools import cache, partial
+from itertools import chain, groupby, islice, takewhile
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, cast
 
 from ratefix.errors import BadRecord, RatefixError, listed, quoted
 from ratefix_services.gateways.formats import cells, shapes
@@ -17,22 +18,31 @@ from ratefix_services.gateways.formats.headings import (
     recognise,
     series_name,
 )
+from ratefix_services.gateways.formats.pieces import InBulk, shared_out
 from ratefix_services.gateways.formats.refusals import no_header
 from ratefix_services.gateways.formats.registry import Record, blocks_of, layouts
 from ratefix_services.gateways.formats.rows import RowReader
 from ratefix_services.gateways.formats.source import Source
 from ratefix_services.gateways.records import Block
 
+if TYPE_CHECKING:
+    from ratefix_services.gateways.formats.bulk.slab import Slab
+
 HEADER_WITHIN_ROWS = 100
 # Day-month order and the decimal mark are judged on this many rows. A later row that disagrees is rejected.
 _SAMPLE_ROWS = 20_000
 
 ReadRow = Callable[[int, Sequence[str]], Iterable[Record | BadRecord]]
+ReadSlab = Callable[["Slab"], InBulk]
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]
+
+
+Part: TypeAlias = "Row | Slab"
+"""A row of a table, or many at once."""
 
 
 def no_table(source: Source, rows: Iterable[Row] = ()) -> RatefixError:
@@ -44,19 +54,38 @@ def no_table(source: Source, rows: Iterable[Row] = ()) -> RatefixError:
     return no_header(source, first)
 
 
-def filled(rows: Iterable[Row]) -> Iterator[Row]:
+def filled(rows: Iterable[tuple[int, list[str]]]) -> Iterator[Row]:
     """Yields the rows that are not empty, with their cells trimmed."""
     for line, raw in rows:
         if any(trimmed := list(map(cells.clean, raw))):
             yield Row(line, trimmed)
 
 
-def table_blocks(source: Source, rows: Iterator[Row]) -> Iterator[Block]:
+def _peek(parts: Iterator[Part], count: int, after: int = -1) -> tuple[list[Row], Iterator[Part]]:
+    """The first rows below the line `after`, and all the parts again."""
+    taken, rows = list[Part](), list[Row]()
+    for part in parts:
+        taken.append(part)
+        some = [part] if isinstance(part, Row) else filled(part.rows())
+        rows += islice((row for row in some if row.line > after), count - len(rows))
+        if len(rows) == count:
+            break
+    return rows, chain(taken, parts)
+
+
+def table_blocks(source: Source, rows: Iterator[Part]) -> Iterator[Block]:
     """Reads the one table of a source, or says why it has none."""
-    first = list(islice(rows, HEADER_WITHIN_ROWS + 1))
+    first, rows = _peek(rows, HEADER_WITHIN_ROWS + 1)
     if (found := find_header(source, first)) is None:
         raise no_table(source, first)
-    yield from blocks_of(source.name, read_table(source, found, chain(first, rows)))
+    table = _Table(source, found, rows)
+    for are_rows, parts in groupby(table.parts, lambda part: isinstance(part, Row)):
+        some: Iterator[Any] = parts
+        yield from (
+            blocks_of(source.name, table.records(some))
+            if are_rows
+            else chain.from_iterable(map(table.blocks, some))
+        )
 
 
 def find_header(source: Source, first: Sequence[Row]) -> tuple[int, Header] | None:
@@ -109,45 +138,82 @@ def read_table(
     source: Source, found: tuple[int, Header], rows: Iterator[Row]
 ) -> Iterator[tuple[int, Record]]:
     """Yields each record in the rows below a header, with its line. A bad row is rejected and skipped."""
-    (line, header), width = found, len(found[1].cells)
-    sample = list(islice((row for row in rows if row.line > found[0]), _SAMPLE_ROWS))
-    # Skip the leading rows that have no digit, such as a row of units.
-    while sample and not any(character.isdigit() for character in "".join(sample[0].cells[:width])):
-        del sample[0]
-    if not sample:
-        source.note(f"{source.name}: the table has no rows")
-    try:
-        read = _reader(source, line, header, [row.cells for row in sample if not _is_comment(row.cells)])
-        for line, texts in chain(sample, rows):
+    table = _Table(source, found, rows)
+    yield from table.records(cast(Iterator[Row], table.parts))
+
+
+class _Table:
+    """The body of a table. It finds the style from the first rows, and `parts` then gives all the rows."""
+
+    def __init__(self, source: Source, found: tuple[int, Header], parts: Iterator[Part]) -> None:
+        (line, header), self._source, self._width = found, source, len(found[1].cells)
+        sample, self.parts = _peek(parts, _SAMPLE_ROWS, line)
+        # Skip the leading rows that have no digit, such as a row of units.
+        self._last_skipped = line
+        while sample and not any(
+            character.isdigit() for character in "".join(sample[0].cells[: self._width])
+        ):
+            self._last_skipped = sample.pop(0).line
+        if not sample:
+            source.note(f"{source.name}: the table has no rows")
+        try:
+            cells = [row.cells for row in sample if not _is_comment(row.cells)]
+            self._read, bulk_reader = _readers(source, line, header, cells)
+        except Unclear as error:
+            raise source.failure(str(error), line) from None
+        self._bulk_reader = cache(bulk_reader)
+
+    def records(self, rows: Iterable[Row]) -> Iterator[tuple[int, Record]]:
+        width = self._width
+        for line, texts in rows:
+            if line <= self._last_skipped or _is_comment(texts):
+                continue
             try:
-                if _is_comment(texts):
-                    continue
                 if any(texts[width:]) and texts[width][:1].isdigit():
                     raise BadRecord(
                         "bad_value", "the row has more cells than the header; is a decimal comma unquoted?"
                     )
                 texts += [""] * (width - len(texts))
-                made = list(read(line, texts))
+                made = list(self._read(line, texts))
             except BadRecord as error:
                 made = [error]
+            except Unclear as error:
+                raise self._source.failure(str(error), line) from None
             for each in made:
                 if isinstance(each, BadRecord):
-                    source.reject(line, ",".join(texts), each)
+                    self._source.reject(line, ",".join(texts), each)
                 else:
                     yield line, each
-    except Unclear as error:
-        raise source.failure(str(error), line) from None
+
+    def blocks(self, slab: "Slab") -> Iterator[Block]:
+        """Gives the same as `records` would for the slab's rows."""
+
+        def in_bulk(rows: slice) -> InBulk:
+            read, part = self._bulk_reader(), slab[rows]
+            odd = (part.lines <= self._last_skipped) | part.strays(self._width) | (read is None)
+            return odd if read is None or odd.any() else read(part)
+
+        def plainly(rows: slice) -> Iterator[Block]:
+            return blocks_of(self._source.name, self.records(filled(slab[rows].rows())))
+
+        return shared_out(slice(0, len(slab)), in_bulk, plainly)
 
 
 def _is_comment(texts: Sequence[str]) -> bool:
     return texts[0].startswith(("```", "#")) and not any(texts[1:])
 
 
-def _reader(source: Source, line: int, header: Header, sample: shapes.Rows) -> ReadRow:
+def _readers(
+    source: Source, line: int, header: Header, sample: shapes.Rows
+) -> tuple[ReadRow, Callable[[], ReadSlab | None]]:
+    """The reader of the table's rows, and a function that makes one for its columns, if there can be one."""
     if layout := layouts().get(header.kind):
         source.describe(table=layout.name)
         read = layout.reader(source)
-        return lambda line, texts: read(line, {name: texts[at] for name, at in header.fields.items()})
+        return (
+            lambda line, texts: read(line, {name: texts[at] for name, at in header.fields.items()}),
+            partial(getattr(read, "in_bulk", lambda _: None), header.fields),
+        )
     source.shared(ColumnChoices).use(source, _chosen(source, header.cells))
     if header.kind == "history":
         header = shapes.with_own_dates(header, sample)
@@ -159,7 +225,14 @@ def _reader(source: Source, line: int, header: Header, sample: shapes.Rows) -> R
     if header.kind == "bars":
         shapes.check_bar_length(reader.stamps_in(sample), style, source.settings.bar_minutes)
     _describe(source, header, style, reader.columns_used())
-    return lambda _, texts: reader.records(texts)
+
+    def bulk_reader() -> ReadSlab | None:
+        from ratefix_services.gateways.formats.bulk.rows import BulkRowReader
+
+        is_timed = header.kind in ("ticks", "bars", "typed", "repo") and "ts" in header.fields
+        return BulkRowReader(source.name, header, style, reader) if is_timed else None
+
+    return lambda _, texts: reader.records(texts), bulk_reader
 
 
 def _check_columns(source: Source, line: int, header: Header) -> None:

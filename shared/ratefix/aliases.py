@@ -67,6 +67,8 @@ ALIASES = {
     "ratefix.stamps": "ratefix.timestamps",
     "ratefix_services.audit.raw": "ratefix_services.audit.input_reconciliation",
     "ratefix_services.audit.raw:RawCheck": "ratefix_services.audit.input_reconciliation:InputReconciliation",
+    "ratefix_services.audit.trail:KafkaTrail": "ratefix_services.audit.kafka_trail:KafkaTrail",
+    "ratefix_services.audit.trail:topic_records": "ratefix_services.audit.kafka_trail:topic_records",
     "ratefix_services.board.api:Call.shelves": "model",
     "ratefix_services.board.service:Board.shelves": "model",
     "ratefix_services.board.shelves": "ratefix_services.board.read_model",

@@ -134,7 +134,9 @@ def instant_or_zero(stamp: str | int | None) -> int:
 
 def parse_instants(stamps: Sequence[str | int | None]) -> Instants:
     """Reads a batch of timestamps as `parse_instant` would. A missing or bad stamp gives 0."""
-    instants = _in_bulk(stamps) if len(stamps) >= _FEW else np.zeros(len(stamps), np.int64)
+    if len(stamps) < _FEW or not any(stamps):
+        return np.array([instant_or_zero(each) for each in stamps], np.int64)
+    instants = _in_bulk(stamps)
     rest = np.flatnonzero(instants == 0)
     instants[rest] = [instant_or_zero(stamps[index]) for index in rest.tolist()]
     return instants

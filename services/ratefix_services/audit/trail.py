@@ -2,14 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import closing
 from datetime import date
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple, TypeVar
 
 import msgspec
-from confluent_kafka import TopicPartition
 from msgspec import Raw, Struct
 from msgspec.structs import replace
 
@@ -20,9 +18,6 @@ from ratefix.events.codec import FORMAT
 from ratefix.events.outputs import Position, SettingsRecord
 from ratefix.rulebook import Edition, Rulebook
 from ratefix.versions import CHANGES, built_in
-from ratefix_services.runtime import clients
-from ratefix_services.runtime.subscriber import extents, read_all, reading
-from ratefix_services.settings import Settings
 
 T = TypeVar("T")
 
@@ -106,38 +101,3 @@ def rulebook_of(settings: SettingsRecord) -> Rulebook:
                 f"{subject} name version {edition.version} of the conventions, and differ from it"
             )
     return rulebook
-
-
-def topic_records(settings: Settings, topic: str) -> Iterator[Record]:
-    for message in read_all(settings, topic):
-        yield Record(clients.position_of(topic, message), message.value() or b"")
-
-
-class KafkaTrail(Trail):
-    """The topics as they were when it was made, so the services may go on running."""
-
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self.opening = settings, Opening()
-        clients.connect(settings)
-        with (
-            reading("the fixing service's offsets"),
-            closing(clients.consumer(settings, "ratefix-fixing")) as group,
-        ):
-            (committed,) = group.committed(
-                [TopicPartition(settings.on_broker(topics.JOURNAL), 0)], settings.broker_wait_seconds
-            )
-        self.settled = max(committed.offset, 0)
-        # In this order, so that the journal holds the cause of every fixing.
-        names = (topics.FIXINGS, topics.NOTICES, topics.WORKINGS, topics.SETTINGS, topics.JOURNAL)
-        self._ends = {each.topic: each.end for each in extents(settings, *names)}
-
-    def records(self, topic: str) -> Iterator[Record]:
-        end = self._ends.get(topic)
-        return (
-            each
-            for each in topic_records(self._settings, topic)
-            if end is None or (each.position.offset or 0) < end
-        )
-
-    def is_whole(self, topic: str) -> bool:
-        return not any(each.start for each in extents(self._settings, topic))

@@ -18,8 +18,9 @@ from ratefix_services.audit import verify as verifier
 from ratefix_services.audit.archive import ArchiveTrail, is_archive
 from ratefix_services.audit.explain import explanation
 from ratefix_services.audit.input_reconciliation import InputReconciliation, recorded_rulebook
+from ratefix_services.audit.kafka_trail import KafkaTrail
 from ratefix_services.audit.report import monthly_report, read_volumes
-from ratefix_services.audit.trail import KafkaTrail, Trail
+from ratefix_services.audit.trail import Trail
 from ratefix_services.cli import common, display, text
 from ratefix_services.cli.progress import tracked
 from ratefix_services.cli.run import calculate, load_timeline

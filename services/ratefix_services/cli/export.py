@@ -16,7 +16,7 @@ from ratefix.events.outputs import Fixing
 from ratefix_services.audit import compare as comparison
 from ratefix_services.audit.archive import ArchiveTrail
 from ratefix_services.audit.history import history_records
-from ratefix_services.audit.trail import KafkaTrail, topic_records
+from ratefix_services.audit.kafka_trail import KafkaTrail, topic_records
 from ratefix_services.cli import common, display, text
 from ratefix_services.cli.progress import tracked
 from ratefix_services.gateways.export import FORMATS, exporter, format_of

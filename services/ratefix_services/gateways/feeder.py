@@ -8,7 +8,7 @@ from ratefix.events.outputs import Position
 from ratefix.machine.base import Message, rejection
 from ratefix_services.gateways.preflight import Preflight
 from ratefix_services.gateways.producer import GatewayProducer
-from ratefix_services.gateways.records import Block, route
+from ratefix_services.gateways.records import Block, keys_of, route
 from ratefix_services.gateways.replay import Batch
 from ratefix_services.settings import Settings
 
@@ -46,6 +46,9 @@ class Feeder:
 
     def send_batch(self, batch: Batch) -> None:
         """Sends one batch of a replay."""
+        if not batch.to_all_partitions and batch.topic != topics.RATES and (keys := keys_of(batch.records)):
+            self.producer.produce_many(batch.topic, zip(keys, batch.records, strict=True))
+            return
         for index, raw in enumerate(batch.records):
             if batch.to_all_partitions:
                 self.producer.broadcast(batch.topic, raw)

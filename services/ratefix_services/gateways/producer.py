@@ -1,6 +1,6 @@
 """A producer for gateways: the right topic, key and partition for each record, and no silent loss."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 from confluent_kafka import KafkaError, Message
@@ -75,11 +75,16 @@ class GatewayProducer:
 
     def produce(self, topic: str, key: str | None, raw: bytes) -> None:
         """Queues a record as it is. If an earlier one has failed, it raises and does not take this one."""
+        self.produce_many(topic, [(key, raw)])
+
+    def produce_many(self, topic: str, records: Iterable[tuple[str | None, bytes]]) -> None:
+        """Does as `produce` for several keys and records, and takes either all of them or none."""
         self._producer.poll(0)
         if self._failures or self._timed_out:
             self.flush()
-        self._unconfirmed = True
-        clients.produce(self._producer, self._settings.on_broker(topic), key, raw)
+        self._unconfirmed, name = True, self._settings.on_broker(topic)
+        for key, raw in records:
+            clients.produce(self._producer, name, key, raw)
 
     def flush(self) -> None:
         """Returns once the broker has every record sent so far, or raises."""

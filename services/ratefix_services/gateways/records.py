@@ -26,10 +26,12 @@ class JoinedRecords(Sequence[bytes]):
     A reader that already knows the minutes of its quotes and trades gives them, with 0 for other records.
     """
 
-    def __init__(self, text: bytes, minutes: Instants | None = None) -> None:
+    def __init__(self, text: bytes, minutes: Instants | None = None, edges: Instants | None = None) -> None:
         self.text, self.minutes = text, minutes
         # Record `i` starts at `edges[i]`.
-        self.edges = np.r_[0, np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1]
+        if edges is None:
+            edges = np.r_[0, np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1]
+        self.edges: Instants = edges
 
     @classmethod
     def of(cls, records: Sequence[bytes]) -> "JoinedRecords":
@@ -79,7 +81,8 @@ class Timing(Struct, gc=False):
     received_at: Stamp | None = None
 
 
-read_address = Reader[Address](Address).read
+_ADDRESSES = Reader[Address](Address)
+read_address = _ADDRESSES.read
 TIMING = Reader[Timing](Timing)
 
 _TOPIC_OF = {
@@ -94,7 +97,19 @@ _TOPIC_OF = {
 
 def route(raw: bytes) -> tuple[str, str | None]:
     """A record's topic and key. A heartbeat has no key, as it goes to every partition."""
-    address = read_address(raw)
+    return _route(read_address(raw))
+
+
+def keys_of(records: Sequence[bytes]) -> list[str | None] | None:
+    """The keys that `route` gives, decoded in bulk. None if any record is long, or cannot be routed."""
+    try:
+        keys = [_route(each)[1] for each in _ADDRESSES.read_many(records) if each]
+    except BadRecord:
+        return None
+    return keys if len(keys) == len(records) else None
+
+
+def _route(address: Address) -> tuple[str, str | None]:
     if address.type == "heartbeat":
         return topics.REPO_TRADES if str(address.source) in VENUES else topics.TICKS, None
     if address.type in ("repo", "repo_cancel"):

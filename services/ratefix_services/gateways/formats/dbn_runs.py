@@ -66,7 +66,7 @@ def _gathered(chunks: Iterable[bytes]) -> Iterator[bytes]:
     some: list[bytes] = []
     for chunk in chunks:
         some.append(chunk)
-        if sum(map(len, some)) >= PIECE_BYTES // 2:
+        if sum(map(len, some)) >= PIECE_BYTES:
             yield b"".join(some)
             some.clear()
     yield b"".join(some)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ratefix_services.gateways.records import Block
 
 # A large file is read in pieces of about this size.
-PIECE_BYTES = 4 << 20
+PIECE_BYTES = 2 << 20
 # Fewer rows than this are quicker to read one by one.
 FEWEST_ROWS = 256
 

@@ -1,6 +1,6 @@
 """Turns columns of Databento's trades and book updates into ticks, as `TickMaker` does one by one."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -43,9 +43,11 @@ class Words(NamedTuple):
     def at(self, row: int) -> str:
         return self.texts[int(self.codes[row])]
 
-    def escaped(self, rows: Integers) -> Column:
-        """As they stand inside a JSON string."""
-        return pa.array([encode(text)[1:-1].decode() for text in self.texts]).take(self.codes[rows])
+    def escaped(self, rows: Integers, around: str = "{}") -> Column:
+        """As they stand inside a JSON string, each in the place of the braces in `around`."""
+        return pa.array([around.format(encode(text)[1:-1].decode()) for text in self.texts]).take(
+            self.codes[rows]
+        )
 
 
 class Events(NamedTuple):
@@ -67,7 +69,7 @@ class Events(NamedTuple):
 
     def at(self, row: int) -> Event:
         level: Any = tuple(int(column[row]) for column in self.level)
-        level = (*level[:2], *(None if size == NO_SIZE else size for size in level[2:])) if level else None
+        level = (*level[:2], *map(_size_of, level[2:])) if level else None
         times = int(self.received[row]), int(self.stamp[row]), int(self.sequence[row])
         terms = self.action.at(row), self.side.at(row), int(self.price[row]), int(self.size[row])
         return Event._make((*times, *terms, level, int(self.flags[row])))
@@ -124,26 +126,33 @@ def _ticks(
         terms = pc.binary_join_element_wise(*terms, _digits(events.price[trades]), "x", size, "")
         alike = pc.dictionary_encode(terms).indices.to_numpy()
         count = _digits(_running_count(kinds(packets[trades], symbols.codes[trades], alike)[0]))
-        pieces = ['{"type":"trade","ts":', stamp, ',"symbol":"', symbols.escaped(trades), '","id":"', terms]
-        pieces += ["-", count, '","price":', _prices(events.price[trades]), ',"size":', size, "}"]
+        pieces = [
+            '{"type":"trade","ts":',
+            stamp,
+            symbols.escaped(trades, ',"symbol":"{}","id":"'),
+            terms,
+            "-",
+            count,
+        ]
+        pieces += [_written(events.price[trades], '","price":{},"size":', price_of), size, "}\n"]
         yield Records(2 * trades, pieces, events.stamp[trades])
     if events.level and rows.size:
         is_sound = events.flags[rows] & MAYBE_BAD_BOOK == 0
         bid, ask, bid_size, ask_size = (column[rows] * is_sound for column in events.level)
         count = _running_count(packets[rows] * len(symbols.texts) + symbols.codes[rows])
         order = np.where(is_trade[rows], 0, np.minimum(count, (1 << ORDER_BITS) - 1))
-        fields: Mapping[str, Column] = {
-            '{"type":"quote","ts":': _digits(instants[rows]),
-            ',"symbol":"': symbols.escaped(rows),
-            '","bid":': _prices(np.where(bid_size == 0, UNDEF_PRICE, bid)),
-            ',"ask":': _prices(np.where(ask_size == 0, UNDEF_PRICE, ask)),
-            ',"bid_size":': _sizes(bid_size),
-            ',"ask_size":': _sizes(ask_size),
-            ',"seq":': _digits(events.sequence[rows] << ORDER_BITS | order),
-        }
-        yield Records(
-            2 * rows + 1, [*(piece for pair in fields.items() for piece in pair), "}"], instants[rows]
-        )
+        pieces = [
+            '{"type":"quote","ts":',
+            _digits(instants[rows]),
+            symbols.escaped(rows, ',"symbol":"{}"'),
+            _written(np.where(bid_size == 0, UNDEF_PRICE, bid), ',"bid":{}', price_of),
+            _written(np.where(ask_size == 0, UNDEF_PRICE, ask), ',"ask":{}', price_of),
+            _written(bid_size, ',"bid_size":{}', _size_of),
+            _written(ask_size, ',"ask_size":{},"seq":', _size_of),
+            _digits(events.sequence[rows] << ORDER_BITS | order),
+            "}\n",
+        ]
+        yield Records(2 * rows + 1, pieces, instants[rows])
 
 
 def _running_count(keys: Integers) -> Integers:
@@ -159,15 +168,15 @@ def _digits(numbers: NDArray[Any]) -> Column:
     return pa.array(numbers).cast(pa.string())
 
 
-def _sizes(sizes: Integers) -> Column:
-    absent = sizes == NO_SIZE
-    return pc.if_else(absent, "null", _digits(sizes)) if absent.any() else _digits(sizes)
+def _size_of(size: int) -> int | None:
+    return None if size == NO_SIZE else size
 
 
-def _prices(nanos: Integers) -> Column:
-    coded = pc.dictionary_encode(pa.array(nanos))
-    texts = [encode(price_of(each)).decode() for each in coded.dictionary.to_pylist()]
-    return pa.array(texts).take(coded.indices)
+def _written(numbers: Integers, around: str, value_of: Callable[[int], object]) -> Column:
+    """The JSON of each number's value, put in the place of the braces in `around`."""
+    coded = pc.dictionary_encode(pa.array(numbers))
+    values = encode(list(map(value_of, coded.dictionary.to_pylist())))[1:-1].decode().split(",")
+    return pa.array(list(map(around.format, values))).take(coded.indices)
 
 
 def events_of_dbn(records: NDArray[np.void], first_line: int) -> Events:

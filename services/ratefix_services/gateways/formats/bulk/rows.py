@@ -140,7 +140,7 @@ class BulkRowReader:
                     texts.append("")
                 else:
                     texts[-1] += encode(value).decode()
-            templates.append(_Template(record, tuple(holes), [*texts[:-1], texts[-1] + "}"]))
+            templates.append(_Template(record, tuple(holes), [*texts[:-1], texts[-1] + "}\n"]))
         return templates
 
     def _hole(self, name: str, record: Record, cells: Sequence[str]) -> str | None:

@@ -14,7 +14,9 @@ from ratefix_services.gateways.records import Block, JoinedRecords
 
 
 class Records(NamedTuple):
-    """Records of one shape. Each is its `pieces` end to end, and a piece is a column or one text for all.
+    """Records of one shape. Each is its `pieces` end to end, line feed included.
+
+    A piece is a column, or one text for all.
 
     `places` says where they go among the others: twice the row, plus one for a row's second record.
     `instants` has their times if they are ticks with no `received_at`, and is otherwise 0.
@@ -32,9 +34,10 @@ def block_of(file: str, lines: Integers, shapes: Sequence[Records]) -> Block:
         return Block(file, [], [])
     places = np.concatenate([each.places for each in shapes])
     order = np.argsort(places, kind="stable")
-    texts = pa.concat_arrays([pc.binary_join_element_wise(*each.pieces, "\n", "") for each in shapes])
+    texts = pa.concat_arrays([pc.binary_join_element_wise(*each.pieces, "") for each in shapes])
     texts = texts.take(order) if shapes[1:] else texts
     _, offsets, characters = texts.buffers()
-    text = characters[: int(np.frombuffer(offsets, np.int32)[len(texts)])].to_pybytes()
+    edges = np.frombuffer(offsets, np.int32, len(texts) + 1).astype(np.int64)
+    text = characters[: int(edges[-1])].to_pybytes()
     minutes = np.concatenate([each.instants for each in shapes])[order] // MINUTE * MINUTE
-    return Block(file, array("q", lines[places[order] // 2].tobytes()), JoinedRecords(text, minutes))
+    return Block(file, array("q", lines[places[order] // 2].tobytes()), JoinedRecords(text, minutes, edges))

@@ -47,6 +47,11 @@ def is_level(name: str) -> bool:
     return name in SCHEDULE_OF and name in SCHEDULE_OF[name].levels
 
 
+def is_derived(family: str) -> bool:
+    """Whether a family is made from rates alone, so that no day of it depends on an earlier one's fixing."""
+    return _FAMILIES[SCHEDULES[family]].derived
+
+
 def matching(patterns: Iterable[str]) -> set[str]:
     """The benchmark ids that match any of the glob patterns. Each pattern must match one."""
     found: set[str] = set()

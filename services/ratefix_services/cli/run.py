@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from ratefix.catalog import SCHEDULE_OF, SCHEDULES, families_for
+from ratefix.catalog import SCHEDULE_OF, SCHEDULES, families_for, is_derived
 from ratefix.errors import BadRecord, listed, quoted
 from ratefix.events import topics
 from ratefix.events.outputs import Notice, Position, read_fixing, read_notice
@@ -37,6 +37,7 @@ class Report:
     ) -> None:
         self._selection, self._export = selection, export
         self.fixings = display.FixingPrinter(as_json, quiet=export is not None)
+        self.dates = (selection.first or date.min, selection.last or date.max)
         self.rejected = 0
         self.errors = 0
         self._strict, self._marked, self._on_fallback = strict, 0, 0
@@ -67,8 +68,10 @@ class Report:
                 self._notice(notice)
 
     def _note_other_date(self, name: str, day: date) -> None:
-        if self._selection.benchmarks is None or name in self._selection.benchmarks:
-            first, last = self._other_dates.get(family := SCHEDULE_OF[name].family, (day, day))
+        wanted, family = self._selection.benchmarks, SCHEDULE_OF[name].family
+        # A derived family makes few fixings of other dates, so those say nothing of what it could make.
+        if (wanted is None or name in wanted) and not is_derived(family):
+            first, last = self._other_dates.get(family, (day, day))
             self._other_dates[family] = min(first, day), max(last, day)
 
     def _say_why_none(self) -> None:
@@ -148,10 +151,13 @@ def calculate(
 ) -> Tally:
     """Runs the files through the pipeline, and gives the outcomes of their records."""
     timeline = load_timeline(settings, files, show, only)
-    pipeline = Pipeline(settings.without_intraday(), Scope(only, workings=archive is not None))
-    steps = len(timeline.heartbeat_times())
     if report:
         report.coverage = Coverage(timeline.plan().spans, timeline.supplied_days, settings.rulebook)
+        # An archive has whole hash chains, and an operator may carry a value forward from any day.
+        if not (archive or timeline.has_commands):
+            timeline.dates = report.dates
+    scope = Scope(only, workings=archive is not None, dates=timeline.dates)
+    pipeline, steps = Pipeline(settings.without_intraday(), scope), len(timeline.heartbeat_times())
     opening = Opening(only=None if only is None else sorted(only), has_inputs=with_inputs)
     with write_archive(archive, opening) if archive else nullcontext() as writer:
         for batch in tracked(timeline.batches(), "calculating", steps, lambda batch: batch.step):

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from datetime import date
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -19,7 +20,7 @@ from ratefix.rulebook import Rulebook
 from ratefix.timestamps import DAY, HOUR, MINUTE, Instants, floor_minute, format_instant, parse_instant
 from ratefix_services.gateways.minute_buckets import PRICES, find_minutes
 from ratefix_services.gateways.records import TIMING, Block, JoinedRecords, Refuse, Timing, route
-from ratefix_services.gateways.replay_ranges import ReplayRanges
+from ratefix_services.gateways.replay_ranges import ReplayRanges, needed_for
 from ratefix_services.gateways.spool import Slot, Spool
 
 _LINE_BITS = 40
@@ -67,6 +68,8 @@ class Timeline:
         self._unflushed = 0
         self.records = 0
         self.has_commands = False
+        # The dates of the fixings that are wanted. Derived families leave out the days far from those.
+        self.dates = (date.min, date.max)
         self.supplied_days = self._ranges.supplied_days
 
     def add(self, blocks: Iterable[Block]) -> None:
@@ -153,6 +156,7 @@ class Timeline:
     def plan(self) -> Replay:
         """The record that opens the replay, with each family's days and the services that have input."""
         spans = {name: span for name, span in self._ranges.result().items() if name in self._families}
+        spans = {name: kept for name, span in spans.items() if (kept := needed_for(name, span, *self.dates))}
         fed = {topics.TIMED_INPUTS[slot.topic] for slot in self._spool.slots()}
         return Replay(spans, sorted(fed))
 

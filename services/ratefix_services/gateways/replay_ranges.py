@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from datetime import date
+from datetime import date, timedelta
 from itertools import pairwise
 
-from ratefix.catalog import SCHEDULES, families_for, replay_days
+from ratefix.catalog import SCHEDULES, families_for, is_derived, replay_days
 from ratefix.errors import BadRecord
 from ratefix.events.codec import Reader
 from ratefix.events.commands import Authority
@@ -28,6 +28,20 @@ from ratefix_services.reference.machine import ReferenceMachine
 _read_supplied = Reader[Rate | Settlement](Rate | Settlement).read
 _read_repo = Reader[RepoTrade | Heartbeat](RepoTrade | Heartbeat).read
 _TERM_SOFR = term_sofr.SCHEDULE.family
+# Longer than a lookback can bring a publication forward, and than a published day stays open to review.
+_MARGIN = timedelta(days=45)
+# A fixing in arrears is published this long after its date.
+_LONGEST_TERM = timedelta(days=366)
+
+
+def needed_for(family: str, span: Span, first: date, last: date) -> Span | None:
+    """The part of a family's span that its fixings of some dates need, or None if they need none of it."""
+    if not is_derived(family):
+        return span
+    after = _MARGIN + (_LONGEST_TERM if SCHEDULES[family].dated_by else timedelta())
+    first, last = max(span.first + _MARGIN, first) - _MARGIN, min(span.last - after, last) + after
+    gaps = [gap for gap in span.gaps if gap.last >= first and gap.first <= last]
+    return Span(first, last, gaps) if first <= last else None
 
 
 class ReplayRanges:

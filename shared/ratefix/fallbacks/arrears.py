@@ -88,16 +88,24 @@ class ArrearsFamily(DerivedFamily):
     def rates_used(self, day: date) -> dict[str, dict[date, Decimal]]:
         return {SOFR: self.view.recent_sofr(day, 366 + 2 * _SLIP.days)}
 
+    def is_wanted(self, day: date) -> bool:
+        """A fixing is dated by its setting date, so `derive` has to look."""
+        return True
+
     def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
         rulebook, series = self.view.rulebook, self.view.series
         spreads = rulebook.on(day).derived.spreads
         self._overnight(day, determination, shortfalls)
+        # The notices of a day that is wanted are about all of its periods.
+        wants, in_full = self.view.wants_date, self.view.wants_date(day)
         for (tenor, days_early), rates in self._rates.items():
             ends = rulebook.sofr.after(day, days_early)
             spread = spreads[tenor]
             for setting_day, start, end in _periods_ending(ends.replace(day=1), tenor, rulebook).get(
                 ends, ()
             ):
+                if not (in_full or wants(setting_day)):
+                    continue
                 dates = {"start": start, "end": end, "publication_day": day}
                 for rate in rates:
                     try:

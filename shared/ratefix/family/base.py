@@ -91,10 +91,15 @@ class DerivedFamily(Family):
     def determine(self, day: date, excluded: Collection[str] = ()) -> Determination:
         determination = Determination(self.view.rulebook.edition(day).version)
         shortfalls = Shortfalls(self.view, day)
-        self.derive(day, determination, shortfalls)
+        if self.is_wanted(day):
+            self.derive(day, determination, shortfalls)
         determination.notices += shortfalls.notices()
         determination.workings = lambda: {"rates": self.rates_used(day)}
         return determination
+
+    def is_wanted(self, day: date) -> bool:
+        """Whether the run can want anything that is published on this day."""
+        return self.view.wants_date(day)
 
     def rates_used(self, day: date) -> dict[str, dict[date, Decimal]]:
         """The daily rates that were compounded, as they stood."""

@@ -26,6 +26,9 @@ class RatesView(Protocol):
     def wants(self, benchmark: str) -> bool:
         """Whether this run was asked for the benchmark."""
 
+    def wants_date(self, day: date) -> bool:
+        """Whether this run was asked for the fixings or the notices of this date."""
+
     def supplied(self, name: str) -> Mapping[date, Decimal]:
         """The official values that the user has supplied."""
 

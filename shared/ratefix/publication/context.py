@@ -30,6 +30,8 @@ class Scope:
     status: bool = False
     # The families whose lack of any input is reported, on a live system.
     expected: Collection[str] = ()
+    # The first and last date of the derived fixings that are wanted. Each hash chain then starts among them.
+    dates: tuple[date, date] = (date.min, date.max)
 
 
 class PublicationContext:

@@ -113,6 +113,10 @@ class RateBook(RatesView):
         only = self._context.scope.only
         return only is None or benchmark in only
 
+    def wants_date(self, day: date) -> bool:
+        first, last = self._context.scope.dates
+        return first <= day <= last
+
     def supplied(self, name: str) -> Mapping[date, Decimal]:
         return self._supplied[name]
 

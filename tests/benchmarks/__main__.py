@@ -20,7 +20,7 @@ PARTS = {
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; all by default")
 parser.add_argument("--scale", type=float, default=1, help="of the input sizes")
-parser.add_argument("--runs", type=int, default=5)
+parser.add_argument("--runs", type=int, default=3)
 options = parser.parse_args()
 
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")

@@ -85,9 +85,11 @@ def run(broker, folder, scale, runs):
             volumes.append(
                 volumes[-1] + (json.loads(message.value())["size"] if b'"trade"' in message.value() else 0)
             )
-        peers = peer_commands()
-        rates = {name: [] for name in (OURS, *peers)}
+        trades = simulate(folder / "trades.jsonl", f"--events={int(4e5 * scale)}", "--market=repo")
+        last_repo_time, peers = load(cluster, trades, topics.REPO_TRADES), peer_commands()
+        rates = {name: [] for name in (OURS, "ratefix repo", *peers)}
         for number in range(runs):
+            rates["ratefix repo"].append(service_rate(cluster, "repo", topics.REPO_TRADES, last_repo_time))
             rates[OURS].append(service_rate(cluster, "futures", topics.TICKS, last_time))
             for name, (command, share) in peers.items():
                 records = int((len(volumes) - 1) * share)
@@ -101,12 +103,11 @@ def run(broker, folder, scale, runs):
         for name, found in rates.items():
             yield f"{name}: {median(found):,.0f} ({min(found):,.0f}, {max(found):,.0f})"
         ratio = {name: median(rates[OURS]) / median(found) for name, found in rates.items()}
-        for name, target in (("bare loop", 0.5), ("Quix Streams", 3), ("Faust", 15)):
+        for name, target in (("bare loop", 0.6), ("Quix Streams", 3), ("Faust", 15)):
             yield against(f"futures / {name}", ratio[name], at_least=target)
         yield f"futures / Kafka Streams: {ratio['Kafka Streams']:.2f}"
-        trades = simulate(folder / "trades.jsonl", f"--events={int(2e5 * scale)}", "--market=repo")
-        last_time = load(cluster, trades, topics.REPO_TRADES)
-        repo = median(service_rate(cluster, "repo", topics.REPO_TRADES, last_time) for _ in range(runs))
-        yield f"ratefix repo: {repo:,.0f}"
+        yield against("repo / futures", 1 / ratio["ratefix repo"], at_least=0.25)
+        each_run = (ours / bare for ours, bare in zip(rates[OURS], rates["bare loop"], strict=True))
+        yield "futures / bare loop, run by run: " + ", ".join(f"{each:.2f}" for each in each_run)
     finally:
         cluster.close(show_logs=False)

@@ -55,7 +55,9 @@ def formats(folder, ticks, runs):
         rates, paths = write_formats(simulated)
         commands |= {name + size: run_on(rates, path) for name, path in paths.items()}
     yield f"{ticks:,} ticks in each format"
-    yield from shown(figures := medians(commands, runs))
+    # The other sizes are far from their limits, so one run of each will do.
+    figures = medians({name: commands.pop(name) for name in paths}, runs) | medians(commands, 1)
+    yield from shown(figures)
     for name, target in TIMES_JSON.items():
         yield against(f"{name} / JSON Lines", figures[name][0] / figures["JSON Lines"][0], at_most=target)
     for name in paths:

@@ -1,9 +1,10 @@
 """Judges and sums one partition of repo trades."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import date
-from functools import cache, lru_cache
+from functools import cache
 
 from msgspec import field
 from msgspec.structs import replace
@@ -18,23 +19,31 @@ from ratefix.events.outputs import Notice, RepoPart
 from ratefix.machine.base import DUPLICATE, MAX_PER_ID, USED, Locate, ineligible
 from ratefix.machine.store import State, Store
 from ratefix.machine.upstream import MAX_LEAD, PartitionContext, Upstream
-from ratefix.repo.booking import RATE_LIMITS, validate
-from ratefix.repo.day_totals import MAX_RATES, DayTotals
+from ratefix.repo.booking import validate
+from ratefix.repo.day_totals import MAX_RATES, DayTotals, KindSums
 from ratefix.repo.eligibility import Eligibility, Session
 from ratefix.repo.id_table import IdTable, LoneTrade, SharedTerms, shared_terms
 from ratefix.repo.ladder import bounded
-from ratefix.repo.lanes import Lane
+from ratefix.repo.lanes import Lane, SentTrade
 from ratefix.repo.markets import MARKETS, VENUES
 from ratefix.repo.running import running_rates
 from ratefix.repo.trade_ids import Arrival, IdHistory, Trade
 from ratefix.rulebook import Rulebook
-from ratefix.timestamps import DAY, HOUR, format_instant, instant_or_zero, parse_instant, parse_instants
+from ratefix.timestamps import (
+    DAY,
+    HOUR,
+    LATEST,
+    format_instant,
+    instant_or_zero,
+    parse_instant,
+    parse_instants,
+)
 
 Record = RepoTrade | RepoCancel | Heartbeat | Clock
-_READER = Reader[Record](Record)
+_read = Reader[Record](Record).read
+_read_trades = Reader[SentTrade](SentTrade).read_many
 _MOST_LANES = 50_000
 _MOST_CONFLICTS = 20
-_LOWEST, _HIGHEST = RATE_LIMITS
 
 
 class DayState(State):
@@ -90,61 +99,74 @@ class RepoMachine(Upstream):
 
     def consume(self, records: Sequence[bytes | None], locate: Locate) -> None:
         """Gives the same result as `handle` on each record, but decodes and takes new trades in bulk."""
-        decoded, tally, self._locate = _READER.read_many(records), self.tally, locate
-        stamps = parse_instants([each.ts if each else None for each in decoded]).tolist()
-        for index, (record, stamp) in enumerate(zip(decoded, stamps, strict=True)):
-            if type(record) is RepoTrade and stamp and (outcome := self._new_trade(record, stamp)):
-                tally[outcome] += 1
-                continue
+        trades, tally, self._locate = _read_trades(records), self.tally, locate
+        stamps = parse_instants([each.ts if each else None for each in trades]).tolist()
+        items = zip(range(len(records)), trades, stamps, records, strict=True)
+        while (index := self._take_new_trades(items)) is not None:
             self._index = index
             try:
-                outcome = self.handle(records[index])
+                tally[self.handle(records[index])] += 1
             except BadRecord as error:
                 self.reject(records[index], locate(index), error)
-            else:
-                tally[outcome] += 1
 
-    def _new_trade(self, trade: RepoTrade, stamp: int) -> str | None:
-        """The fast path, for a valid trade with a new id. For any other it does nothing and gives None."""
-        lane, trade_id, time = self._lanes.get(shared_terms(trade)), str(trade.id), self.time
-        if lane is None or not lane.since <= stamp < lane.until:
-            lane = self._open_lane(trade, stamp)
-        if lane is None or trade_id in lane.known or not _LOWEST <= trade.rate <= _HIGHEST:
-            return None
-        received = 0 if trade.received_at is None else instant_or_zero(trade.received_at) or None
-        if received is None or (time.clock and stamp > time.clock + MAX_LEAD):
-            return None
-        if lane.outcome is USED:
-            totals = self._totals.get(key := _day_key(trade.venue, lane.day))
-            if totals is None or totals.rates >= MAX_RATES:
-                return None
-            totals.count(lane.kind, trade.rate, trade.nominal, 1)
-            self._days[key].stale = True
-            self._unreported[key].add(trade.country)
-        if self.placement.partitions > 1:
-            self.check_partition(key_text((trade.venue, trade_id)), stamp)
-        arrived = time.now if time.now > time.clock else time.clock
-        row = LoneTrade(trade_id, stamp, trade.rate, trade.nominal, arrived, received, lane.terms)
-        lane.known[trade_id] = row
-        lane.made.rows.append(row)
-        self._note_presence(trade.venue, lane.session, stamp, False, lane.day)
-        return lane.outcome
+    def _take_new_trades(
+        self, items: Iterator[tuple[int, SentTrade | None, int, bytes | None]]
+    ) -> int | None:
+        """The fast path: takes valid trades with new ids, and gives the index of the first other record."""
+        lanes, tally, arrived, is_shared = (
+            self._lanes,
+            self.tally,
+            self.arrival,
+            self.placement.partitions > 1,
+        )
+        latest = self.time.clock + MAX_LEAD if self.time.clock else LATEST
+        for index, trade, stamp, raw in items:
+            if trade is None or trade.type != "repo" or stamp > latest:
+                return index
+            lane, trade_id = lanes.get(terms := shared_terms(trade)), str(trade.id)
+            if lane is None or not lane.since <= stamp < lane.until:
+                if (lane := self._open_lane(raw)) is None:
+                    return index
+                lanes[terms] = lane
+            received = 0 if trade.received_at is None else instant_or_zero(trade.received_at) or None
+            if received is None or trade_id in lane.known:
+                return index
+            if lane.outcome is USED:
+                if (sums := lane.sums or self._sums_for(lane)) is None or sums.day.rates >= MAX_RATES:
+                    return index
+                sums.add(trade.rate, trade.nominal, 1)
+                self._days[lane.day_key].stale = True
+                self._unreported[lane.day_key].add(trade.country)
+            if is_shared:
+                self.check_partition(key_text((trade.venue, trade_id)), stamp)
+            row = LoneTrade(trade_id, stamp, trade.rate, trade.nominal, arrived, received, lane.terms)
+            lane.known[trade_id] = row
+            lane.made.rows.append(row)
+            if not lane.noted_from <= stamp < lane.noted_until:
+                lane.noted_from = stamp - stamp % HALF_HOUR
+                lane.noted_until = lane.noted_from + HALF_HOUR
+                self._note_presence(trade.venue, lane.session, stamp, False, lane.day)
+            tally[lane.outcome] += 1
+        return None
 
-    def _open_lane(self, trade: RepoTrade, stamp: int) -> Lane | None:
-        if trade.venue not in VENUES:
-            return None
-        try:
-            validate(trade)
-        except BadRecord:
-            return None
+    def _open_lane(self, raw: bytes | None) -> Lane | None:
         if len(self._lanes) >= _MOST_LANES:
             self._lanes.clear()
-        lane = Lane.of(trade, stamp, self._rules, self._ids)
-        self._lanes[lane.terms] = lane
-        return lane
+        with suppress(BadRecord):
+            if isinstance(trade := _read(raw), RepoTrade) and trade.venue in VENUES:
+                validate(trade)
+                return Lane.of(trade, parse_instant(trade.ts), self._rules, self._ids)
+        return None
+
+    def _sums_for(self, lane: Lane) -> KindSums | None:
+        """None if the lane's day is not open, or is full."""
+        lane.day_key = _day_key(lane.kind.venue, lane.day)
+        if (totals := self._totals.get(lane.day_key)) and totals.rates < MAX_RATES:
+            lane.sums = totals.sums_of(lane.kind)
+        return lane.sums
 
     def handle(self, raw: bytes | None) -> str:
-        record = _READER.read(raw)
+        record = _read(raw)
         if isinstance(record, Clock):
             return self.keep_time(record)
         stamp = parse_instant(record.ts)
@@ -265,6 +287,7 @@ class RepoMachine(Upstream):
             if state.expires <= now:
                 del self._days[key], self._totals[key]
                 self._unreported.pop(key, None)
+                self._lanes.clear()
         if now // DAY > self._sweep.day:
             self._sweep.day = now // DAY
             self._noted.clear()
@@ -337,6 +360,5 @@ class RepoMachine(Upstream):
                 self._ids.set(key, IdHistory(days, cancels))
 
 
-@lru_cache(maxsize=256)
-def _day_key(venue: str, day: date) -> str:
+def _day_key(venue: str, day: date | None) -> str:
     return key_text((VENUES[venue].currency, day))

@@ -12,6 +12,7 @@ Stamp = Annotated[str | int, Meta(description="RFC 3339 with an offset, or nanos
 Name = Annotated[str, Meta(min_length=1, max_length=128)]
 # The bounds also keep out NaN and infinity. Each instrument has narrower ones.
 Number = Annotated[float, Meta(ge=-1e6, le=1e6)]
+Nominal = Annotated[float, Meta(ge=0.01, le=1e13)]
 Sequence = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 
 # The source named in a replay's heartbeats. Such a heartbeat counts for all expected sources at once.
@@ -70,7 +71,7 @@ class RepoTrade(Struct, tag="repo", gc=False, omit_defaults=True):
     start: datetime.date
     end: datetime.date
     rate: Number
-    nominal: Annotated[float, Meta(ge=0.01, le=1e13)]
+    nominal: Nominal
     cleared: bool
     fixed_rate: bool
     on_book: bool

@@ -1,22 +1,23 @@
 """Adds up one partition's eligible trades for one benchmark day."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Mapping
 from datetime import date
-from typing import NamedTuple, TypeVar
+from functools import reduce
+from typing import NamedTuple
 
 from msgspec import Struct
 
 from ratefix.decimals import to_nanos
 from ratefix.events.inputs import RepoTrade
 from ratefix.events.journal import Ladder, Sums
-from ratefix.repo.ladder import CENTS
+from ratefix.repo.ladder import CENTS, add_at, plus
 from ratefix.repo.trade_ids import Counted
 
 # A day's summary has a line for each rate. Real days have a few hundred, and this many make about 3 MB.
 MAX_RATES = 40_000
-
-K = TypeVar("K")
+_round: Callable[[float], int] = float.__round__
+_CENTS = float(CENTS)
 
 
 class Kind(NamedTuple):
@@ -33,19 +34,34 @@ class Kind(NamedTuple):
         return cls(terms.country, terms.collateral == "special", terms.isin, terms.venue, trade_date)
 
 
-class _Running(Struct, gc=False):
-    """`Sums` that are changed in place."""
+class _Rung(Struct, gc=False):
+    trades: int = 0
+    volume: int = 0
 
+
+class KindSums(Struct):
+    """The sums of one kind of trade, changed in place. `by_rate` is shared with the rest of its ladder."""
+
+    day: "DayTotals"
+    by_rate: dict[int, _Rung]
     trades: int = 0
     volume: int = 0
     weighted: int = 0
 
-
-class _Country:
-    def __init__(self) -> None:
-        self.specials: dict[int, _Running] = {}
-        self.generals: dict[int, _Running] = {}
-        self.isins: dict[str, _Running] = defaultdict(_Running)
+    def add(self, rate: float, nominal: float, sign: int) -> None:
+        # The same as `ladder.sums_of`, without its calls.
+        nanos, volume = _round(rate * 1e9), sign * _round(nominal * _CENTS)
+        if (rung := self.by_rate.get(nanos)) is None:
+            rung = self.by_rate[nanos] = _Rung()
+            self.day.rates += 1
+        rung.trades += sign
+        rung.volume += volume
+        self.trades += sign
+        self.volume += volume
+        self.weighted += nanos * volume
+        if not rung.trades:
+            del self.by_rate[nanos]
+            self.day.rates -= 1
 
 
 class DayTotals:
@@ -54,71 +70,45 @@ class DayTotals:
     def __init__(self) -> None:
         self.rates = 0
         self.unclear: Counter[tuple[str, str, str]] = Counter()
-        self._countries: dict[str, _Country] = defaultdict(_Country)
-        self._venues: dict[tuple[str, date], _Running] = defaultdict(_Running)
-        # For each kind, the sums by rate, those of its ISIN, and those of its venue.
-        self._sums: dict[Kind, tuple[dict[int, _Running], _Running, _Running]] = {}
+        # By country, the rates of general collateral and those of specials.
+        self._rungs: dict[str, tuple[dict[int, _Rung], dict[int, _Rung]]] = defaultdict(lambda: ({}, {}))
+        self._kinds: dict[Kind, KindSums] = {}
 
     @property
     def ladders(self) -> dict[str, Ladder]:
-        return {
-            name: Ladder(
-                _total(each.generals.values()),
-                _fixed(each.specials),
-                _fixed(each.isins),
-                _fixed(each.generals),
-            )
-            for name, each in self._countries.items()
-        }
+        ladders = {}
+        for country, rungs in self._rungs.items():
+            generals, specials = map(_as_sums, rungs)
+            ladders[country] = Ladder(reduce(plus, generals.values(), Sums()), specials, {}, generals)
+        for kind, sums in self._kinds.items():
+            if kind.isin and sums.trades:
+                add_at(ladders[kind.country].isins, kind.isin, Sums(sums.trades, sums.volume, sums.weighted))
+        return ladders
 
     @property
     def by_venue(self) -> dict[tuple[str, date], Sums]:
         """Keyed by venue and trade date."""
-        return _fixed(self._venues)
+        found: dict[tuple[str, date], Sums] = {}
+        for kind, sums in self._kinds.items():
+            add_at(found, (kind.venue, kind.trade_date), Sums(sums.trades, sums.volume, sums.weighted))
+        return found
 
     def has_room_for(self, trade: Counted) -> bool:
-        if self.rates < MAX_RATES:
-            return True
-        country = self._countries.get(trade.terms.country) or _Country()
-        return to_nanos(trade.terms.rate) in (
-            country.specials if trade.terms.collateral == "special" else country.generals
-        )
+        rungs = self._rungs.get(trade.terms.country, ({}, {}))[trade.terms.collateral == "special"]
+        return self.rates < MAX_RATES or to_nanos(trade.terms.rate) in rungs
 
     def add(self, trade: Counted, sign: int = 1) -> None:
         """A `sign` of -1 takes the trade out again."""
         terms = trade.terms
-        self.count(Kind.of(terms, trade.trade_date), terms.rate, terms.nominal, sign)
+        self.sums_of(Kind.of(terms, trade.trade_date)).add(terms.rate, terms.nominal, sign)
         if trade.unclear:
             self.unclear[terms.country, terms.venue, str(terms.id)] += sign
 
-    def count(self, kind: Kind, rate: float, nominal: float, sign: int) -> None:
-        by_rate, of_isin, of_venue = self._sums.get(kind) or self._open(kind)
-        nanos, volume = to_nanos(rate), sign * round(nominal * CENTS)
-        if (of_rate := by_rate.get(nanos)) is None:
-            of_rate = by_rate[nanos] = _Running()
-            self.rates += 1
-        weighted = nanos * volume
-        for sums in (of_rate, of_isin, of_venue):
-            sums.trades += sign
-            sums.volume += volume
-            sums.weighted += weighted
-        if not of_rate.trades:
-            del by_rate[nanos]
-            self.rates -= 1
-
-    def _open(self, kind: Kind) -> tuple[dict[int, _Running], _Running, _Running]:
-        country = self._countries[kind.country]
-        self._sums[kind] = (
-            country.specials if kind.special else country.generals,
-            country.isins[kind.isin] if kind.isin else _Running(),
-            self._venues[kind.venue, kind.trade_date],
-        )
-        return self._sums[kind]
+    def sums_of(self, kind: Kind) -> KindSums:
+        if kind not in self._kinds:
+            self._kinds[kind] = KindSums(self, self._rungs[kind.country][kind.special])
+        return self._kinds[kind]
 
 
-def _fixed(table: Mapping[K, _Running]) -> dict[K, Sums]:
-    return {key: Sums(each.trades, each.volume, each.weighted) for key, each in table.items() if each.trades}
-
-
-def _total(parts: Iterable[_Running]) -> Sums:
-    return Sums(*map(sum, zip(*((each.trades, each.volume, each.weighted) for each in parts), strict=True)))
+def _as_sums(rungs: Mapping[int, _Rung]) -> dict[int, Sums]:
+    return {rate: Sums(rung.trades, rung.volume, rate * rung.volume) for rate, rung in rungs.items()}

@@ -27,7 +27,7 @@ _SHARED = (
 )
 SharedTerms = tuple[str, str, str, str, date, date, bool, bool, bool, str | None, str | None]
 """The fields of a trade that many others have too, which are held in memory once."""
-shared_terms: Callable[[RepoTrade], SharedTerms] = attrgetter(*_SHARED)
+shared_terms: Callable[[Any], SharedTerms] = attrgetter(*_SHARED)
 
 
 class LoneTrade(State, array_like=True, gc=False):

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from functools import reduce
 from math import floor
 from typing import Any, TypeVar, cast
 
@@ -25,9 +26,10 @@ MAX_LISTED = 500
 
 K = TypeVar("K")
 _EMPTY = Sums()
+_WHOLE = Fraction(1)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, repr=False)
 class RepoRate:
     """A RepoFunds Rate, with its volume before the specials filter (initial) and after it (index).
 
@@ -44,6 +46,10 @@ class RepoRate:
     @property
     def value(self) -> Decimal:
         return rounded(self.rate, PLACES)
+
+    def __repr__(self) -> str:
+        volumes = f"{whole_units(self.index_volume):,} of {whole_units(self.initial_volume):,}"
+        return f"<RepoRate {self.value}% from {self.trades:,} trades, with a volume of {volumes}>"
 
 
 def plus(a: Sums, b: Sums) -> Sums:
@@ -126,14 +132,14 @@ def removed_shares(ladder: Ladder, rules: RepoRules) -> dict[int, Fraction]:
     """
     by_count, total = rules.filter_by == "count", all_specials(ladder)
     share = Fraction(rules.filtered_share)
-    left = Fraction(floor(share * total.trades)) if by_count else share * total.volume
+    left: Fraction | int = floor(share * total.trades) if by_count else share * total.volume
     shares = {}
     for rate, sums in sorted(ladder.specials.items()):
-        if not left:
+        if left <= 0:
             break
         size = sums.trades if by_count else sums.volume
-        shares[rate] = min(left / size, Fraction(1))
-        left -= shares[rate] * size
+        shares[rate] = _WHOLE if left >= size else Fraction(left, size)
+        left -= size
     return shares
 
 
@@ -146,12 +152,12 @@ def filtered_rate(ladder: Ladder, rules: RepoRules) -> RepoRate | None:
     if total.volume <= 0:
         return None
     shares = removed_shares(ladder, rules)
-    trades, volume, weighted = Fraction(0), Fraction(total.volume), Fraction(total.weighted)
-    for rate, share in shares.items():
-        rung = ladder.specials[rate]
-        trades += share * rung.trades
-        volume -= share * rung.volume
-        weighted -= share * rung.weighted
+    # Only the last rung can be cut in part, so the others are taken off in whole numbers.
+    *whole, last = [ladder.specials[rate] for rate in shares] or [_EMPTY]
+    removed, part = reduce(plus, whole, _EMPTY), shares[max(shares)] if shares else Fraction(0)
+    trades = removed.trades + part * last.trades
+    volume = total.volume - removed.volume - part * last.volume
+    weighted = total.weighted - removed.weighted - part * last.weighted
     cut_rate = Fraction(max(shares), NANO) if shares else None
     initial_volume = Fraction(total.volume, CENTS)
     return RepoRate(weighted / volume / NANO, volume / CENTS, initial_volume, total.trades, trades, cut_rate)

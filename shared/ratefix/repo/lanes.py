@@ -2,17 +2,48 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import Annotated
+
+from msgspec import Meta, Struct
 
 from ratefix.calendars import ONE_DAY
-from ratefix.events.inputs import RepoTrade
+from ratefix.events.inputs import Name, Nominal, RepoTrade, Stamp
 from ratefix.machine.base import USED, ineligible
-from ratefix.repo.day_totals import Kind
+from ratefix.repo.booking import RATE_LIMITS
+from ratefix.repo.day_totals import Kind, KindSums
 from ratefix.repo.eligibility import Eligibility, Session
 from ratefix.repo.id_table import IdTable, LoneTrade, SharedTerms, TradeDate, shared_terms
 from ratefix.timestamps import midnight
 
+_LOWEST, _HIGHEST = RATE_LIMITS
 
-@dataclass(frozen=True, slots=True)
+
+class SentTrade(Struct, gc=False):
+    """A `RepoTrade` of which only the fields that differ from trade to trade have been checked.
+
+    The others are only compared with those of a trade that was read in full.
+    """
+
+    type: str
+    ts: Stamp
+    venue: str
+    id: Name | int
+    country: str
+    currency: str
+    collateral: str
+    start: str
+    end: str
+    rate: Annotated[float, Meta(ge=_LOWEST, le=_HIGHEST)]
+    nominal: Nominal
+    cleared: bool
+    fixed_rate: bool
+    on_book: bool
+    isin: str | None = None
+    security: str | None = None
+    received_at: Stamp | None = None
+
+
+@dataclass(slots=True)
 class Lane:
     """What holds for each new trade with some terms that is made from `since` up to `until`.
 
@@ -28,6 +59,11 @@ class Lane:
     kind: Kind
     known: dict[str, LoneTrade | None]
     made: TradeDate
+    # These are filled in as trades are taken: their day's key and sums, and the half hour of the last.
+    day_key: str = ""
+    sums: KindSums | None = None
+    noted_from: int = 0
+    noted_until: int = 0
 
     @classmethod
     def of(cls, trade: RepoTrade, stamp: int, rules: Eligibility, ids: IdTable) -> "Lane":

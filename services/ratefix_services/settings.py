@@ -13,7 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, Sec
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict, SettingsError
 
 from ratefix.catalog import SCHEDULES
-from ratefix.conventions import known_zone, merged
+from ratefix.conventions import bad_settings, known_zone, merged
 from ratefix.errors import RatefixError, quoted
 from ratefix.events.commands import Authority, parse_public
 from ratefix.repo.markets import VENUES
@@ -146,15 +146,11 @@ def load_settings(config: Path | None = None, assignments: Iterable[str] = (), *
     for assignment in assignments:
         values = merged(values, _assigned(assignment))
     values.update({name: value for name, value in flags.items() if value is not None})
-    where = ""
     try:
         settings = Settings(**values)
-        where = "conventions."
         _ = settings.rulebook
     except ValidationError as error:
-        # The values stay out of the message, as one could be a secret.
-        problems = (f"{where}{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors())
-        raise BadSettings("bad setting " + "; ".join(problems)) from None
+        raise BadSettings(bad_settings(error)) from None
     except RatefixError as error:
         raise BadSettings(str(error)) from None
     return settings

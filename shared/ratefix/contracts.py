@@ -1,12 +1,14 @@
 """SR1 and SR3 futures: reference periods, rolls and final settlement (Term SOFR §4 and §4.1)."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
-from ratefix.calendars import SIFMA, SOFR, Calendar, add_months, third_wednesday
+from ratefix.arguments import Day, as_count
+from ratefix.calendars import SIFMA, SOFR, Calendar, add_months, covered_day, third_wednesday
 from ratefix.compounding import accruals, compounded_rate, simple_rate
+from ratefix.daily_rates import DailyRates
 from ratefix.decimals import rounded
 
 MONTH_CODES = "FGHJKMNQUVXZ"
@@ -48,23 +50,27 @@ class Contract:
     def last_trading_day(self, sifma: Calendar = SIFMA) -> date:
         return sifma.before(self.end)
 
-    def final_settlement(self, sofr: Mapping[date, Decimal], calendar: Calendar = SOFR) -> Decimal:
+    def final_settlement(self, sofr: Any, calendar: Calendar = SOFR) -> Decimal:
         """The final settlement price in index points: 100 less the rate over the reference period.
 
         For SR1 the rate is the simple average, rounded to 0.1 bp. For SR3 it is compounded, and rounded to
-        0.01 bp.
+        0.01 bp. `sofr` is a mapping or a Series.
         """
-        periods = accruals(self.start, self.end, calendar)
+        periods, sofr = accruals(self.start, self.end, calendar), DailyRates(sofr)
         if self.compounds:
             return 100 - rounded(compounded_rate(periods, sofr), 4)
         return 100 - rounded(simple_rate(periods, sofr), 3)
 
 
-def strip(day: date, sr1_count: int = 13, sr3_count: int = 5) -> tuple[Contract, ...]:
+def strip(day: Day, sr1_count: int = 13, sr3_count: int = 5) -> tuple[Contract, ...]:
     """The contracts sampled on `day`: consecutive SR1 months, then consecutive SR3 quarters.
 
     Each run starts with the contract whose reference period contains `day`.
     """
+    day = covered_day(day, "the day")
+    sr1_count, sr3_count = (
+        as_count(each, "the count of contracts", 0, 1000) for each in (sr1_count, sr3_count)
+    )
     month = Contract("SR1", day.year, day.month)
     quarter = Contract("SR3", day.year, (day.month + 2) // 3 * 3)
     if quarter.start > day:

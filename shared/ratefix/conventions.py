@@ -9,9 +9,10 @@ from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from ratefix import fomc
+from ratefix.errors import BadConventions
 
 
 def _whole_minute(value: time) -> time:
@@ -86,6 +87,7 @@ Correction = Literal[
     "closed_days",
     "date_roll",
     "evening_quotes",
+    "index_ties",
     "marks_follow",
     "old_sofr",
     "partial_prices",
@@ -249,6 +251,7 @@ class DerivedRules(Rules):
     indices_time: ClockTime = time(8, 5)
     fallbacks_time: ClockTime = time(8, 20)
     prefer_supplied: bool = False
+    count_good_friday: bool = False
 
     spreads: Spreads = _percents(
         "ON 0.00644, 1W 0.03839, 1M 0.11448, 2M 0.18456, 3M 0.26161, 6M 0.42826, 12M 0.71513"
@@ -311,7 +314,16 @@ class Conventions(Rules):
     corrections: tuple[Correction, ...] = ()
 
     def overridden(self, overrides: Mapping[str, Any]) -> "Conventions":
-        return Conventions.model_validate(merged(self.model_dump(mode="json"), overrides))
+        try:
+            return Conventions.model_validate(merged(self.model_dump(mode="json"), overrides))
+        except ValidationError as error:
+            raise BadConventions(bad_settings(error, "conventions.")) from None
+
+
+def bad_settings(error: ValidationError, prefix: str = "") -> str:
+    """The values stay out of the message, as one could be a secret."""
+    problems = (f"{prefix}{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors())
+    return "bad setting " + "; ".join(problems)
 
 
 def merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -319,7 +331,7 @@ def merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, A
     result = dict(base)
     spelling = {key.lower(): key for key in base}
     for given, value in overrides.items():
-        key = spelling.get(given.lower(), given)
+        key = spelling.get(str(given).lower(), given)
         both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
         result[key] = merged(result[key], value) if both_tables else value
     return result

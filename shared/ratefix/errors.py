@@ -27,6 +27,10 @@ class UnknownState(RatefixError):
     """Saved state that this release cannot take up whole. A service stops rather than do without it."""
 
 
+class BadConventions(RatefixError, ValueError):
+    """Overrides of the conventions that have an unknown name or a wrong value."""
+
+
 class MissingInput(RatefixError):
     """A calculation lacks an input, which the message names."""
 
@@ -38,6 +42,10 @@ class MissingRate(MissingInput):
         super().__init__(f"{name} for {day} is missing")
         self.name = name
         self.day = day
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """So that it can come back from another process."""
+        return type(self), (self.name, self.day)
 
 
 class FitFailed(RatefixError):

@@ -9,9 +9,10 @@ from typing import Any
 
 import msgspec
 
+from ratefix.arguments import Day, as_day
 from ratefix.calendars import NO_GOOD_FRIDAY, Calendar, Holidays, installed_holidays
 from ratefix.conventions import Amendment, CalendarRules, Conventions, Correction, Rules
-from ratefix.errors import RatefixError
+from ratefix.errors import BadConventions, RatefixError
 from ratefix.versions import LATEST_VERSION, built_in
 
 
@@ -45,6 +46,8 @@ class Rulebook:
         amendments = amendments or editions[0].rules.calendars
         self.sifma = _amended(Calendar.closed_on(holidays.sifma), amendments.sifma)
         self.sofr = _amended(self.sifma.joined(NO_GOOD_FRIDAY), amendments.sofr)
+        # The days on which a loan accrues if it counts a Good Friday that SIFMA keeps open.
+        self.sofr_and_good_friday = _amended(self.sifma, amendments.sofr)
         self.london = _amended(Calendar.closed_on(holidays.london), amendments.london)
         self.london_and_sifma = self.london.joined(self.sifma)
         self.target = _amended(Calendar.closed_on(holidays.target), amendments.target)
@@ -58,6 +61,8 @@ class Rulebook:
         Each of its `changes` applies from a date on. A `version`, in the table or in a change, chooses the
         built-in conventions to which all the overrides so far are applied.
         """
+        if not isinstance(overrides, Mapping | None):
+            raise BadConventions(f"the conventions must be a mapping, and are a {type(overrides).__name__}")
         table = dict(overrides or {})
         changes = table.pop("changes", [])
         if not isinstance(changes, list) or not all(isinstance(change, Mapping) for change in changes):
@@ -76,18 +81,18 @@ class Rulebook:
             editions.append(_edition(effective, version, applied))
         return cls(editions)
 
-    def corrects(self, correction: Correction, day: date) -> bool:
+    def corrects(self, correction: Correction, day: Day) -> bool:
         """Whether the corrected behaviour applies on a day. History from before it keeps the old one."""
         return correction in self.on(day).corrections
 
-    def closes_early(self, day: date) -> bool:
+    def closes_early(self, day: Day) -> bool:
         """Whether SIFMA recommends an early close."""
-        return day in self._early_closes
+        return as_day(day) in self._early_closes
 
-    def edition(self, day: date) -> Edition:
-        return self.editions[bisect_right(self._effective, day) - 1]
+    def edition(self, day: Day) -> Edition:
+        return self.editions[bisect_right(self._effective, day if type(day) is date else as_day(day)) - 1]
 
-    def on(self, day: date) -> Conventions:
+    def on(self, day: Day) -> Conventions:
         return self.edition(day).rules
 
 
@@ -97,8 +102,8 @@ def _amended(calendar: Calendar, amendment: Amendment) -> Calendar:
 
 def _effective_date(change: Mapping[str, Any]) -> date:
     try:
-        return date.fromisoformat(str(change["effective"]))
-    except (KeyError, ValueError):
+        return as_day(str(change["effective"]))
+    except (KeyError, RatefixError):
         raise RatefixError("each of conventions.changes needs an `effective` date, YYYY-MM-DD") from None
 
 

@@ -20,6 +20,7 @@ CHANGES: dict[str, Mapping[str, Any]] = {
             "closed_days",
             "date_roll",
             "evening_quotes",
+            "index_ties",
             "marks_follow",
             "old_sofr",
             "partial_prices",

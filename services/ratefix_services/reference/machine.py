@@ -4,6 +4,7 @@ from decimal import Decimal
 from typing import cast
 
 from ratefix.catalog import SCHEDULE_OF
+from ratefix.daily_rates import FINEST, RATE_LIMITS, is_surely_a_fraction
 from ratefix.decimals import short_text
 from ratefix.errors import BadRecord, quoted
 from ratefix.events import topics
@@ -11,22 +12,18 @@ from ratefix.events.codec import Reader
 from ratefix.events.commands import Authority, Command
 from ratefix.events.inputs import Clock, Heartbeat, Rate, Replay, Settlement, Stamp
 from ratefix.events.journal import CommandEntry, Entry, RateEntry, ReplayEntry, SettlementEntry
-from ratefix.family.schedule import RATE_LIMITS
 from ratefix.machine.base import USED, ineligible
 from ratefix.machine.command_verifier import CommandVerifier
 from ratefix.machine.store import Store
 from ratefix.machine.upstream import PartitionContext, Upstream
 from ratefix.rulebook import Rulebook
-from ratefix.sofr import FRACTION_BELOW, SOFR, sofr_release
+from ratefix.sofr import SOFR, sofr_release
 from ratefix.symbols import sampled_instrument
 from ratefix.term_sofr.window import window_on
 from ratefix.timestamps import checked_day, parse_instant
 
 Supplied = Rate | Settlement | Command | Replay | Heartbeat | Clock
 _read = Reader[Supplied](Supplied).read
-
-# Rates are kept to ten places. Any further digits are the noise of a binary float.
-_FINEST = Decimal("1e-10")
 
 
 class ReferenceMachine(Upstream):
@@ -77,19 +74,14 @@ class ReferenceMachine(Upstream):
         if not rate.value.is_finite() or not lowest <= rate.value <= highest:
             shown = quoted(str(rate.value))
             raise BadRecord("absurd_price", f"{rate.name} of {shown} is outside {lowest} to {highest}")
-        # SOFR has two places, so a small value with more is a fraction: 0.0533 for 5.33%.
-        if (
-            rate.name == SOFR
-            and 0 < rate.value < FRACTION_BELOW
-            and rate.value.quantize(_FINEST) % Decimal("0.01")
-        ):
+        if is_surely_a_fraction(rate.name, rate.value):
             remedy = "rates are in percent, or for a table give --rate-unit fraction"
             raise BadRecord("absurd_price", f"SOFR of {rate.value:.10g} looks like a fraction: {remedy}")
         if not (
             schedule.has_fixing_dated(day, self.rulebook) if schedule else self.rulebook.sofr.is_open(day)
         ):
             return ineligible("market_closed")
-        value = rate.value.quantize(_FINEST)
+        value = rate.value.quantize(FINEST)
         # The value keeps its own spelling, unless that has surplus places or is a zero with an exponent.
         if value == rate.value and -10 <= cast(int, rate.value.as_tuple().exponent) <= 4:
             value = rate.value

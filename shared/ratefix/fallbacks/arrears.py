@@ -1,11 +1,12 @@
 """The institutional fallbacks in arrears (Cash Fallbacks §6.1)."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import lru_cache
 
-from ratefix.calendars import add_months
+from ratefix.calendars import ONE_DAY, add_months
 from ratefix.decimals import ratio_text
 from ratefix.errors import MissingRate
 from ratefix.fallbacks.terms import (
@@ -23,7 +24,7 @@ from ratefix.family.shortfalls import Shortfalls
 from ratefix.family.view import RatesView
 from ratefix.machine.store import Store
 from ratefix.rulebook import Rulebook
-from ratefix.series import Ratio
+from ratefix.series import Ratio, SofrSeries
 from ratefix.sofr import SOFR
 from ratefix.timestamps import NEW_YORK
 
@@ -80,6 +81,9 @@ class ArrearsFamily(DerivedFamily):
 
     def __init__(self, schedule: Schedule, view: RatesView, store: Store) -> None:
         super().__init__(schedule, view, store)
+        self._good_friday_choices = sorted(
+            {each.rules.derived.count_good_friday for each in view.rulebook.editions}
+        )
         self._rates: dict[tuple[str, int], list[InArrears]] = defaultdict(list)
         for rate in IN_ARREARS:
             if view.wants(rate.all_in) or view.wants(rate.adjusted):
@@ -93,28 +97,38 @@ class ArrearsFamily(DerivedFamily):
         return True
 
     def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
-        rulebook, series = self.view.rulebook, self.view.series
-        spreads = rulebook.on(day).derived.spreads
+        spreads = self.view.rulebook.on(day).derived.spreads
         self._overnight(day, determination, shortfalls)
         # The notices of a day that is wanted are about all of its periods.
         wants, in_full = self.view.wants_date, self.view.wants_date(day)
         for (tenor, days_early), rates in self._rates.items():
-            ends = rulebook.sofr.after(day, days_early)
-            spread = spreads[tenor]
-            for setting_day, start, end in _periods_ending(ends.replace(day=1), tenor, rulebook).get(
-                ends, ()
-            ):
+            for series, (setting_day, start, end) in self._periods_due(day, tenor, days_early):
                 if not (in_full or wants(setting_day)):
                     continue
                 dates = {"start": start, "end": end, "publication_day": day}
                 for rate in rates:
+                    rics = rate.all_in, rate.adjusted
                     try:
                         adjusted = series.rate(start, end, rate.method)
                     except MissingRate as error:
-                        shortfalls.missing(SOFR, error.day, (rate.all_in, rate.adjusted), series.first)
+                        fixing_day = self.view.rulebook.sofr.preceding(error.day)
+                        shortfalls.missing(SOFR, fixing_day, rics, series.first)
                     else:
-                        rics = rate.all_in, rate.adjusted
-                        determination.drafts += _drafts(rics, setting_day, adjusted, spread, dates)
+                        determination.drafts += _drafts(rics, setting_day, adjusted, spreads[tenor], dates)
+
+    def _periods_due(self, day: date, tenor: str, days_early: int) -> Iterator[tuple[SofrSeries, Period]]:
+        """The periods whose last SOFR comes out on this day, each with the series that its rates are from."""
+        view, rulebook = self.view, self.view.rulebook
+        for counted in self._good_friday_choices:
+            calendar = rulebook.sofr_and_good_friday if counted else rulebook.sofr
+            # What would be due on a Good Friday that is counted has to wait for Thursday's SOFR.
+            for due in (
+                calendar.days(calendar.after(rulebook.sofr.before(day)), day + ONE_DAY) if counted else [day]
+            ):
+                ends = calendar.after(due, days_early)
+                for period in _periods_ending(ends.replace(day=1), tenor, rulebook).get(ends, ()):
+                    if rulebook.on(period[0]).derived.count_good_friday == counted:
+                        yield view.good_friday_series if counted else view.series, period
 
     def _overnight(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
         """Adds the overnight fallback (§6.1.1). A London day with no SOFR takes the last SOFR before it."""

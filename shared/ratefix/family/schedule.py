@@ -8,11 +8,11 @@ from zoneinfo import ZoneInfo
 
 from ratefix.calendars import Calendar
 from ratefix.conventions import ControlRules, Conventions, Policy
+from ratefix.daily_rates import RATE_LIMITS
 from ratefix.rulebook import Rulebook
 from ratefix.timestamps import instant_at
 from ratefix.versions import built_in
 
-RATE_LIMITS = (Decimal(-5), Decimal(30))
 _LEVEL_LIMITS = (Decimal("0.5"), Decimal(10_000))
 
 

@@ -20,6 +20,10 @@ class RatesView(Protocol):
         """SOFR, ready to be compounded over any period."""
 
     @property
+    def good_friday_series(self) -> SofrSeries:
+        """The same, with Thursday's rate on a Good Friday that SIFMA keeps open."""
+
+    @property
     def live(self) -> bool:
         """Whether a wall clock moves time. If so, a rate that is due today may yet come."""
 

@@ -18,7 +18,7 @@ from ratefix.publication.ledger import Ledger
 from ratefix.publication.restatement import Cause
 from ratefix.rulebook import Rulebook
 from ratefix.series import SofrSeries
-from ratefix.sofr import SOFR
+from ratefix.sofr import SOFR, WithGoodFriday
 
 
 class RateChange(NamedTuple):
@@ -50,6 +50,8 @@ class RateBook(RatesView):
         # For a day that an operator has skipped, the last value before it.
         self._skipped = RateHistory(store, "skipped")
         self._series = SofrSeries(self._supplied[SOFR], context.rulebook.sofr)
+        with_good_friday = WithGoodFriday(self._supplied[SOFR], context.rulebook)
+        self._good_friday_series = SofrSeries(with_good_friday, context.rulebook.sofr_and_good_friday)
         self._store = store
         self._doubts: dict[str, dict[date, Doubt]] = defaultdict(dict)
         for key, doubt in store.restored("doubts", Doubt, FixingKey):
@@ -70,14 +72,16 @@ class RateBook(RatesView):
 
     def set_supplied(self, name: str, day: date, value: Decimal) -> RateChange:
         self._supplied.set(name, day, value)
-        if name == SOFR:
-            self._series.changed(day)
-        return RateChange(name, day, supplied=True)
+        return self._supplied_changed(name, day)
 
     def remove_supplied(self, name: str, day: date) -> RateChange:
         self._supplied.remove(name, day)
+        return self._supplied_changed(name, day)
+
+    def _supplied_changed(self, name: str, day: date) -> RateChange:
         if name == SOFR:
             self._series.changed(day)
+            self._good_friday_series.changed(day)
         return RateChange(name, day, supplied=True)
 
     def all_supplied(self) -> dict[tuple[str, date], Decimal]:
@@ -104,6 +108,10 @@ class RateBook(RatesView):
     @property
     def series(self) -> SofrSeries:
         return self._series
+
+    @property
+    def good_friday_series(self) -> SofrSeries:
+        return self._good_friday_series
 
     @property
     def live(self) -> bool:

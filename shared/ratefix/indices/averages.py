@@ -50,6 +50,11 @@ def anchor(
     return None if start is None else (start, supplied[start])
 
 
+def past_any_tie(growth: tuple[int, int], day: date, rulebook: Rulebook) -> tuple[int, int]:
+    """Growth is cut off at 40 places, which can leave an exact tie just below itself. This lifts it back."""
+    return (growth[0] + growth[0] // 10**30, growth[1]) if rulebook.corrects("index_ties", day) else growth
+
+
 def level_draft(
     name: str, day: date, start: tuple[date, Decimal], growth: tuple[int, int], places: int, is_base: bool
 ) -> Draft:
@@ -90,7 +95,7 @@ class AveragesFamily(DerivedFamily):
                 )
         since, levels = series.unbroken_since(day), self.view.supplied(INDEX)
         if start_level := anchor(INDEX_BASE, levels, since, day):
-            growth = series.growth(start_level[0], day)
+            growth = past_any_tie(series.growth(start_level[0], day), day, self.view.rulebook)
             is_base = start_level is INDEX_BASE
             determination.drafts.append(level_draft(INDEX, day, start_level, growth, INDEX_PLACES, is_base))
         elif series.first and anchor(INDEX_BASE, levels, series.first, day):

@@ -12,7 +12,7 @@ from ratefix.family.results import Determination
 from ratefix.family.schedule import Dependency, Schedule
 from ratefix.family.shortfalls import Shortfalls
 from ratefix.family.view import RatesView
-from ratefix.indices.averages import anchor, level_draft
+from ratefix.indices.averages import anchor, level_draft, past_any_tie
 from ratefix.machine.store import Store
 from ratefix.rulebook import Rulebook
 from ratefix.series import ONE, RATE_PARTS, grown, in_parts
@@ -108,6 +108,7 @@ class ReturnIndexFamily(DerivedFamily):
                 levels = self.view.supplied(index)
                 if start := anchor(BASE, levels, link.since, day):
                     growth = link.growth[position], self._link(name, start[0]).growth[position]
+                    growth = past_any_tie(growth, day, self.view.rulebook)
                     draft = level_draft(index, day, start, growth, PLACES, start is BASE)
                     draft.detail |= inherited(name, start[0], day - ONE_DAY)
                     determination.drafts.append(draft)

@@ -1,4 +1,9 @@
-"""Answers from QuantLib, with its own calendars."""
+"""Answers from QuantLib, with its own calendars, and from plain sums in exact fractions."""
+
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from datetime import timedelta
+from fractions import Fraction
 
 import QuantLib as ql
 
@@ -31,3 +36,35 @@ def libor_period(setting_day, tenor):
     start = BOTH.adjust(LONDON.advance(ql.Date.from_date(setting_day), 2, ql.Days))
     roll = ql.Following if tenor == "1W" else ql.ModifiedFollowing
     return start.to_date(), BOTH.adjust(start + ql.Period(tenor), roll).to_date()
+
+
+def day_by_day(
+    sofr,
+    start,
+    end,
+    compounded=True,
+    lookback=0,
+    observation_shift=False,
+    lockout=0,
+    floor=None,
+    spread=0,
+    as_of=None,
+):
+    """A rate in exact fractions, from each calendar day in turn. The business days are the keys of `sofr`.
+
+    It is None if there is no day to accrue, or the lockout takes every fixing.
+    """
+    days, until = sorted(sofr), min(end, as_of or end)
+    if observation_shift and lookback:
+        start, end, until = (days[bisect_left(days, each) - lookback] for each in (start, end, until))
+        lookback = 0
+    whole = [bisect_right(days, start + timedelta(n)) - 1 for n in range((end - start).days)]
+    so_far = whole[: max((until - start).days, 0)]
+    if not so_far or lockout >= len(set(whole)):
+        return None
+    growth, interest = Fraction(1), Fraction(0)
+    for number, weight in Counter(so_far).items():
+        rate = Fraction(sofr[days[min(number, whole[-1] - lockout) - lookback]])
+        rate = rate if floor is None else max(rate, Fraction(floor))
+        growth, interest = growth * (1 + rate * weight / 36_000), interest + rate * weight
+    return ((growth - 1) * 36_000 if compounded else interest) / len(so_far) + Fraction(spread)

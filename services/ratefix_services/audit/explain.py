@@ -1,6 +1,7 @@
 """Gathers all that stands behind one fixing."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import asdict
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -9,8 +10,9 @@ from typing import Any
 
 import msgspec
 
+from ratefix.accrual.terms import Terms, accruals_until
 from ratefix.catalog import SCHEDULE_OF
-from ratefix.compounding import PLAIN, YEAR_PERCENT, Accrual, Method, accruals, observations
+from ratefix.compounding import PLAIN, YEAR_PERCENT, Accrual, Method, accruals
 from ratefix.decimals import rounded_text
 from ratefix.errors import RatefixError
 from ratefix.events import topics
@@ -131,7 +133,9 @@ def _accrual_table(
     history = {date.fromisoformat(day): Decimal(rate) + spread for day, rate in rates.get(name, {}).items()}
     if fixing.benchmark in _METHODS or fixing.benchmark in averages.AVERAGE_DAYS:
         start, end = (date.fromisoformat(fixing.detail[edge]) for edge in ("start", "end"))
-        periods = observations(start, end, method, rulebook.sofr)
+        counted = fixing.benchmark in _METHODS and rulebook.on(fixing.date).derived.count_good_friday
+        terms = Terms(**asdict(method), good_friday=counted)
+        periods = accruals_until(start, end, end, terms, rulebook)
     elif history and "base_date" in fixing.detail:
         start = max(min(history), date.fromisoformat(fixing.detail["base_date"]))
         periods = accruals(start, fixing.date, rulebook.sofr if name == SOFR else rulebook.sifma)

@@ -6,7 +6,8 @@ from datetime import date
 from typing import Any
 
 from ratefix.errors import BadRecord, MissingInput, RatefixError, quoted
-from ratefix.events.codec import Reader, encode
+from ratefix.events.codec import Reader
+from ratefix.events.given import encoded
 from ratefix.events.inputs import RepoCancel, RepoTrade
 from ratefix.events.journal import Ladder
 from ratefix.events.keys import RepoTradeKey
@@ -25,13 +26,13 @@ _COUNTRIES = {name: pool for market in MARKETS.values() for name, pool in market
 def rate_from_records(
     records: Iterable[Mapping[str, Any]], benchmark: str, day: date, rulebook: Rulebook
 ) -> RepoRate:
-    if benchmark not in _COUNTRIES:
+    if not isinstance(benchmark, str) or benchmark not in _COUNTRIES:
         raise RatefixError(f"{quoted(benchmark)} is not a RepoFunds Rate")
     eligibility, ladder = Eligibility(rulebook), Ladder()
     histories: dict[RepoTradeKey, IdHistory] = defaultdict(IdHistory)
-    for number, given in enumerate(records, 1):
+    for number, raw in enumerate(encoded(records, "repo"), 1):
         try:
-            record = _read(encode({"type": "repo", **given}))
+            record = _read(raw)
             key, stamp = RepoTradeKey(record.venue, str(record.id)), parse_instant(record.ts)
             if isinstance(record, RepoTrade):
                 validate(record)

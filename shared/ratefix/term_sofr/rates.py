@@ -21,7 +21,7 @@ PLACES = 5
 TENOR_MONTHS = {"TERM-SOFR-1M": 1, "TERM-SOFR-3M": 3, "TERM-SOFR-6M": 6, "TERM-SOFR-12M": 12}
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, repr=False)
 class TermRate:
     """One tenor's rate in percent, for the period from `start` up to `end`."""
 
@@ -30,8 +30,11 @@ class TermRate:
     start: date
     end: date
 
+    def __repr__(self) -> str:
+        return f"<TermRate {self.value}% from {self.start} to {self.end}>"
 
-@dataclass(frozen=True, slots=True)
+
+@dataclass(frozen=True, slots=True, repr=False)
 class TermSofr:
     """The rates by benchmark id, with the curve behind them. Rates and jumps are in percent."""
 
@@ -43,6 +46,12 @@ class TermSofr:
     fitted_prices: dict[Contract, float]
     missing_contracts: tuple[Contract, ...]
     substituted_sofr: dict[date, date]
+
+    def __repr__(self) -> str:
+        rates = ", ".join(f"{name.rpartition('-')[2]} {rate.value}%" for name, rate in self.rates.items())
+        gaps = {"contracts": self.missing_contracts, "days of SOFR": self.substituted_sofr}
+        lacking = "".join(f"; {name} missing: {len(found)}" for name, found in gaps.items() if found)
+        return f"<TermSofr for {self.publication_day}: {rates}{lacking}>"
 
 
 def term_periods(publication_day: date, sifma: Calendar) -> dict[str, Period]:

@@ -1,0 +1,230 @@
+"""The rate of a period in arrears, for one period or for many. Rates are in percent."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from itertools import repeat
+from operator import call
+from typing import TYPE_CHECKING, Any, Literal
+
+from ratefix.accrual.history import Period, SofrHistory
+from ratefix.accrual.recent import history_of
+from ratefix.accrual.terms import MOST_DAYS, Terms, accruals_until
+from ratefix.arguments import Day, Number, as_count, as_number, as_switch, is_absent
+from ratefix.calendars import covered_day
+from ratefix.compounding import YEAR_PERCENT, Accrual
+from ratefix.daily_rates import RATE_LIMITS
+from ratefix.decimals import ratio_text
+from ratefix.errors import RatefixError, quoted
+from ratefix.rulebook import Rulebook
+
+Sofr = Any
+"""SOFR in percent by day: a mapping, a pandas Series or a `SofrHistory`."""
+
+BUILT_IN = Rulebook.build()
+_ZERO = Decimal(0)
+
+
+def interest_text(principal: Decimal, rate: Decimal, days: int) -> str:
+    """Actual/360, to the cent."""
+    (a, b), (c, d) = principal.as_integer_ratio(), rate.as_integer_ratio()
+    return ratio_text(a * c * days, b * d * YEAR_PERCENT, 2)
+
+
+class _WorkedOutOnDemand:
+    """Few callers want a rate's workings, which take a hundred times as long as its value."""
+
+    __slots__ = ("_source",)
+    _source: tuple[SofrHistory, Period, Rulebook]
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> object:
+            if name not in ("exact", "accruals"):
+                raise AttributeError(f"'PeriodRate' object has no attribute {name!r}", name=name, obj=self)
+            history, period, rulebook = self._source
+            found = (
+                history.exact(period, rulebook) if name == "exact" else accruals_until(*period[:4], rulebook)
+            )
+            object.__setattr__(self, name, found)
+            return found
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class PeriodRate(_WorkedOutOnDemand):
+    """A rate in percent for the period from `start` up to `end`, with its workings.
+
+    `value` is `exact` rounded to five places. `accruals` says which fixing applied for how many days.
+    """
+
+    value: Decimal
+    exact: Fraction
+    start: date
+    end: date
+    accruals: list[Accrual]
+
+    @property
+    def days(self) -> int:
+        return (self.end - self.start).days
+
+    def interest(self, principal: Number) -> Decimal:
+        """The interest at `value`, Actual/360, to the cent."""
+        return Decimal(interest_text(as_number(principal, "the principal"), self.value, self.days))
+
+    def __repr__(self) -> str:
+        return f"<PeriodRate {self.value}% from {self.start} to {self.end}, {self.days} days>"
+
+
+def checked_rulebook(rulebook: object) -> Rulebook:
+    if not isinstance(rulebook, Rulebook):
+        raise RatefixError(f"the rulebook is {quoted(rulebook)}: make one with Rulebook.build")
+    return rulebook
+
+
+def as_floor(value: object) -> Decimal | None:
+    floor = None if is_absent(value) else as_number(value, "the floor")
+    if floor is not None and floor > RATE_LIMITS[1]:
+        raise RatefixError(f"the floor is {floor}, which is too high for percent")
+    return floor
+
+
+def _as_of(value: object) -> date:
+    return date.max if is_absent(value) else covered_day(value, "as_of")
+
+
+# How each argument is read. `period_of` takes them in this order.
+_READERS: dict[str, Callable[[Any], Any]] = {
+    "start": lambda value: covered_day(value, "the start"),
+    "end": lambda value: covered_day(value, "the end"),
+    "compounded": lambda value: value is True or as_switch(value, "compounded"),
+    "lookback": lambda value: as_count(value, "the lookback", 0, MOST_DAYS),
+    "observation_shift": lambda value: value is not False and as_switch(value, "observation_shift"),
+    "lockout": lambda value: as_count(value, "the lockout", 0, MOST_DAYS),
+    "spread": lambda value: _ZERO if type(value) is int and not value else as_number(value, "the spread"),
+    "floor": as_floor,
+    "as_of": _as_of,
+}
+
+
+def period_of(
+    rulebook: Rulebook,
+    start: date,
+    end: date,
+    compounded: bool,
+    lookback: int,
+    observation_shift: bool,
+    lockout: int,
+    spread: Decimal,
+    floor: Decimal | None,
+    as_of: date,
+) -> Period:
+    good_friday = rulebook.on(start).derived.count_good_friday
+    terms = Terms(compounded, lookback, observation_shift, lockout, floor, good_friday)
+    return Period(start, end, min(end, as_of), terms, spread)
+
+
+def rate_of(history: SofrHistory, period: Period, rulebook: Rulebook) -> PeriodRate:
+    result, set_field = object.__new__(PeriodRate), object.__setattr__
+    set_field(result, "value", history.rate(period, rulebook))
+    set_field(result, "start", period.start)
+    set_field(result, "end", period.until)
+    set_field(result, "_source", (history, period, rulebook))
+    return result
+
+
+def rate_in_arrears(
+    sofr: Sofr,
+    start: Day,
+    end: Day,
+    *,
+    compounded: bool = True,
+    lookback: int = 0,
+    observation_shift: bool = False,
+    lockout: int = 0,
+    spread: Number = 0,
+    floor: "Number | None" = None,
+    as_of: "Day | None" = None,
+    rulebook: Rulebook = BUILT_IN,
+) -> PeriodRate:
+    """Accrues SOFR from `start` up to `end`, Actual/360, and adds `spread`.
+
+    `lookback` and `lockout` count SOFR business days. `floor` is the least that a day's SOFR counts as. With
+    `as_of` the result ends on that day, and the lockout stays at the end of the whole period.
+    """
+    given = start, end, compounded, lookback, observation_shift, lockout, spread, floor, as_of
+    period = period_of(checked_rulebook(rulebook), *map(call, _READERS.values(), given))
+    return rate_of(history_of(sofr), period, rulebook)
+
+
+def rates_in_arrears(
+    sofr: Sofr,
+    starts: Iterable[Day],
+    ends: Iterable[Day],
+    *,
+    compounded: Any = True,
+    lookback: Any = 0,
+    observation_shift: Any = False,
+    lockout: Any = 0,
+    spread: Any = 0,
+    floor: Any = None,
+    as_of: Any = None,
+    errors: Literal["raise", "none"] = "raise",
+    rulebook: Rulebook = BUILT_IN,
+) -> list[Decimal | None]:
+    """The `value` of `rate_in_arrears` for each of many periods.
+
+    Each argument is one value for all, or an array with one for each. A period that has no rate raises an
+    error that gives its position, or with `errors="none"` gives None.
+    """
+    if str(errors) not in ("raise", "none"):
+        raise RatefixError(f'errors must be "raise" or "none", and is {quoted(errors)}')
+    given = starts, ends, compounded, lookback, observation_shift, lockout, spread, floor, as_of
+    columns = [_read_column(read, each) for read, each in zip(_READERS.values(), given, strict=True)]
+    lengths = {
+        name: len(column) for name, column in zip(_READERS, columns, strict=True) if isinstance(column, list)
+    }
+    if len(set(lengths.values())) != 1:
+        found = ", ".join(f"{name} has {length:,}" for name, length in lengths.items())
+        raise RatefixError(
+            f"the arrays must be equally long: {found}" if found else "give the starts or ends as arrays"
+        )
+    rulebook, rows = (
+        checked_rulebook(rulebook),
+        zip(*(each if isinstance(each, list) else repeat(each) for each in columns), strict=False),
+    )
+    read = [
+        next((each for each in row if isinstance(each, RatefixError)), None) or period_of(rulebook, *row)
+        for row in rows
+    ]
+    rates = iter(history_of(sofr).rates([each for each in read if isinstance(each, Period)], rulebook))
+    results = [next(rates) if isinstance(each, Period) else each for each in read]
+    for position, error in enumerate(results if errors == "raise" else ()):
+        if isinstance(error, RatefixError):
+            error.args = (f"period {position}: {error}",)
+            raise error
+    return [each if isinstance(each, Decimal) else None for each in results]
+
+
+def _read_column(read: Callable[[Any], Any], given: Any) -> Any:
+    """One value is read as it is. For an array it gives a list, with an error in place of each bad value."""
+    if isinstance(given, str | bytes) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0:
+        return read(given)
+    if hasattr(given, "to_numpy"):
+        given = given.to_numpy()
+    if str(getattr(given, "dtype", ""))[:12] in (
+        "datetime64[n",
+        "datetime64[u",
+        "datetime64[s",
+        "datetime64[D",
+    ):
+        given = given.astype("datetime64[D]").tolist()
+
+    def read_or_refuse(value: object) -> object:
+        try:
+            return read(value)
+        except RatefixError as error:
+            return error
+
+    return list(map(read_or_refuse, given))

@@ -38,18 +38,18 @@ def inert(text: str) -> str:
     return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text
 
 
-def _is_number(text: str) -> bool:
+def is_number(text: str) -> bool:
     return text.isascii() and text.removeprefix("-").replace(".", "", 1).isdigit()
 
 
-def _field(fixing: Fixing, name: str) -> object:
+def field_of(fixing: Fixing, name: str) -> object:
     return fixing.detail.get(name) if name in _VOLUMES else getattr(fixing, name)
 
 
 def row(fixing: Fixing) -> list[str]:
-    values = {name: _field(fixing, name) for name in COLUMNS}
+    values = {name: field_of(fixing, name) for name in COLUMNS}
     cells = {name: "" if value is None else str(value) for name, value in values.items()}
-    return [text if name == "value" and _is_number(text) else inert(text) for name, text in cells.items()]
+    return [text if name == "value" and is_number(text) else inert(text) for name, text in cells.items()]
 
 
 def _csv_writer(text: IO[str]) -> Any:
@@ -113,7 +113,7 @@ def _write_parquet(records: list[bytes], stream: IO[bytes]) -> None:
         for start in range(0, len(records), _PARQUET_ROWS):
             fixings = [read_fixing(raw) for raw in records[start : start + _PARQUET_ROWS]]
             texts = (
-                [None if (value := _field(each, name)) is None else str(value) for each in fixings]
+                [None if (value := field_of(each, name)) is None else str(value) for each in fixings]
                 for name in COLUMNS
             )
             writer.write_table(
@@ -152,7 +152,7 @@ class _Workbook:
         cells |= {
             name: int(cells[name]) for name in _VOLUMES if cells[name].isascii() and cells[name].isdigit()
         }
-        if _is_number(fixing.value):
+        if is_number(fixing.value):
             cells["value"] = self._cell(self._sheet, float(fixing.value))
             cells["value"].number_format = "0." + "0" * len(fixing.value.partition(".")[2])
         self._sheet.append(list(cells.values()))

@@ -24,7 +24,7 @@ class InputFiles:
 
     def __init__(
         self,
-        names: Iterable[str],
+        names: Iterable[str | Entry],
         settings: Settings,
         refuse: Refuse,
         note: Callable[[str], None] = lambda _: None,
@@ -32,7 +32,15 @@ class InputFiles:
     ) -> None:
         self._settings, self._refuse, self._note, self._on_failure = settings, refuse, note, on_failure
         list(parse_choices(settings.columns))
-        self._entries = list(entries_of(map(os.fspath, names), settings.max_unpack_ratio))
+        self._entries = [
+            entry
+            for name in names
+            for entry in (
+                [name]
+                if isinstance(name, Entry)
+                else entries_of([os.fspath(name)], settings.max_unpack_ratio)
+            )
+        ]
         self.reading = Reading()
         sizes = [each.size for each in self._entries]
         self.size = None if None in sizes else sum(filter(None, sizes))

@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime, time
@@ -33,7 +33,7 @@ from ratefix_services.gateways.records import Block
 
 MAX_WORKBOOK_BYTES = 1 << 30
 MOST_COLUMNS = 1000
-_DELIMITERS = ",;\t|"
+DELIMITERS = ",;\t|"
 _SNIFFED_BYTES = 1 << 17
 # A smaller text is read in less time than pyarrow takes to import.
 _LARGE_BYTES = 1 << 19
@@ -55,10 +55,10 @@ def _csv_rows(
 
 def delimiter_of(source: Source) -> str | None:
     """Finds the delimiter that gives the text a recognised header, or returns None if there is none."""
-    return next((each for each in _DELIMITERS if find_header(source, _first_rows(source, each))), None)
+    return next((each for each in DELIMITERS if find_header(source, first_rows(source, each))), None)
 
 
-def _first_rows(source: Source, delimiter: str) -> list[Row]:
+def first_rows(source: Source, delimiter: str) -> list[Row]:
     start, rows = source.head[:_SNIFFED_BYTES].decode(errors="replace"), []
     with suppress(csv.Error):
         for row in islice(
@@ -99,13 +99,19 @@ def _text_parts(source: Source, delimiter: str) -> Iterator[Part]:
 def _refuse_text(source: Source) -> list[Block]:
     if source.head.strip() or any(chunk.strip() for chunk in source.rest):
         raise no_table(
-            source, _first_rows(source, max(_DELIMITERS, key=source.head[:4096].decode("latin-1").count))
+            source, first_rows(source, max(DELIMITERS, key=source.head[:4096].decode("latin-1").count))
         )
     source.reject(1, "", BadRecord("not_json", "the file is empty"))
     return []
 
 
 def text_rows(source: Source, delimiter: str, first_line: int = 1) -> Iterator[Row]:
+    return filled(raw_text_rows(source, delimiter, first_line))
+
+
+def raw_text_rows(source: Source, delimiter: str, first_line: int = 1) -> Iterator[Row]:
+    """Gives the empty rows too, and leaves each cell as it is."""
+
     def lines() -> Iterator[str]:
         for number, line in enumerate(
             iter(partial(source.text().readline, MAX_RECORD_BYTES + 1), ""), first_line
@@ -115,7 +121,7 @@ def text_rows(source: Source, delimiter: str, first_line: int = 1) -> Iterator[R
             yield line
 
     try:
-        yield from filled(_csv_rows(lines(), delimiter, first_line=first_line))
+        yield from _csv_rows(lines(), delimiter, first_line=first_line)
     except csv.Error as error:
         raise source.failure(
             f"a quotation mark is out of place or never closed: {error.args[1]}", error.args[0]
@@ -135,6 +141,11 @@ def _damage_named(source: Source) -> Iterator[None]:
 
 def workbook_sheets(source: Source) -> Iterator[tuple[str, Iterator[Row]]]:
     """Yields the title and rows of each sheet of an XLSX workbook, unless it would unpack too large."""
+    return ((title, filled(rows)) for title, rows in raw_sheets(source, cell_text))
+
+
+def raw_sheets(source: Source, read: Callable[[Any], str]) -> Iterator[tuple[str, Iterator[Row]]]:
+    """`read` is given each of openpyxl's cells."""
     # openpyxl is slow to import, so it is loaded only when a workbook is read.
     import openpyxl
 
@@ -151,17 +162,17 @@ def workbook_sheets(source: Source) -> Iterator[tuple[str, Iterator[Row]]]:
         workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     with closing(workbook):
         for sheet in workbook.worksheets:
-            yield sheet.title, filled(_sheet_rows(source, sheet))
+            yield sheet.title, _sheet_rows(source, sheet, read)
 
 
-def _sheet_rows(source: Source, sheet: Any) -> Iterator[Row]:
+def _sheet_rows(source: Source, sheet: Any, read: Callable[[Any], str]) -> Iterator[Row]:
     # The size that a sheet states is often wrong.
     sheet.reset_dimensions()
     rows = enumerate(sheet.iter_rows(), 1)
     while True:
         with _damage_named(source):
             line, row = next(((line, row) for line, row in rows if row or line > 1 << 20), (0, ()))
-            texts = list(map(_cell_text, row[:MOST_COLUMNS]))
+            texts = list(map(read, row[:MOST_COLUMNS]))
         if line > 1 << 20:
             raise source.failure("a sheet has more rows than a workbook can")
         if not line:
@@ -169,7 +180,7 @@ def _sheet_rows(source: Source, sheet: Any) -> Iterator[Row]:
         yield Row(line, texts)
 
 
-def _cell_text(cell: Any) -> str:
+def cell_text(cell: Any) -> str:
     """A cell's value as a user would type it. A float keeps the 15 digits that a spreadsheet shows."""
     value = cell.value
     if isinstance(value, datetime | time):

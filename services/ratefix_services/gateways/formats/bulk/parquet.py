@@ -23,7 +23,7 @@ _SLAB_BATCHES = 40
 class ParquetTable:
     def __init__(self, source: Source, content: IO[bytes], size: int) -> None:
         self._source, self._size = source, size
-        with self._damage_named():
+        with self.damage_named():
             self._file = file = pyarrow.parquet.ParquetFile(
                 content, buffer_size=CHUNK_BYTES, pre_buffer=False
             )
@@ -37,7 +37,7 @@ class ParquetTable:
 
     def slabs(self) -> Iterator[Slab]:
         line, unpacked = 1, 0
-        with self._damage_named():
+        with self.damage_named():
             for table in self._tables():
                 columns = [_kept_or_as_text(column.combine_chunks()) for column in table.columns]
                 lengths = np.zeros(len(table), np.int64)
@@ -50,6 +50,19 @@ class ParquetTable:
                     )
                 yield Slab(line + np.arange(len(table)), columns)
                 line += len(table)
+
+    def whole(self, most_cells: int) -> tuple[Any, dict[str, list[str]]]:
+        """The file as one Arrow table, and by name the text of each column that is not nested."""
+        if self._file.metadata.num_rows * self._file.metadata.num_columns > most_cells:
+            raise self._source.failure(f"it may have {most_cells:,} cells at most: split it")
+        texts: dict[str, list[str]] = {name: [] for name in self.names}
+        if len(texts) < len(self.names):
+            raise self._source.failure("two of its columns have one name")
+        for slab in self.slabs():
+            for name, column in zip(self.names, slab.columns, strict=True):
+                texts[name] += as_text(column).to_pylist()
+        with self.damage_named():
+            return self._file.read(), texts
 
     def _tables(self) -> Iterator[Any]:
         batches, size = [], 0
@@ -64,7 +77,7 @@ class ParquetTable:
             yield pa.Table.from_batches(batches)
 
     @contextmanager
-    def _damage_named(self) -> Iterator[None]:
+    def damage_named(self) -> Iterator[None]:
         try:
             yield
         except (pa.ArrowException, OSError, ValueError, OverflowError) as error:

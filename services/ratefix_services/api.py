@@ -1,0 +1,156 @@
+"""All of `ratefix.api`, with the two calls that read files: `load_sofr` and `run`.
+
+Both take the reading flags of the command line as keywords, such as `timezone="Europe/London"` or
+`columns={"SOFR": "Fix"}`, and any other setting.
+"""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, Literal
+
+from ratefix import api as _calculations
+from ratefix.accrual.periods import checked_rulebook
+from ratefix.api import *  # noqa: F403
+from ratefix.api import MissingInput, RatefixError, Rulebook, SofrHistory
+from ratefix.arguments import Day
+from ratefix.calendars import covered_day
+from ratefix.catalog import matching
+from ratefix.errors import BadRecord, listed, quoted
+from ratefix.events.outputs import Fixing, Notice, Position, read_fixing, read_reject
+from ratefix.family.shortfalls import TOO_SHORT
+from ratefix.machine.base import Message
+from ratefix_services.cli.display import Selection, reject_line
+from ratefix_services.cli.run import calculate
+from ratefix_services.cli.run_report import Outcome
+from ratefix_services.gateways.export import COLUMNS, field_of
+from ratefix_services.gateways.files import InputFiles
+from ratefix_services.gateways.frames import as_files
+from ratefix_services.gateways.sofr_files import read_sofr
+from ratefix_services.settings import BadSettings, Settings, load_settings
+
+__all__ = ["Fixings", "RatefixWarning", "load_sofr", "run"]
+__all__ += _calculations.__all__
+
+
+class RatefixWarning(UserWarning):
+    """A result was made, and there is a reason to doubt it."""
+
+
+class Fixings(list[dict[str, Any]]):
+    """The fixings of a run, as rows with the columns of an export and `detail`. `DataFrame(rows)` takes them.
+
+    `notices` are the run's own, `rejects` names each record that was refused, and `notes` says what was left
+    out of the input.
+    """
+
+    def __init__(self, rows: Iterable[dict[str, Any]] = ()) -> None:
+        super().__init__(rows)
+        self.notices: list[Notice] = []
+        self.rejects: list[str] = []
+        self.notes: list[str] = []
+
+    def __repr__(self) -> str:
+        days, marked = [row["date"] for row in self], sum(bool(row["warning"]) for row in self)
+        span = f" from {min(days)} to {max(days)}" if days else ""
+        counts = f"marked: {marked:,}; notices: {len(self.notices):,}; rejects: {len(self.rejects):,}"
+        return f"<{len(self):,} fixings{span}; {counts}>"
+
+
+def load_sofr(*inputs: Any, rulebook: Rulebook | None = None, **settings: Any) -> SofrHistory:
+    """Reads SOFR from anything that `run` takes. A row that cannot be read raises RatefixError."""
+    chosen, rejects, doubts = _settings(rulebook, settings), list[str](), list[str]()
+
+    def refuse(position: Position, _: bytes, error: BadRecord) -> None:
+        rejects.append(f"{position}: {error}")
+
+    try:
+        sofr = read_sofr(InputFiles(as_files(inputs), chosen, refuse), refuse, doubts.append, chosen.rulebook)
+    except MissingInput:
+        if not rejects:
+            raise
+    if rejects:
+        raise RatefixError(_first_of(rejects))
+    for doubt in doubts:
+        warnings.warn(doubt, RatefixWarning, stacklevel=2)
+    return sofr
+
+
+def run(
+    *inputs: Any,
+    only: str | Iterable[str] | None = None,
+    first: "Day | None" = None,
+    last: "Day | None" = None,
+    errors: Literal["raise", "keep"] = "raise",
+    rulebook: Rulebook | None = None,
+    **settings: Any,
+) -> Fixings:
+    """Does what `ratefix run` does. An input is a path, a DataFrame, a Series, a mapping of SOFR, or records.
+
+    Where the command would exit with 1, this raises RatefixError. With `errors="keep"` it gives the fixings
+    that could be made. If any is marked as possibly wrong, it issues a RatefixWarning.
+    """
+    if str(errors) not in ("raise", "keep"):
+        raise RatefixError(f'errors must be "raise" or "keep", and is {quoted(errors)}')
+    patterns = list(only) if isinstance(only, Iterable) and not isinstance(only, str) else [only]
+    wanted = None if only is None else matching(map(str, patterns))
+    days = [
+        None if day is None else covered_day(day, name) for day, name in ((first, "first"), (last, "last"))
+    ]
+    if days[0] and days[1] and days[0] > days[1]:
+        raise RatefixError(f"first is {days[0]}, which is after last")
+    outcome = _Collected(Selection(wanted, *days))
+    found = outcome.fixings
+    calculate(
+        _settings(rulebook, settings),
+        as_files(inputs),
+        wanted,
+        outcome.show,
+        report=outcome,
+        note=found.notes.append,
+    )
+    found.notes += outcome.why_none()
+    problems = found.rejects + [each.message for each in found.notices if each.severity == "error"]
+    if errors == "raise" and problems:
+        raise RatefixError(f'{_first_of(problems)}. Give errors="keep" for the fixings that could be made')
+    if errors == "raise" and not found:
+        raise MissingInput("; ".join(outcome.why_none()) or "the input determines no fixing")
+    if marked := [f"{row['benchmark']} for {row['date']}" for row in found if row["warning"]]:
+        warnings.warn(f"marked as possibly wrong: {listed(marked, 4)}", RatefixWarning, stacklevel=2)
+    return found
+
+
+class _Collected(Outcome):
+    def __init__(self, selection: Selection) -> None:
+        super().__init__(selection)
+        self.fixings = Fixings()
+
+    def take_fixing(self, raw: bytes) -> None:
+        self.fixings.append(_row(read_fixing(raw)))
+
+    def take_reject(self, message: Message) -> None:
+        self.fixings.rejects.append(reject_line(read_reject(message.value)))
+
+    def take_notice(self, notice: Notice) -> None:
+        self.fixings.notices += [notice] * (notice.code != TOO_SHORT)
+
+
+def _row(fixing: Fixing) -> dict[str, Any]:
+    typed = {"value": Decimal(fixing.value), "published_at": datetime.fromisoformat(fixing.published_at)}
+    return {name: field_of(fixing, name) for name in COLUMNS} | typed | {"detail": fixing.detail}
+
+
+def _first_of(problems: list[str]) -> str:
+    return problems[0] + f" (and {len(problems) - 1:,} more)" * bool(problems[1:])
+
+
+def _settings(rulebook: Rulebook | None, given: dict[str, Any]) -> Settings:
+    if isinstance(columns := given.get("columns"), Mapping):
+        given["columns"] = [f"{name}={heading}" for name, heading in columns.items()]
+    if unknown := given.keys() - {*Settings.model_fields, "config"}:
+        raise BadSettings(f"{quoted(min(unknown))} is no argument or setting")
+    config = given.pop("config", None)
+    settings = load_settings(None if config is None else Path(str(config)), **given)
+    return settings if rulebook is None else settings.with_rulebook(checked_rulebook(rulebook))

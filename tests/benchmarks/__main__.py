@@ -7,12 +7,13 @@ import tempfile
 from pathlib import Path
 
 from ratefix_services.runtime.broker import LocalKafka, free_port
-from tests.benchmarks import calculation, checks, embedded, long_run, tick_path
+from tests.benchmarks import calculation, checks, embedded, loans, long_run, tick_path
 
 PARTS = {
     "calculation": calculation,
     "checks": checks,
     "embedded": embedded,
+    "loans": loans,
     "tick-path": tick_path,
     "long-run": long_run,
 }

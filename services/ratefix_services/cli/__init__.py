@@ -14,6 +14,7 @@ from ratefix.errors import RatefixError
 _MODULES = {
     "run": "run",
     "inspect": "inspect",
+    "accrue": "accrue",
     "simulate": "simulate",
     "benchmarks": "benchmarks",
     "kafka": "cluster",

@@ -26,7 +26,11 @@ def table(rows: Sequence[Mapping[str, Any]]) -> Iterator[str]:
         [name.replace("_", " ") for name in columns],
         *([cell(row.get(name)) for name in columns] for row in rows),
     ]
-    widths = [max(len(line[index]) for line in grid) for index in range(len(columns))]
+    return aligned(grid)
+
+
+def aligned(grid: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
     for line in grid:
         yield "  ".join(text.ljust(width) for text, width in zip(line, widths, strict=True)).rstrip()
 

@@ -1,0 +1,192 @@
+"""`ratefix accrue`."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ratefix.accrual.history import SofrHistory
+from ratefix.errors import RatefixError, quoted
+from ratefix_services.cli import common, display, text
+from ratefix_services.gateways.export import format_of
+from ratefix_services.gateways.files import InputFiles
+from ratefix_services.gateways.formats.cells import MARKS, Style, Unclear
+from ratefix_services.gateways.sofr_files import read_sofr
+from ratefix_services.loans.book import Book, read_book
+from ratefix_services.loans.headings import TERMS, columns_of
+from ratefix_services.loans.interest import Accrued, accrue_all, daily_table
+from ratefix_services.loans.output import Table, write_table
+from ratefix_services.loans.terms import Loan, read_loans, readers
+from ratefix_services.runtime.output import whole_file
+from ratefix_services.settings import BadSettings, Settings
+
+_ADDED = ("rate", "interest")
+# In percent. A book whose margins are all smaller may have them as fractions.
+_SMALL_MARGIN = Decimal("0.1")
+
+
+@click.command()
+@click.argument("book_file", metavar="BOOK", type=click.Path(exists=True, dir_okay=False, allow_dash=True))
+@common.files_argument
+@click.option("--out", type=Path, metavar="FILE", help="Write CSV, XLSX, Parquet or JSON Lines.")
+@common.json_option
+@click.option("--principal", metavar="AMOUNT", help="In dollars.")
+@click.option("--margin", metavar="PERCENT", help="Added to SOFR once that is rounded.  [default: 0]")
+@click.option("--lookback", metavar="DAYS", help="Take each SOFR from this many business days earlier.")
+@click.option(
+    "--observation-shift/--no-observation-shift", default=None, help="Look back for the weights too."
+)
+@click.option("--lockout", metavar="DAYS", help="Repeat one SOFR for this many business days at the end.")
+@click.option("--compounded/--simple", default=None, help="How SOFR is averaged.  [default: compounded]")
+@click.option("--floor", metavar="PERCENT", help="The least that a day's SOFR counts as.")
+@click.option("--as-of", metavar="DATE", help="Accrue up to this day only.")
+@click.option("--daily", is_flag=True, help="Give one period's daily accruals instead.")
+@click.option("--line", type=int, metavar="N", help="With --daily, the line of BOOK that has the period.")
+@common.reading_options
+@common.with_settings
+def accrue(
+    settings: Settings,
+    book_file: str,
+    files: tuple[str, ...],
+    out: Path | None,
+    as_json: bool,
+    daily: bool,
+    line: int | None,
+    **terms: str | bool | None,
+) -> None:
+    """Add a rate and an interest amount to each period in BOOK, from the SOFR in FILE.
+
+    BOOK is a table with the columns start and end. It may have principal, margin, lookback,
+    observation_shift, lockout, compounded, floor and as_of. The flags of those names stand in
+    for a column that it lacks, and for an empty cell. --column also names a column of BOOK.
+    """
+    form = format_of(out, None) if out else "jsonl" if as_json else "csv"
+    if out and out.exists() and any(name != "-" and out.samefile(name) for name in (book_file, *files)):
+        raise click.UsageError(f"{out} is an input, and would be overwritten")
+    flags, (chosen, settings) = _flags(terms, settings), _own_columns(settings)
+    book, columns = _book(book_file, chosen, flags, settings)
+    loans, refusals = read_loans(book, columns, flags, settings), display.Refusals()
+    inputs = InputFiles(files, settings, refusals, common.note)
+    sofr = read_sofr(inputs, refusals, lambda doubt: common.say(f"warning: {doubt}"), settings.rulebook)
+    if unused := inputs.unused_columns():
+        raise BadSettings(f"--column {quoted(unused[0])} fits no table of SOFR")
+    if daily or line is not None:
+        _write(_daily(book, loans, line, sofr, settings), form, out)
+        sys.exit(int(refusals.count > 0))
+    results = accrue_all(loans, sofr, settings.rulebook)
+    _write(_with_results(book, columns, results), form, out)
+    sys.exit(int(_sum_up(book, columns, loans, results) or refusals.count > 0))
+
+
+def _flags(terms: Mapping[str, str | bool | None], settings: Settings) -> dict[str, Any]:
+    flags: dict[str, Any] = {}
+    read = readers(Style(settings.date_order, MARKS[settings.decimal_mark or "point"]), {})
+    for term, given in terms.items():
+        try:
+            flags |= {} if given is None else {term: read[term](str(given))}
+        except (RatefixError, ArithmeticError) as error:
+            raise click.BadParameter(str(error), param_hint=f"--{term.replace('_', '-')}") from None
+    return flags
+
+
+def _own_columns(settings: Settings) -> tuple[dict[str, str], Settings]:
+    """Splits --column into the book's headings, by term, and settings that have those for the SOFR files."""
+    chosen, rest = {}, []
+    for given in settings.columns:
+        name, equals, heading = given.partition("=")
+        if equals and (term := name.strip().lower().replace("-", "_")) in TERMS:
+            chosen[term] = heading.strip()
+        else:
+            rest.append(given)
+    return chosen, settings.model_copy(update={"columns": rest})
+
+
+def _book(
+    name: str, chosen: Mapping[str, str], flags: Mapping[str, Any], settings: Settings
+) -> tuple[Book, dict[str, int]]:
+    with InputFiles([], settings, display.Refusals()).open(name) as source:
+        book = read_book(source, chosen)
+    try:
+        columns = columns_of(book.headings, chosen, flags)
+    except Unclear as error:
+        raise RatefixError(f"{book.name}: {error}") from None
+    if not book.lines or not {"start", "end"} <= columns.keys():
+        raise RatefixError(f"{book.name}: the book has no periods")
+    if renamed := [
+        f"{quoted(book.headings[at])} is {term}" for term, at in columns.items() if book.headings[at] != term
+    ]:
+        common.note(f"{book.name}: {', '.join(renamed)}")
+    for term in sorted(flags.keys() & columns.keys()):
+        common.note(f"{book.name} has its own {term}, so the flag counts only where a cell is empty")
+    return book, columns
+
+
+def _daily(
+    book: Book, loans: Sequence[Loan | RatefixError], line: int | None, sofr: SofrHistory, settings: Settings
+) -> Table:
+    if line not in book.lines and (line is not None or book.lines[1:]):
+        raise click.UsageError(
+            f"give --line with a line of the book, from {book.lines[0]} to {book.lines[-1]}"
+        )
+    row = 0 if line is None else book.lines.index(line)
+    try:
+        if not isinstance(loan := loans[row], Loan):
+            raise loan
+        days = list(daily_table(loan, sofr, settings.rulebook))
+    except RatefixError as error:
+        raise RatefixError(f"{book.name}:{book.lines[row]}: {error}") from None
+    names = list(days[0])
+    return Table(names, [[day[name] for day in days] for name in names], range(3, len(names)), range(3))
+
+
+def _with_results(book: Book, columns: Mapping[str, int], results: Sequence[Accrued]) -> Table:
+    headings = list(book.headings)
+    for at, heading in enumerate(headings):
+        if heading.strip().lower() in _ADDED:
+            while headings[at] in book.headings:
+                headings[at] = f"book_{headings[at]}"
+            common.note(
+                f"{book.name} has a column {quoted(heading)}, which is written as {quoted(headings[at])}"
+            )
+    added = [[each.rate for each in results], [each.interest for each in results]]
+    places = range(len(headings), len(headings) + len(added))
+    return Table([*headings, *_ADDED], [*book.columns, *added], places, set(columns.values()), book.table)
+
+
+def _write(table: Table, form: str, out: Path | None) -> None:
+    if not out and form == "csv" and sys.stdout.isatty():
+        grid = [
+            list(map(common.printable, row)) for row in (table.headings, *zip(*table.columns, strict=True))
+        ]
+        for line in text.aligned(grid):
+            click.echo(line)
+        return
+    with whole_file(out) if out and str(out) != "-" else nullcontext(sys.stdout.buffer) as stream:
+        write_table(table, form, stream)
+        stream.flush()
+
+
+def _sum_up(
+    book: Book, columns: Mapping[str, int], loans: Sequence[Loan | RatefixError], results: Sequence[Accrued]
+) -> bool:
+    """Names the rows that were not done, and gives whether there are any."""
+    failed = [(line, each.error) for line, each in zip(book.lines, results, strict=True) if each.error]
+    for line, error in failed:
+        common.say(f"{book.name}:{line}: rejected: {error}")
+    sound = [each for each in loans if isinstance(each, Loan)]
+    if 0 < max((abs(each.margin) for each in sound), default=0) < _SMALL_MARGIN:
+        common.say(f"warning: every margin is under {_SMALL_MARGIN}%: write 1.5% as 1.5, and not as 0.015")
+    if count := sum(each.period.terms.observation_shift and not each.period.terms.lookback for each in sound):
+        common.say(
+            f"warning: {count:,} periods have an observation shift and no lookback, so nothing is shifted"
+        )
+    if count := sum(each.principal is None for each in sound):
+        remedy = "" if "principal" in columns else ": give --principal, or --column principal=HEADING"
+        common.note(f"{count:,} periods have no principal, and so no interest{remedy}")
+    total = sum(Decimal(each.interest) for each in results if each.interest)
+    common.say(f"periods: {len(results) - len(failed):,}; rejected: {len(failed):,}; interest: {total:,.2f}")
+    return bool(failed)

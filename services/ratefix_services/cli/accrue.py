@@ -1,5 +1,6 @@
 """`ratefix accrue`."""
 
+import gc
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
@@ -67,6 +68,9 @@ def accrue(
     form = format_of(out, None) if out else "jsonl" if as_json else "csv"
     if out and out.exists() and any(name != "-" and out.samefile(name) for name in (book_file, *files)):
         raise click.UsageError(f"{out} is an input, and would be overwritten")
+    # A book is millions of objects in no cycle, and collecting among them would take a third of the time.
+    gc.disable()
+    click.get_current_context().call_on_close(gc.enable)
     flags, (chosen, settings) = _flags(terms, settings), _own_columns(settings)
     book, columns = _book(book_file, chosen, flags, settings)
     loans, refusals = read_loans(book, columns, flags, settings), display.Refusals()

@@ -15,6 +15,7 @@ from ratefix_services.loans.headings import is_header
 
 # A book is held in memory whole.
 MOST_CELLS = 30_000_000
+_ROWS_AT_ONCE = 10_000
 
 
 class Typed(str):
@@ -62,11 +63,18 @@ def read_book(source: Source, chosen: Mapping[str, str]) -> Book:
         return _from_json(source, chosen)
     for delimiter in sheets.DELIMITERS:
         if any(is_header(row.cells, chosen) for row in sheets.first_rows(source, delimiter)):
-            book = _from_rows(source, source.name, sheets.raw_text_rows(source, delimiter), chosen)
+            lines = io.StringIO(source.text().read(), newline="")
+            book = _from_rows(source, source.name, sheets.rows_of_lines(source, lines, delimiter), chosen)
             book.has_plain_numbers = False
             return book
     likeliest = max(sheets.DELIMITERS, key=source.head[:4096].decode("latin-1").count)
     raise _no_header(source, sheets.first_rows(source, likeliest))
+
+
+def _too_large(source: Source) -> Exception:
+    return source.failure(
+        f"a book may have {sheets.MOST_COLUMNS - 1} columns and {MOST_CELLS:,} cells at most"
+    )
 
 
 def _no_header(source: Source, rows: Sequence[Row]) -> Exception:
@@ -83,13 +91,12 @@ def _from_rows(source: Source, name: str, rows: Iterable[Row], chosen: Mapping[s
     at = next((at for at, row in enumerate(first) if is_header(row.cells, chosen)), None)
     if at is None:
         raise _no_header(source, first)
-    headings, body, cells = first[at].cells, [], 0
-    for row in chain(first[at + 1 :], rows):
-        body.append(row)
-        if len(row.cells) >= sheets.MOST_COLUMNS:
-            raise source.failure(f"a book may have {sheets.MOST_COLUMNS - 1} columns at most", row.line)
-        if len(body) * (cells := max(cells, len(row.cells), len(headings))) > MOST_CELLS:
-            raise source.failure(f"a book may have {MOST_CELLS:,} cells at most: split it", row.line)
+    headings, body, cells = first[at].cells, first[at + 1 :], 0
+    for some in chain([first], iter(lambda: list(islice(rows, _ROWS_AT_ONCE)), [])):
+        body += some if some is not first else ()
+        cells = max(cells, *(len(row.cells) for row in some))
+        if cells >= sheets.MOST_COLUMNS or cells * len(body) > MOST_CELLS:
+            raise _too_large(source)
     columns = list(zip_longest(headings, *(row.cells for row in body), fillvalue=""))
     while not "".join(columns[-1]).strip():
         columns.pop()
@@ -142,9 +149,7 @@ def _from_json(source: Source, chosen: Mapping[str, str]) -> Book:
     objects = list(_objects(source, faults))
     names = list(dict.fromkeys(name for _, each in objects for name in each))
     if len(names) >= sheets.MOST_COLUMNS or len(names) * len(objects) > MOST_CELLS:
-        raise source.failure(
-            f"a book may have {sheets.MOST_COLUMNS - 1} columns and {MOST_CELLS:,} cells at most"
-        )
+        raise _too_large(source)
     if not is_header(names, chosen):
         raise _no_header(source, [Row(0, names)])
     columns: list[Sequence[str]] = [[_typed(each.get(name)) for _, each in objects] for name in names]

@@ -17,8 +17,6 @@ from ratefix_services.loans.book import Typed
 
 _SHEET_ROWS, _CELL_CHARACTERS = 1_048_575, 32_767
 _CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
-# Finds, in cells that each follow a line feed, one that may need an apostrophe.
-_LIKE_A_FORMULA = re.compile(r"\n\s*[=+@-]")
 _json = msgspec.json.Encoder(decimal_format="number", enc_hook=str).encode
 
 
@@ -41,7 +39,9 @@ def write_table(table: Table, form: str, stream: IO[bytes]) -> None:
 
 def _inert(column: Sequence[str]) -> Iterable[str]:
     joined = "\n" + "\n".join(column)
-    if not _LIKE_A_FORMULA.search(joined) and not _CONTROLS.search(joined):
+    if "".join(column).isprintable() and not any(
+        f"\n{start}" in joined for start in " =+-@" if start in joined
+    ):
         return column
     texts = (_CONTROLS.sub(" ", text) for text in column)
     return (

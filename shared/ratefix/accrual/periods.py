@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
-from decimal import Decimal
+from decimal import ROUND_HALF_UP, Context, Decimal
 from fractions import Fraction
+from functools import lru_cache
 from itertools import repeat
 from operator import call
 from typing import TYPE_CHECKING, Any, Literal
@@ -16,7 +17,6 @@ from ratefix.arguments import Day, Number, as_count, as_number, as_switch, is_ab
 from ratefix.calendars import covered_day
 from ratefix.compounding import YEAR_PERCENT, Accrual
 from ratefix.daily_rates import RATE_LIMITS
-from ratefix.decimals import ratio_text
 from ratefix.errors import RatefixError, quoted
 from ratefix.rulebook import Rulebook
 
@@ -24,13 +24,15 @@ Sofr = Any
 """SOFR in percent by day: a mapping, a pandas Series or a `SofrHistory`."""
 
 BUILT_IN = Rulebook.build()
-_ZERO = Decimal(0)
+_ZERO, _CENT, _NO_CENTS, _YEAR_IN_MILLS = Decimal(0), Decimal("0.01"), Decimal("0.00"), YEAR_PERCENT // 1000
+_EXACT = Context(prec=10_000, rounding=ROUND_HALF_UP)
 
 
 def interest_text(principal: Decimal, rate: Decimal, days: int) -> str:
     """Actual/360, to the cent."""
-    (a, b), (c, d) = principal.as_integer_ratio(), rate.as_integer_ratio()
-    return ratio_text(a * c * days, b * d * YEAR_PERCENT, 2)
+    # Cut off after the third place, an amount rounds to the cent as it would in full.
+    mills = _EXACT.divide_int(_EXACT.multiply(_EXACT.multiply(principal, rate), days), _YEAR_IN_MILLS)
+    return str(_EXACT.scaleb(mills, -3).quantize(_CENT, None, _EXACT) or _NO_CENTS)
 
 
 class _WorkedOutOnDemand:
@@ -120,9 +122,19 @@ def period_of(
     floor: Decimal | None,
     as_of: date,
 ) -> Period:
-    good_friday = rulebook.on(start).derived.count_good_friday
-    terms = Terms(compounded, lookback, observation_shift, lockout, floor, good_friday)
-    return Period(start, end, min(end, as_of), terms, spread)
+    terms = _shared_terms(
+        compounded, lookback, observation_shift, lockout, floor, _good_friday(rulebook, start)
+    )
+    return Period(start, end, end if end < as_of else as_of, terms, spread)
+
+
+# A book has many periods, and few different terms and start days.
+_shared_terms = lru_cache(maxsize=1024)(Terms)
+
+
+@lru_cache(maxsize=16384)
+def _good_friday(rulebook: Rulebook, start: date) -> bool:
+    return rulebook.on(start).derived.count_good_friday
 
 
 def rate_of(history: SofrHistory, period: Period, rulebook: Rulebook) -> PeriodRate:

@@ -106,12 +106,6 @@ def _refuse_text(source: Source) -> list[Block]:
 
 
 def text_rows(source: Source, delimiter: str, first_line: int = 1) -> Iterator[Row]:
-    return filled(raw_text_rows(source, delimiter, first_line))
-
-
-def raw_text_rows(source: Source, delimiter: str, first_line: int = 1) -> Iterator[Row]:
-    """Gives the empty rows too, and leaves each cell as it is."""
-
     def lines() -> Iterator[str]:
         for number, line in enumerate(
             iter(partial(source.text().readline, MAX_RECORD_BYTES + 1), ""), first_line
@@ -120,8 +114,13 @@ def raw_text_rows(source: Source, delimiter: str, first_line: int = 1) -> Iterat
                 raise source.failure(f"the line is over {MAX_RECORD_BYTES >> 10} KiB", number)
             yield line
 
+    return filled(rows_of_lines(source, lines(), delimiter, first_line))
+
+
+def rows_of_lines(source: Source, lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:
+    """Gives the empty rows too, and leaves each cell as it is."""
     try:
-        yield from _csv_rows(lines(), delimiter, first_line=first_line)
+        yield from _csv_rows(lines, delimiter, first_line=first_line)
     except csv.Error as error:
         raise source.failure(
             f"a quotation mark is out of place or never closed: {error.args[1]}", error.args[0]

@@ -18,9 +18,9 @@ def run_on(*arguments):
     return ratefix_command("run", *map(str, arguments), "--json")
 
 
-def medians(commands, runs):
+def medians(commands, runs, statuses=(0,)):
     """By name, the seconds and the peak megabytes. The runs are interleaved."""
-    rounds = [[run_process(command) for command in commands.values()] for _ in range(runs)]
+    rounds = [[run_process(command, statuses) for command in commands.values()] for _ in range(runs)]
     figures = ([median(values) for values in zip(*each, strict=True)] for each in zip(*rounds, strict=True))
     return dict(zip(commands, figures, strict=True))
 
@@ -82,7 +82,8 @@ def few_days(folder, runs):
         "two adjacent SOFR rows": run_on(sofr_file(folder / "near.csv", ["2001-01-03", "2001-01-04"])),
         "two rows 88 years apart": run_on(sofr_file(folder / "far.csv", ["2001-01-03", "2089-01-04"])),
     }
-    yield from shown(figures := medians(commands, runs))
+    # The SOFR that is missing between the two distant rows is an error.
+    yield from shown(figures := medians(commands, runs, (0, 1)))
     years, day, near, far = (seconds for seconds, _ in figures.values())
     yield against("one day / eight years", day / years, at_most=0.25)
     yield against("88 years apart / adjacent", far / near, at_most=1.3)

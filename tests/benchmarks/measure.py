@@ -27,7 +27,7 @@ def timed(function, *arguments):
     return function(*arguments), time.perf_counter() - started
 
 
-def run_process(command):
+def run_process(command, statuses=(0,)):
     """Its seconds, and its peak memory in MB."""
     started = time.perf_counter()
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
@@ -36,7 +36,7 @@ def run_process(command):
     while not os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
         peak = max(peak, memory_mb(process.pid, "VmHWM"))
         time.sleep(0.02)
-    assert process.wait() == 0, command
+    assert process.wait() in statuses, command
     return time.perf_counter() - started, peak
 
 

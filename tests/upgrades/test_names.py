@@ -49,13 +49,18 @@ def breakages(old, new):
                     found = collection[path]
                     parent.members[path] = found.final_target if found.is_alias else found
                     parent.members[path].public = True
-    # A constant's value may be corrected, and an attribute's is only the expression that first sets it.
-    harmless = griffe.BreakageKind.ATTRIBUTE_CHANGED_VALUE
     return [
         f"{each.obj.path}: {each.kind.value}"
         for each in griffe.find_breaking_changes(before, after)
-        if each.kind is not harmless
+        if not is_harmless(each)
     ]
+
+
+def is_harmless(change):
+    """A constant's value may be corrected, and a private constant that is a default may become public."""
+    if change.kind is griffe.BreakageKind.PARAMETER_CHANGED_DEFAULT:
+        return str(change.old_value.default) == f"_{change.new_value.default}"
+    return change.kind is griffe.BreakageKind.ATTRIBUTE_CHANGED_VALUE
 
 
 def modules_of(parent):
@@ -82,12 +87,13 @@ def test_no_public_name_has_changed_in_a_way_that_breaks_a_caller(release):
     ("file", "old", "new", "found"),
     [
         (
-            "api.py",
+            "accrual/periods.py",
             "    lockout: int = 0,",
             "    lock_out: int = 0,",
             "rate_in_arrears: Parameter was removed",
         ),
-        ("api.py", "def sofr_average(", "def average(", "sofr_average: Public object was removed"),
+        ("accrual/periods.py", "lookback: int = 0,", "lookback: int = 5,", "Parameter default was changed"),
+        ("api.py", "def repo_rate(", "def repo(", "repo_rate: Public object was removed"),
         (
             "term_sofr/rates.py",
             "    unrounded: float",

@@ -36,6 +36,7 @@ WRITTEN = {
     "notice": outputs.Notice,
     "settings": outputs.SettingsRecord,
     "status": outputs.FixingStatus,
+    "supplied": outputs.SuppliedValue,
     "workings": outputs.Workings,
     "futures-aggregate": outputs.FuturesAggregate,
     "repo-aggregate": outputs.RepoAggregate,

@@ -65,6 +65,7 @@ ALIASES = {
     "ratefix.rulebook:BUILT_IN_VERSION": "ratefix.versions:LATEST_VERSION",
     "ratefix.rulebook:merged": "ratefix.conventions:merged",
     "ratefix.stamps": "ratefix.timestamps",
+    "ratefix_services.audit.compare:PLOT_FORMATS": "ratefix_services.audit.figures:PLOT_FORMATS",
     "ratefix_services.audit.raw": "ratefix_services.audit.input_reconciliation",
     "ratefix_services.audit.raw:RawCheck": "ratefix_services.audit.input_reconciliation:InputReconciliation",
     "ratefix_services.audit.trail:KafkaTrail": "ratefix_services.audit.kafka_trail:KafkaTrail",

@@ -153,6 +153,12 @@ class System(Output):
     def upstream_seats(self):
         return [seat for topic in topics.TIMED_INPUTS for seat in self.seats[topic]]
 
+    def commit(self):
+        """Takes what the fixing service sends only as it commits."""
+        self.fixing_seat.commit()
+        self.pump(self.fixing_seat.machine.take_output())
+        return self
+
     def restart(self):
         for seat in (self.fixing_seat, self.indicative_seat, *self.upstream_seats()):
             seat.restart()

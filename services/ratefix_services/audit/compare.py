@@ -10,13 +10,12 @@ from msgspec import Struct
 
 from ratefix.catalog import SCHEDULE_OF, is_level
 from ratefix.decimals import rounded_text
-from ratefix.errors import BadRecord
+from ratefix.errors import BadRecord, listed, quoted
 from ratefix.events.codec import Reader
 from ratefix.events.outputs import Position
+from ratefix_services.audit.figures import new_figure, save
 from ratefix_services.gateways.records import Block, Refuse
-from ratefix_services.runtime.output import whole_file
 
-PLOT_FORMATS = ("png", "svg", "pdf")
 _BARS = "▁▂▃▄▅▆▇█"
 _SPARK_WIDTH, _MOST_LINES = 30, 10
 
@@ -60,12 +59,23 @@ def read_values(blocks: Iterable[Block], refuse: Refuse) -> Values:
     return values
 
 
+def gap_bp(name: str, ours: Decimal, published: Decimal) -> Decimal:
+    return (ours - published) * (10_000 / published if is_level(name) and published else 100)
+
+
+def cover_of(values: Values) -> str:
+    """What a file holds, for a message."""
+    if not values:
+        return "nothing that was asked for"
+    names, days = (sorted(set(each)) for each in zip(*values, strict=True))
+    return f"{listed([*map(quoted, names)], 4)} from {days[0]} to {days[-1]}"
+
+
 def gaps(ours: Values, published: Values) -> dict[str, list[Gap]]:
     found: dict[str, list[Gap]] = {name: [] for name in SCHEDULE_OF}
     for name, day in sorted(ours.keys() & published.keys()):
         mine, theirs = ours[name, day], published[name, day]
-        to_bp = 10_000 / theirs if is_level(name) and theirs else 100
-        found.setdefault(name, []).append(Gap(day, mine, theirs, (mine - theirs) * to_bp))
+        found.setdefault(name, []).append(Gap(day, mine, theirs, gap_bp(name, mine, theirs)))
     return {name: each for name, each in found.items() if each}
 
 
@@ -80,6 +90,7 @@ def summary(name: str, its_gaps: Sequence[Gap], tolerance: Decimal) -> dict[str,
         "days": len(its_gaps),
         "past_tolerance": sum(abs(gap.bp) > tolerance for gap in its_gaps),
         "mean_bp": rounded_text(sum((gap.bp for gap in its_gaps), Decimal(0)) / len(its_gaps), 4),
+        "mean_abs_bp": rounded_text(sum((abs(gap.bp) for gap in its_gaps), Decimal(0)) / len(its_gaps), 4),
         "worst_bp": rounded_text(worst.bp, 4),
         "worst_day": worst.day,
         "size_by_day": "".join(_BARS[int(peak / (abs(worst.bp) or 1) * (len(_BARS) - 1))] for peak in peaks),
@@ -88,10 +99,7 @@ def summary(name: str, its_gaps: Sequence[Gap], tolerance: Decimal) -> dict[str,
 
 def plot(found: Mapping[str, Sequence[Gap]], tolerance: Decimal, path: Path) -> None:
     """The benchmarks that differ most."""
-    # Only a plot is worth the time that this takes to import.
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(10, 5), layout="constrained")
+    figure = new_figure(10, 5)
     axes: Any = figure.subplots()
     axes.axhspan(-float(tolerance), float(tolerance), color="0.92", label=f"within {tolerance} bp")
     for name in sorted(found, key=lambda name: -max(abs(gap.bp) for gap in found[name]))[:_MOST_LINES]:
@@ -103,5 +111,4 @@ def plot(found: Mapping[str, Sequence[Gap]], tolerance: Decimal, path: Path) -> 
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right upper")
     figure.autofmt_xdate()
-    with whole_file(path) as stream:
-        figure.savefig(stream, format=path.suffix.lower().removeprefix("."))
+    save(figure, path)

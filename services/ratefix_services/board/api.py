@@ -1,6 +1,7 @@
 """The read-only API as plain functions, and the table from which its routes and OpenAPI document come."""
 
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from decimal import Decimal
@@ -9,16 +10,24 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from ratefix.catalog import SCHEDULE_OF, matching
+from ratefix.catalog import SCHEDULE_OF, is_level, matching
+from ratefix.decimals import rounded_text
 from ratefix.errors import RatefixError, quoted
 from ratefix.events.outputs import Fixing, FuturesAggregate, Indicative, Notice, RepoAggregate
 from ratefix.rulebook import Rulebook
+from ratefix.term_sofr.meeting_odds import MeetingOdds, meeting_odds
+from ratefix_services.audit.compare import gap_bp
 from ratefix_services.audit.explain import assemble
+from ratefix_services.board.attention import Attention, Publication, situation
+from ratefix_services.board.curves import curves
 from ratefix_services.board.read_model import ReadModel
 from ratefix_services.gateways.export import csv_text
 
 PREFIX = "/api/v1"
 MOST_ROWS = 1000
+_LONGEST_FILTER = 400
+_SEVERITIES = ("info", "warning", "error")
+_IMPLIED_BY = "SOFR futures, and not federal funds futures"
 
 
 class ApiError(RatefixError):
@@ -27,6 +36,26 @@ class ApiError(RatefixError):
     def __init__(self, status: int, message: str) -> None:
         super().__init__(message)
         self.status = status
+
+
+def wanted_ids(globs: str) -> set[str]:
+    """The ids that match any of some globs, which have commas between them."""
+    if len(globs) > _LONGEST_FILTER:
+        raise ApiError(400, f"`only` may have {_LONGEST_FILTER} characters at most")
+    try:
+        return matching(globs.split(","))
+    except RatefixError as error:
+        raise ApiError(400, str(error)) from None
+
+
+def check_query(names: Sequence[str], known: Collection[str]) -> None:
+    """A misspelt filter that was ignored would give an answer that looks right."""
+    for name in names:
+        if name not in known:
+            takes = f"it takes {', '.join(known)}" if known else "it takes none"
+            raise ApiError(400, f"{quoted(name)} is no parameter of this path: {takes}")
+        if names.count(name) > 1:
+            raise ApiError(400, f"`{name}` is given twice")
 
 
 class Csv(NamedTuple):
@@ -55,6 +84,14 @@ class Call(NamedTuple):
         except ValueError:
             raise ApiError(400, f"`{name}` must be a date like 2024-09-17") from None
 
+    def only(self) -> set[str]:
+        return wanted_ids(self.given.get("only", "*"))
+
+    def is_csv(self) -> bool:
+        if (form := self.given.get("format", "json")) not in ("json", "csv"):
+            raise ApiError(400, "`format` must be json or csv")
+        return form == "csv"
+
     def number(self, name: str, least: int, most: int) -> int | None:
         text = self.given.get(name)
         if text is not None and not (
@@ -66,35 +103,58 @@ class Call(NamedTuple):
 
 def benchmarks(call: Call) -> dict[str, Any]:
     conventions = call.rulebook.on(datetime.now(UTC).date())
-    return {"benchmarks": [schedule.listing(name, conventions) for name, schedule in SCHEDULE_OF.items()]}
+    listings = (schedule.listing(name, conventions) for name, schedule in SCHEDULE_OF.items())
+    return {
+        "benchmarks": [
+            each | {"unit": "level" if is_level(each["benchmark"]) else "percent"} for each in listings
+        ]
+    }
+
+
+def _official(model: ReadModel, fixing: Fixing) -> dict[str, str] | None:
+    """The value that was supplied for a fixing, and ours less that in basis points."""
+    if (value := model.supplied.get(fixing.benchmark, {}).get(fixing.date)) is None:
+        return None
+    return {
+        "value": f"{value:f}",
+        "gap_bp": rounded_text(gap_bp(fixing.benchmark, Decimal(fixing.value), value), 3),
+    }
+
+
+def _row(model: ReadModel, benchmark: str, days: Sequence[date]) -> dict[str, Any]:
+    """The fixing of the last of some days, with its change from the one before and any official value."""
+    *before, fixing = (model.revisions(benchmark, day)[-1] for day in days[-2:])
+    change = f"{Decimal(fixing.value) - Decimal(before[0].value):f}" if before else None
+    return {**msgspec.to_builtins(fixing), "change": change, "official": _official(model, fixing)}
 
 
 def latest(call: Call) -> dict[str, Any]:
-    try:
-        wanted = matching([call.given.get("only", "*")[:64]])
-    except RatefixError as error:
-        raise ApiError(400, str(error)) from None
-    rows = []
-    for benchmark in filter(wanted.__contains__, SCHEDULE_OF):
-        if last_two := [call.model.revisions(benchmark, day)[-1] for day in call.model.days(benchmark)[-2:]]:
-            change = f"{Decimal(last_two[1].value) - Decimal(last_two[0].value):f}" if last_two[1:] else None
-            rows.append(msgspec.to_builtins(last_two[-1]) | {"change": change})
-    return {"fixings": rows}
+    names = filter(call.only().__contains__, SCHEDULE_OF)
+    return {"fixings": [_row(call.model, name, days) for name in names if (days := call.model.days(name))]}
+
+
+def of_a_date(call: Call) -> dict[str, Any] | Csv:
+    if "date" not in call.given:
+        raise ApiError(400, "give a `date` like 2024-09-17")
+    day, model, as_csv = call.day("date"), call.model, call.is_csv()
+    names = [name for name in filter(call.only().__contains__, SCHEDULE_OF) if model.revisions(name, day)]
+    if as_csv:
+        return Csv(csv_text(model.revisions(name, day)[-1] for name in names), None)
+    return {
+        "fixings": [_row(model, name, [each for each in model.days(name) if each <= day]) for name in names]
+    }
 
 
 def history(call: Call) -> dict[str, Any] | Csv:
-    benchmark, limit, form = (
-        call.benchmark,
-        call.number("limit", 1, MOST_ROWS) or 250,
-        call.given.get("format", "json"),
-    )
-    if form not in ("json", "csv"):
-        raise ApiError(400, "`format` must be json or csv")
+    benchmark, limit, as_csv = call.benchmark, call.number("limit", 1, MOST_ROWS) or 250, call.is_csv()
     first, last = call.day("from"), min(call.day("to", date.max), call.day("cursor", date.max))
     days = [day for day in reversed(call.model.days(benchmark)) if first <= day <= last]
     page: list[Fixing] = [call.model.revisions(benchmark, day)[-1] for day in days[:limit]]
     following = str(days[limit]) if days[limit:] else None
-    return Csv(csv_text(page), following) if form == "csv" else {"fixings": page, "next": following}
+    if as_csv:
+        return Csv(csv_text(page), following)
+    official = {str(each.date): found for each in page if (found := _official(call.model, each))}
+    return {"fixings": page, "next": following, "official": official}
 
 
 def revisions(call: Call) -> dict[str, Any]:
@@ -104,12 +164,35 @@ def revisions(call: Call) -> dict[str, Any]:
 
 
 def workings(call: Call) -> dict[str, Any]:
-    found, model = revisions(call)["revisions"], call.model
+    model = call.model
+    found = model.revisions(call.benchmark, call.day("date"))
     notices = reversed([notice for _, notice in model.notices_newest_first()])
-    revision = call.number("revision", 0, len(found) - 1)
-    return assemble(
-        call.benchmark, call.day("date"), revision, found, model.sheets, notices, lambda _: call.rulebook
-    )
+    revision = call.number("revision", 0, max(len(found) - 1, 0))
+    try:
+        explained = assemble(
+            call.benchmark, call.day("date"), revision, found, model.sheets, notices, lambda _: call.rulebook
+        )
+    except RatefixError as error:
+        raise ApiError(404, str(error)) from None
+    return explained | {
+        "official": _official(model, found[-1 if revision is None else revision]) if found else None
+    }
+
+
+def status(call: Call) -> dict[str, Any]:
+    return msgspec.structs.asdict(situation(call.model, call.rulebook, time.time()))
+
+
+def meetings(call: Call) -> dict[str, Any]:
+    curve, before = [*islice(curves(call.model), 2), None, None][:2]
+    return {
+        "implied_by": _IMPLIED_BY,
+        "basis": curve and curve.basis,
+        "sampling_day": curve and curve.sampling_day,
+        "compared_with": before and before.sampling_day,
+        "overnight_rate": curve.fit["overnight_rate"] if curve else None,
+        "meetings": meeting_odds(curve.fit, before.fit if before else None) if curve else [],
+    }
 
 
 def indicative(call: Call) -> dict[str, Any]:
@@ -123,7 +206,14 @@ def intraday(call: Call) -> dict[str, Any]:
 
 def notices(call: Call) -> dict[str, Any]:
     limit = call.number("limit", 1, MOST_ROWS) or 100
-    page = list(islice(call.model.notices_newest_first(call.number("cursor", 0, 2**62)), limit + 1))
+    if (least := call.given.get("severity", "info")) not in _SEVERITIES:
+        raise ApiError(400, "`severity` must be info, warning or error")
+    every = call.model.notices_newest_first(call.number("cursor", 0, 2**62))
+    page = list(
+        islice(
+            (each for each in every if each[1].severity in _SEVERITIES[_SEVERITIES.index(least) :]), limit + 1
+        )
+    )
     return {
         "notices": [notice for _, notice in page[:limit]],
         "next": str(page[limit - 1][0]) if page[limit:] else None,
@@ -149,6 +239,7 @@ class Route:
 
 
 _PAGING = {"limit": f"The most rows, up to {MOST_ROWS}.", "cursor": "The `next` of the page before."}
+ONLY = {"only": "Globs of ids, with commas between them."}
 _ROWS = list[dict[str, Any]]
 
 ROUTES = (
@@ -161,15 +252,47 @@ ROUTES = (
     Route(
         "/latest",
         latest,
-        "Each benchmark's latest fixing, with its `change` from the date before.",
+        "Each benchmark's latest fixing, with its `change` from the date before and any `official` value.",
         {"fixings": list[Fixing]},
-        {"only": "A glob of ids."},
+        ONLY,
+    ),
+    Route(
+        "/fixings",
+        of_a_date,
+        "All fixings of one date, each with its `change` and any `official` value.",
+        {"fixings": list[Fixing]},
+        {"date": "The date, which must be given.", **ONLY, "format": "json or csv."},
+    ),
+    Route(
+        "/status",
+        status,
+        "The market time, the next publications, and the fixings that are held, flagged or late.",
+        {
+            "mode": str,
+            "time": str | None,
+            "stalled": bool,
+            "next": list[Publication],
+            "attention": list[Attention],
+        },
+    ),
+    Route(
+        "/meetings",
+        meetings,
+        "What SOFR futures imply for each FOMC meeting, from the latest curve.",
+        {
+            "implied_by": str,
+            "basis": str | None,
+            "sampling_day": date | None,
+            "compared_with": date | None,
+            "overnight_rate": str | None,
+            "meetings": list[MeetingOdds],
+        },
     ),
     Route(
         "/fixings/{benchmark}",
         history,
         "The last revision for each date, newest first. As CSV, the next cursor is in the Link header.",
-        {"fixings": list[Fixing], "next": str | None},
+        {"fixings": list[Fixing], "next": str | None, "official": dict[str, dict[str, str]]},
         {"from": "The first date.", "to": "The last date.", **_PAGING, "format": "json or csv."},
     ),
     Route(
@@ -178,8 +301,14 @@ ROUTES = (
     Route(
         "/fixings/{benchmark}/{date}/workings",
         workings,
-        "How a fixing was reached, as `ratefix explain --json` gives it.",
-        {"fixing": Fixing, "revisions": list[Fixing], "workings": dict[str, Any], "notices": list[Notice]},
+        "How a fixing was reached, as `ratefix explain --json` gives it. One that is held has no `fixing`.",
+        {
+            "fixing": Fixing | None,
+            "revisions": list[Fixing],
+            "workings": dict[str, Any],
+            "notices": list[Notice],
+            "official": dict[str, str] | None,
+        },
         {"revision": "By default the last."},
     ),
     Route(
@@ -195,7 +324,11 @@ ROUTES = (
         {"aggregates": list[FuturesAggregate | RepoAggregate]},
     ),
     Route(
-        "/notices", notices, "Notices, newest first.", {"notices": list[Notice], "next": str | None}, _PAGING
+        "/notices",
+        notices,
+        "Notices, newest first.",
+        {"notices": list[Notice], "next": str | None},
+        {**_PAGING, "severity": "The least: info, warning or error."},
     ),
     Route("/rejects", rejects, "The latest refused records, newest first.", {"rejects": _ROWS}),
 )

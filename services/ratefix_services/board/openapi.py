@@ -6,13 +6,14 @@ from typing import Any
 import msgspec
 
 from ratefix_services.board.api import PREFIX, ROUTES, Route
+from ratefix_services.board.stream import QUERY
 
 _TEXT = {"type": "string"}
 _ERROR = {
     "application/json": {"schema": {"type": "object", "properties": {"error": _TEXT}, "required": ["error"]}}
 }
 _ERRORS = {
-    "400": {"description": "A parameter is wrong.", "content": _ERROR},
+    "400": {"description": "A parameter is wrong, unknown or given twice.", "content": _ERROR},
     "404": {"description": "There is no such benchmark or fixing.", "content": _ERROR},
     "503": {"description": "The board is catching up with its topics.", "content": _ERROR},
 }
@@ -21,12 +22,10 @@ _STREAM = {
     "description": "Given the id of the last event seen, it sends each fixing and notice since, once.",
     "parameters": [
         {"name": "Last-Event-ID", "in": "header", "schema": _TEXT},
-        {
-            "name": "since",
-            "in": "query",
-            "schema": _TEXT,
-            "description": "The same, or `start` for everything.",
-        },
+        *(
+            {"name": name, "in": "query", "schema": _TEXT, "description": text}
+            for name, text in QUERY.items()
+        ),
     ],
     "responses": {
         "200": {"description": "The stream.", "content": {"text/event-stream": {"schema": _TEXT}}},

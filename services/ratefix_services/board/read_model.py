@@ -4,6 +4,7 @@ from bisect import bisect_right, insort
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from datetime import date, timedelta
+from decimal import Decimal
 from typing import Any
 
 import msgspec
@@ -12,11 +13,13 @@ from ratefix.events.codec import encode
 from ratefix.events.keys import key_text
 from ratefix.events.outputs import (
     Fixing,
+    FixingStatus,
     FuturesAggregate,
     Indicative,
     Notice,
     RepoAggregate,
     RepoPart,
+    SuppliedValue,
     Workings,
     read_fixing,
     read_notice,
@@ -31,8 +34,17 @@ _LATEST = "latest"
 
 _read_indicative = msgspec.json.Decoder(Indicative).decode
 _read_aggregate = msgspec.json.Decoder(FuturesAggregate | RepoAggregate | RepoPart).decode
+_read_status = msgspec.json.Decoder(FixingStatus).decode
+_read_supplied = msgspec.json.Decoder(SuppliedValue).decode
 
 Table = MutableMapping[str, bytes]
+
+
+class _Kind(msgspec.Struct):
+    type: str | None = None
+
+
+_read_kind = msgspec.json.Decoder(_Kind).decode
 
 
 class Log:
@@ -67,8 +79,12 @@ class ReadModel:
 
     def __init__(self, tables: Mapping[str, Table]) -> None:
         self._tables = tables
-        # Counts the changes to each table.
-        self.versions = dict.fromkeys(tables, 0)
+        # Counts the changes to each table, and to the supplied values.
+        self.versions = dict.fromkeys([*tables, "supplied"], 0)
+        self.status: FixingStatus | None = None
+        # When the fixing service wrote that status, in seconds since the epoch. None if that is not known.
+        self.status_written_at: float | None = None
+        self.supplied: dict[str, dict[date, Decimal]] = defaultdict(dict)
         self.rebuild()
 
     def rebuild(self) -> None:
@@ -83,14 +99,29 @@ class ReadModel:
         for offset in self._sheets.offsets:
             self._index_sheet(offset, read_workings(self._sheets[offset]))
 
-    def put(self, table: str, offset: int, raw: bytes) -> None:
+    def put(self, table: str, offset: int, raw: bytes, written_at: float | None = None) -> None:
         """Stores a record in a table.
 
         If the record does not match its schema, this raises msgspec.DecodeError and stores nothing.
         """
         upsert: Callable[[int, bytes], None] = getattr(self, f"_put_{table}")
+        status = self.status
         upsert(offset, raw)
+        if self.status is not status:
+            self.status_written_at = written_at
         self.versions[table] += 1
+
+    def _put_status(self, _: int, raw: bytes) -> None:
+        """The clock's records in this topic are of no use here."""
+        if (kind := _read_kind(raw).type) is None:
+            self.status = _read_status(raw)
+        elif kind == "supplied":
+            given = _read_supplied(raw)
+            if given.value is None:
+                self.supplied[given.benchmark].pop(given.date, None)
+            else:
+                self.supplied[given.benchmark][given.date] = msgspec.convert(given.value, Decimal)
+            self.versions["supplied"] += 1
 
     def _put_fixings(self, offset: int, raw: bytes) -> None:
         fixing = read_fixing(raw)
@@ -152,6 +183,9 @@ class ReadModel:
         return [
             read_fixing(self.fixings[offset]) for offset in self._revisions.get(benchmark, {}).get(day, ())
         ]
+
+    def sheet_days(self, family: str) -> list[date]:
+        return sorted(day for name, day in self._sheets_of if name == family)
 
     def sheets(self, family: str, day: date) -> list[Workings]:
         return [read_workings(self._sheets[offset]) for offset in self._sheets_of.get((family, day), ())]

@@ -29,11 +29,12 @@ class Batch:
     """Some records of one topic, each with its offset.
 
     `position` is the offset that comes next. It also moves past transaction markers and aborted records, so
-    a batch may have no records.
+    a batch may have no records. `written_at` has the Kafka timestamp of each, in seconds.
     """
 
     records: list[tuple[int, bytes]] = field(default_factory=list)
     position: int = 0
+    written_at: list[float] = field(default_factory=list)
 
 
 class TopicReader:
@@ -119,6 +120,7 @@ class TopicReader:
             batch = batches.setdefault(topic, Batch())
             if error is None:
                 batch.records.append((offset, message.value() or b""))
+                batch.written_at.append(message.timestamp()[1] / 1000)
             batch.position = offset if error is not None else offset + 1
         return batches
 

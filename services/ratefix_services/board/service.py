@@ -5,7 +5,6 @@ The board stores nothing. Every start builds its view from the topics, so no cra
 
 import asyncio
 import logging
-import socket
 import tempfile
 import time
 from contextlib import closing
@@ -15,12 +14,13 @@ from typing import Any, cast
 import faust
 
 from ratefix.errors import RatefixError
+from ratefix.events import topics
 from ratefix_services.board.faust_app import make_app
 from ratefix_services.board.read_model import ReadModel
 from ratefix_services.board.reader import Batch, TopicReader
 from ratefix_services.board.web import CATCHING_UP, Handler, Site
 from ratefix_services.monitoring import metrics
-from ratefix_services.monitoring.health import Health, usual_port
+from ratefix_services.monitoring.health import Health, free_port_for
 from ratefix_services.runtime.clients import BrokerUnavailable
 from ratefix_services.runtime.layout import BOARD_TABLES
 from ratefix_services.settings import Settings
@@ -32,19 +32,10 @@ _RETRY_SECONDS = 1.0
 
 
 def run_board(settings: Settings, stop: Event, health: Health, port: int | None) -> None:
+    # Faust warns of each timer that fires late on a busy host, and none of its timers matters here.
+    logging.getLogger("mode.timers").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory(prefix="ratefix-board-") as scratch:
-        asyncio.run(_serve(settings, stop, health, _choose_port(settings, port), scratch))
-
-
-def _choose_port(settings: Settings, port: int | None) -> int:
-    """The port given, or else the board's usual one, or else any that is free, as for every service."""
-    for candidate in (usual_port("board", settings), 0) if port is None else (port,):
-        try:
-            with socket.create_server((settings.http_host, candidate)) as trial:
-                return int(trial.getsockname()[1])
-        except OSError as error:
-            failure = f"cannot listen on {settings.http_host}:{candidate}: {error.strerror}"
-    raise RatefixError(failure)
+        asyncio.run(_serve(settings, stop, health, free_port_for("board", settings, port), scratch))
 
 
 async def _serve(settings: Settings, stop: Event, health: Health, port: int, scratch: str) -> None:
@@ -96,16 +87,16 @@ class Board:
 
     def _apply(self, topic: str, batch: Batch) -> None:
         used = 0
-        for offset, raw in batch.records:
+        for (offset, raw), written_at in zip(batch.records, batch.written_at, strict=True):
             try:
-                self.model.put(BOARD_TABLES[topic], offset, raw)
+                self.model.put(BOARD_TABLES[topic], offset, raw, written_at)
                 used += 1
             except Exception as error:
                 # Were any error to escape, Faust would restart the agent without the rest of the batch.
                 log.warning("%s offset %d is not as its schema says: %s", topic, offset, error)
                 self._health.meters.add(metrics.RECORDS, 1, "rejected", "bad_value")
         if batch.records:
-            self.site.heard_at = time.monotonic()
+            self.site.heard_at = self.site.heard_at if topic == topics.STATUS else time.monotonic()
             self._health.meters.add(metrics.RECORDS, used, "used", "")
         self._applied[topic] = batch.position
 

@@ -11,10 +11,10 @@ from typing import Any
 from aiohttp import web
 
 from ratefix.events.codec import encode
-from ratefix_services.board.api import PREFIX, ROUTES, ApiError, Call, Csv, Route
+from ratefix_services.board.api import PREFIX, ROUTES, ApiError, Call, Csv, Route, check_query
 from ratefix_services.board.openapi import document
 from ratefix_services.board.read_model import ReadModel
-from ratefix_services.board.stream import Subscription
+from ratefix_services.board.stream import QUERY, Subscription
 from ratefix_services.monitoring.health import PATHS, Health
 from ratefix_services.settings import Settings
 
@@ -79,6 +79,7 @@ class Site:
             return _response(encode({"error": str(error)}), "application/json", error.status)
 
     async def _answer(self, route: Route, request: web.Request) -> web.Response:
+        check_query(list(request.query), route.query)
         answer = route.answer(
             Call(self._model, self._settings.rulebook, {**request.query, **request.match_info})
         )
@@ -101,9 +102,9 @@ class Site:
         }
 
     async def _stream(self, request: web.Request) -> web.StreamResponse:
-        subscription = Subscription(
-            self._model, request.headers.get("Last-Event-ID") or request.query.get("since")
-        )
+        check_query(list(query := request.query), QUERY)
+        since = request.headers.get("Last-Event-ID") or query.get("since")
+        subscription = Subscription(self._model, since, query.get("only"), query.get("events"))
         if self._streams >= MOST_STREAMS:
             raise ApiError(503, f"the board already has {MOST_STREAMS} streams open")
         response = web.StreamResponse(
@@ -118,7 +119,11 @@ class Site:
                     news = b"".join(subscription.news())
                     if time.monotonic() >= status_due:
                         status_due = time.monotonic() + _STATUS_SECONDS
-                        news += subscription.event("status", encode(self._status()))
+                        # A client that wants no status still needs a sign that the connection is alive.
+                        is_wanted = "status" in subscription.kinds
+                        news += (
+                            subscription.event("status", encode(self._status())) if is_wanted else b":\n\n"
+                        )
                     if news:
                         await response.write(news)
                     await asyncio.sleep(_POLL_SECONDS)

@@ -11,6 +11,7 @@ from ratefix.events.codec import encode
 from ratefix.events.commands import Authority
 from ratefix.events.inputs import Clock
 from ratefix.events.journal import Progress, read_entry
+from ratefix.events.keys import FixingKey
 from ratefix.events.outputs import Position, SettingsRecord
 from ratefix.family.results import DraftNotice
 from ratefix.machine.base import CLOCK_AHEAD, USED, Message
@@ -27,6 +28,12 @@ class Declared(State):
     """The hash of the settings that were last put on record."""
 
     digest: str = ""
+
+
+class Listed(State):
+    """Whether the status topic has the supplied values that an earlier release left in the state."""
+
+    done: bool = False
 
 
 class FixingMachine(JournalConsumer):
@@ -61,6 +68,7 @@ class FixingMachine(JournalConsumer):
         )
         self._digest = hashlib.sha256(encode(self._settings)).hexdigest()
         self._declared = store.cell("declared", Declared)
+        self._listed = store.cell("listed", Listed)
         self.max_clock_lead = max_clock_lead_seconds * SECOND
         self._status, self._entries = StatusWriter(self.loop), 0
         self._reported: object = None
@@ -88,6 +96,14 @@ class FixingMachine(JournalConsumer):
                     0, Message(topics.STATUS, self.service, encode(self._status.status(pending)))
                 )
         return super().take_output()
+
+    def checkpoint(self) -> dict[str, bytes | None]:
+        """Also lists the supplied values: the changes, or all of them after an upgrade."""
+        if self.loop.context.scope.status:
+            for each in self._status.supplied(everything=not self._listed.done):
+                self.send(topics.STATUS, FixingKey.of(each.benchmark, each.date), each)
+            self._listed.done = True
+        return super().checkpoint()
 
     def reject(self, raw: bytes | None, position: Position, error: BadRecord) -> None:
         """A wrong clock writes every few seconds, so it raises a notice only once an hour."""

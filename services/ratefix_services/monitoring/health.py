@@ -1,6 +1,7 @@
 """`/metrics`, `/healthz` and `/readyz`."""
 
 import logging
+import socket
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
@@ -74,6 +75,17 @@ class Health:
 def usual_port(service: str, settings: Settings) -> int:
     """The service's fixed offset from `base_port`, or 0 (any free port) if `base_port` is 0."""
     return settings.base_port and settings.base_port + _PORT_OFFSETS.index(service)
+
+
+def free_port_for(service: str, settings: Settings, port: int | None = None) -> int:
+    """The port given, or else the service's usual one, or else any that is free."""
+    for candidate in (usual_port(service, settings), 0) if port is None else (port,):
+        try:
+            with socket.create_server((settings.http_host, candidate)) as trial:
+                return int(trial.getsockname()[1])
+        except OSError as error:
+            failure = f"cannot listen on {settings.http_host}:{candidate}: {error.strerror}"
+    raise RatefixError(failure)
 
 
 def serve_health(health: Health, settings: Settings, port: int | None) -> ThreadingHTTPServer:

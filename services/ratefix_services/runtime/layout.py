@@ -74,6 +74,7 @@ BOARD_TABLES = {
         topics.INTRADAY,
         topics.INDICATIVE,
         topics.REJECTS,
+        topics.STATUS,
     )
 }
 BOARD_ID = "ratefix-board"

@@ -136,6 +136,15 @@ class FixingStatus(Struct):
     format: int = 1
 
 
+class SuppliedValue(Struct, tag="supplied"):
+    """An official value that a user has supplied, once in force. `value` is None if it was withdrawn."""
+
+    benchmark: str
+    date: datetime.date
+    value: str | None
+    format: int = 1
+
+
 class FuturesAggregate(Struct, tag="futures"):
     """An instrument so far: the running interval, the day, and the latest quote. Never a snapshot."""
 

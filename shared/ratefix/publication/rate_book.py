@@ -53,6 +53,8 @@ class RateBook(RatesView):
         with_good_friday = WithGoodFriday(self._supplied[SOFR], context.rulebook)
         self._good_friday_series = SofrSeries(with_good_friday, context.rulebook.sofr_and_good_friday)
         self._store = store
+        # The supplied values of benchmarks that have changed since the status topic was last told.
+        self.unreported: dict[tuple[str, date], None] = {}
         self._doubts: dict[str, dict[date, Doubt]] = defaultdict(dict)
         for key, doubt in store.restored("doubts", Doubt, FixingKey):
             self._doubts[key.benchmark][key.day] = doubt
@@ -82,6 +84,8 @@ class RateBook(RatesView):
         if name == SOFR:
             self._series.changed(day)
             self._good_friday_series.changed(day)
+        elif self._context.scope.status:
+            self.unreported[name, day] = None
         return RateChange(name, day, supplied=True)
 
     def all_supplied(self) -> dict[tuple[str, date], Decimal]:

@@ -1,9 +1,9 @@
-"""Describes the state of the fixing service, for `ratefix status` and `ratefix operate list`."""
+"""Describes the state of the fixing service, for `ratefix status`, `operate list` and the board."""
 
 from datetime import date
 
 from ratefix.calendars import ONE_DAY, Calendar
-from ratefix.events.outputs import FixingStatus, NextDue, PendingFixing, RateCover
+from ratefix.events.outputs import FixingStatus, NextDue, PendingFixing, RateCover, SuppliedValue
 from ratefix.publication.event_loop import EventTimeLoop
 from ratefix.publication.scheduler import FamilyScheduler
 from ratefix.sofr import SOFR
@@ -56,6 +56,17 @@ class StatusWriter:
             ],
             due=[_next_due(scheduler) for scheduler in loop.schedulers.values()],
         )
+
+    def supplied(self, everything: bool) -> list[SuppliedValue]:
+        """The official values that have changed since the last call, or all of them."""
+        rates = self._loop.rates
+        keys = [
+            *rates.unreported,
+            *(key for key in (rates.all_supplied() if everything else ()) if key[0] != SOFR),
+        ]
+        rates.unreported.clear()
+        values = {(name, day): rates.supplied(name).get(day) for name, day in keys}
+        return [SuppliedValue(*key, None if value is None else f"{value:f}") for key, value in values.items()]
 
     def _cover(self, name: str, calendar: Calendar) -> RateCover:
         days = self._loop.rates.days_of(name)

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from datetime import datetime
 
 import openpyxl
@@ -77,3 +78,20 @@ def test_compare_gives_basis_points_a_plot_and_a_verdict(tmp_path):
     assert ratefix("compare", ours, theirs, "--tolerance", 1.5).returncode == 0
     apart = ratefix("compare", ours, theirs, "--from", "2024-09-19")
     assert (apart.returncode, "no benchmark and day in common" in apart.stderr) == (1, True)
+
+
+def test_compare_does_not_let_gaps_of_opposite_sign_cancel(tmp_path):
+    ours = saved(tmp_path / "ours", "date,TERM-SOFR-3M\n2024-09-17,4.87\n2024-09-18,4.78")
+    theirs = saved(tmp_path / "theirs", "date,TERM-SOFR-3M\n2024-09-17,4.85\n2024-09-18,4.80")
+    done = ratefix("compare", ours, theirs)
+    heads, row = (re.split(r"\s\s+", line) for line in done.stdout.splitlines()[-2:])
+    shown = dict(zip(heads, row, strict=True))
+    assert (shown["mean bp"], shown["mean abs bp"]) == ("0.0000", "2.0000")
+    assert "mean absolute gap: 2.0000 bp" in done.stderr
+
+
+def test_compare_with_no_day_in_common_gives_both_ranges(tmp_path):
+    ours = saved(tmp_path / "ours", "date,TERM-SOFR-3M\n2024-09-17,4.87\n2024-09-18,4.78")
+    theirs = saved(tmp_path / "theirs", "date,TERM-SOFR-3M\n2023-03-01,4.85\n2023-03-03,4.80")
+    said = ratefix("compare", ours, theirs).stderr
+    assert ("from 2024-09-17 to 2024-09-18" in said, "from 2023-03-01 to 2023-03-03" in said) == (True, True)

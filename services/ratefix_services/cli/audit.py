@@ -5,15 +5,16 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 import click
 
 from ratefix.calendars import installed_holidays
 from ratefix.catalog import SCHEDULE_OF
 from ratefix.errors import RatefixError
+from ratefix.events import topics
 from ratefix.events.codec import encode
-from ratefix.family.results import result_in_words
+from ratefix.events.outputs import Fixing
+from ratefix_services.audit import explain_plot
 from ratefix_services.audit import verify as verifier
 from ratefix_services.audit.archive import ArchiveTrail, is_archive
 from ratefix_services.audit.explain import explanation
@@ -21,7 +22,7 @@ from ratefix_services.audit.input_reconciliation import InputReconciliation, rec
 from ratefix_services.audit.kafka_trail import KafkaTrail
 from ratefix_services.audit.report import monthly_report, read_volumes
 from ratefix_services.audit.trail import Trail
-from ratefix_services.cli import common, display, text
+from ratefix_services.cli import common, display, explain_text, text
 from ratefix_services.cli.progress import tracked
 from ratefix_services.cli.run import calculate, load_timeline
 from ratefix_services.settings import Settings
@@ -50,14 +51,23 @@ def open_trail(
 @click.argument("day", metavar="DATE", type=common.day)
 @_sources_argument
 @click.option("--revision", type=click.IntRange(0), help="[default: the last]")
+@click.option("--brief", is_flag=True, help="Print the summary alone.")
+@common.plot_option("the inputs and the fit")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @common.bootstrap_option
 @common.reading_options
 @common.with_settings
 def explain(
-    settings: Settings, benchmark: str, day: date, files: tuple[str, ...], revision: int | None, as_json: bool
+    settings: Settings,
+    benchmark: str,
+    day: date,
+    files: tuple[str, ...],
+    revision: int | None,
+    brief: bool,
+    plot: Path | None,
+    as_json: bool,
 ) -> None:
-    """Show how a fixing was reached.
+    """Show how a fixing was reached: a summary, and then the details.
 
     It is read from Kafka, from an archive, or from a run of the input files given.
     """
@@ -68,44 +78,13 @@ def explain(
     if as_json:
         click.echo(encode(found))
     else:
-        text.show(_for_reading(found))
-
-
-def _for_reading(found: dict[str, Any]) -> dict[str, Any]:
-    workings, fixing = dict(found["workings"]), found["fixing"] or {"status": "held", "detail": {}}
-    moves = workings.pop("sensitivities", {})
-    for contract in workings.get("contracts", ()):
-        contract["sensitivity"] = moves[contract["symbol"]]
-    checks = workings["checks"]
-    findings = {each["name"]: each["finding"] + each["disclosure"] for each in checks if each.get("finding")}
-    workings["checks"] = [
-        {"name": each["name"], "result": result_in_words(each["passed"]), "figures": each["figures"]}
-        for each in checks
-    ]
-    intervals = {}
-    for index, each in enumerate(workings.pop("intervals", ())):
-        rows = [
-            {"symbol": s, **each["contracts"].get(s, {}), "quote": each["quotes"].get(s)}
-            for s in each["contracts"] | each["quotes"]
-        ]
-        intervals[f"{index}, from {each['start']}, {each['volume']} lots"] = rows or "not eligible"
-    columns = ("revision", "value", "status", "published_at", "reason")
-    return {
-        f"{found['benchmark']} for {found['date']}": found["description"],
-        **{name: fixing.get(name) for name in ("value", "status")},
-        **({"WARNING": fixing["detail"]["warning"]} if "warning" in fixing["detail"] else {}),
-        **({"failed checks": findings} if findings else {}),
-        **{name: fixing.get(name) for name in ("settings", "hash")},
-        **{
-            name: value
-            for name, value in fixing["detail"].items()
-            if name not in ("prices", "warning", "failed_checks")
-        },
-        "revisions": [{name: each[name] for name in columns} for each in found["revisions"]],
-        "notices": [{name: each[name] for name in ("at", "message")} for each in found["notices"]],
-        **workings,
-        **({"intervals": intervals} if intervals else {}),
-    }
+        for line in explain_text.summary(found):
+            click.echo(common.printable(line))
+        if not brief:
+            click.echo("\nDetails, which --brief leaves out:")
+            text.show(explain_text.details(found))
+    if plot:
+        explain_plot.plot(found, plot)
 
 
 @click.command()
@@ -141,6 +120,8 @@ def verify(
     It reads Kafka, or an ARCHIVE with no broker. Checking ticks needs the snapshot secret that sampled them.
     """
     trail = ArchiveTrail(source) if source else KafkaTrail(settings)
+    if first or last:
+        _check_range(trail, first or date.min, last or date.max)
     trail.assumed_holidays = installed_holidays() if use_installed else None
     sampling = settings.with_rulebook(recorded_rulebook(trail, settings.rulebook)).without_intraday()
     raw = InputReconciliation(sampling, first or trail.opening.first, last or trail.opening.last)
@@ -166,6 +147,21 @@ def verify(
     if archive:
         verifier.export(trail, archive, first, last, found, ticks)
         click.echo(f"wrote {verifier.verify(ArchiveTrail(archive)).fixings:,} fixings to {archive}")
+
+
+def _check_range(trail: Trail, first: date, last: date) -> None:
+    """The days before a range are replayed too, and their count must not pass for a proof of an empty one."""
+    if first > last:
+        raise click.UsageError("--from is after --to")
+    days = set()
+    for fixing in (record.read(Fixing) for record in trail.records(topics.FIXINGS)):
+        days.add(day := str(fixing.detail.get("publication_day", fixing.date)))
+        if str(first) <= day <= str(last):
+            return
+    there = (
+        f"the publication days run from {min(days)} to {max(days)}" if days else "there is no fixing at all"
+    )
+    raise RatefixError(f"nothing was published in that range, so nothing is verified: {there}")
 
 
 def _month(value: str) -> date:

@@ -11,6 +11,7 @@ import click
 from ratefix.catalog import matching
 from ratefix.errors import RatefixError
 from ratefix.timestamps import checked_day
+from ratefix_services.audit.figures import PLOT_FORMATS
 from ratefix_services.cli.progress import clear_bar
 from ratefix_services.settings import load_settings
 
@@ -70,6 +71,17 @@ bootstrap_option = click.option(
     "--bootstrap", metavar="HOST:PORT", help="The brokers.  [default: 127.0.0.1:9092]"
 )
 partitions_option = click.option("--partitions", type=int, help="Partitions of each new tick or trade topic.")
+
+
+def plot_option(what: str) -> Callable[[Command], Command]:
+    def checked(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
+        if path and path.suffix.lower().removeprefix(".") not in PLOT_FORMATS:
+            raise click.BadParameter("the name must end in .png, .svg or .pdf")
+        return path
+
+    return click.option(
+        "--plot", type=Path, metavar="FILE", callback=checked, help=f"Draw {what} as PNG, SVG or PDF."
+    )
 
 
 def reading_options(command: Command) -> Command:

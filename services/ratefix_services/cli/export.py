@@ -81,7 +81,7 @@ def export(
 @click.option(
     "--tolerance", type=click.FloatRange(0, 1e6), default=1.0, show_default=True, help="In basis points."
 )
-@click.option("--plot", type=Path, metavar="FILE", help="Draw the differences as PNG, SVG or PDF.")
+@common.plot_option("the differences")
 @common.json_option
 @common.only_option
 @common.from_option
@@ -103,8 +103,6 @@ def compare(
 
     The exit status is 1 where any differ by more than the tolerance.
     """
-    if plot and plot.suffix.lower().removeprefix(".") not in comparison.PLOT_FORMATS:
-        raise click.BadParameter("the name must end in .png, .svg or .pdf", param_hint="--plot")
     selection, refusals, limit = (
         display.Selection(only, first, last),
         display.Refusals(),
@@ -121,7 +119,8 @@ def compare(
         for each in (ours, published)
     )
     if not (found := comparison.gaps(mine, theirs)):
-        raise RatefixError(f"{ours} and {published} have no benchmark and day in common")
+        covers = f"the first has {comparison.cover_of(mine)}, and the second {comparison.cover_of(theirs)}"
+        raise RatefixError(f"{ours} and {published} have no benchmark and day in common: {covers}")
     rows = [
         {
             "benchmark": name,
@@ -144,7 +143,9 @@ def compare(
         sum(each["past_tolerance"] for each in summaries),
         sum(name in found for name, _ in theirs) - len(rows),
     )
+    mean_gap = sum((abs(gap.bp) for each in found.values() for gap in each), Decimal(0)) / len(rows)
     common.say(
-        f"compared: {len(rows):,}; past {limit} bp: {past:,}; published days that ours lacks: {lacking:,}"
+        f"compared: {len(rows):,}; past {limit} bp: {past:,}; published days that ours lacks: {lacking:,}; "
+        f"mean absolute gap: {rounded_text(mean_gap, 4)} bp"
     )
     sys.exit(int(bool(past or refusals.count)))

@@ -4,7 +4,8 @@ BIN := .venv/bin
 .PHONY: demo test lint chaos bench schemas clean
 
 demo: .venv/runtime
-	$(BIN)/ratefix simulate --date 2024-09-16 --days 3 | $(BIN)/ratefix run - --from 2024-09-18 --to 2024-09-18 \
+	@echo "These fixings are from a simulated market. None of them is a real rate."
+	@$(BIN)/ratefix simulate --date 2024-09-16 --days 3 | $(BIN)/ratefix run - --from 2024-09-18 --to 2024-09-18 \
 		--only 'TERM-*' --only 'RFR-*' --only 'SOFR-*' --only 'TSFI0[13]' --only 'USDCF?FCTSA3M='
 
 # The tests start hundreds of processes, and each would compile the source where Python may not cache it.

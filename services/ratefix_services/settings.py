@@ -86,6 +86,8 @@ class Settings(BaseSettings):
     commit_seconds: float = Field(default=1.0, gt=0, le=10)
     session_seconds: float = Field(default=10.0, ge=1)
     broker_wait_seconds: float = Field(default=30.0, gt=0)
+    log_format: Literal["json", "plain"] = "json"
+    log_level: Literal["info", "warning", "error"] = "info"
     http_host: str = "127.0.0.1"
     base_port: int = Field(default=9400, ge=0, le=65_000)
     indicative: bool = True

@@ -3,19 +3,20 @@
 import gc
 import logging
 import os
+import socket
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from threading import Thread
+from threading import Event, Thread
 
 import click
 
 from ratefix_services.cli import common
 from ratefix_services.clock.service import run_clock
 from ratefix_services.gateways.demo import BANNER, feed_demo
-from ratefix_services.monitoring.health import Health, serve_health
+from ratefix_services.monitoring.health import Health, free_port_for, serve_health
 from ratefix_services.runtime.broker import LocalKafka
 from ratefix_services.runtime.layout import ensure_topics
 from ratefix_services.runtime.process import start_logging, stop_on_signals
@@ -63,7 +64,7 @@ def kafka(settings: Settings, port: int, directory: Path | None) -> None:
 
     It listens on loopback only, and needs Java 17 or later and, the first time, Maven.
     """
-    start_logging("kafka")
+    start_logging("kafka", settings)
     stop = stop_on_signals()
     with _local_kafka(settings, directory, port) as broker:
         while not stop.wait(0.5):
@@ -101,7 +102,7 @@ def serve(settings: Settings, service: str, port: int | None) -> None:
     """
     if service == "futures":
         settings.secret(live=True)
-    start_logging(service)
+    start_logging(service, settings)
     stop = stop_on_signals(STOP_SECONDS)
     health = Health(service)
     if service == "board":
@@ -139,17 +140,39 @@ def up(settings: Settings, replay: bool, demo: bool, port: int, directory: Path 
     env = {**os.environ, "RATEFIX_SNAPSHOT_SECRET": settings.secret(live=not replay)}
     config, assignments = click.get_current_context().meta["settings_arguments"]
     passed_on = [f"--set={each}" for each in assignments] + ([f"--config={config}"] if config else [])
-    start_logging("up")
+    if demo:
+        quiet = {"log_format": "plain", "log_level": "error"}
+        quiet = {name: value for name, value in quiet.items() if name not in settings.model_fields_set}
+        settings = settings.model_copy(update=quiet)
+        passed_on += [f"--set={name}={value}" for name, value in quiet.items()]
+        click.echo("Starting Kafka and the services on a simulated market. The first start downloads Kafka.")
+    start_logging("up", settings)
     stop = stop_on_signals()
     with ExitStack() as stack:
         broker = None if settings.bootstrap else stack.enter_context(_local_kafka(settings, directory, port))
         if not broker:
             ensure_topics(settings)
         passed_on.append(f"--bootstrap={broker.bootstrap if broker else settings.bootstrap}")
-        if demo and broker:
-            passed_on.append(f"--set=board_banner={BANNER}")
-            local = settings.model_copy(update={"bootstrap": broker.bootstrap})
-            Thread(target=feed_demo, args=(local, stop), daemon=True).start()
         names = [*SERVICES, "board", *([] if replay else ["clock"])]
         commands = {name: ratefix_command("serve", name, *passed_on) for name in names}
+        if demo and broker:
+            board_port = free_port_for("board", settings)
+            commands["board"] += [f"--port={board_port}", f"--set=board_banner={BANNER}"]
+            local = settings.model_copy(update={"bootstrap": broker.bootstrap})
+            Thread(target=_run_demo, args=(local, board_port, stop), daemon=True).start()
         supervise(commands, env, stop, lambda: _check_running(broker))
+
+
+def _run_demo(settings: Settings, board_port: int, stop: Event) -> None:
+    feeding = Thread(target=feed_demo, args=(settings, stop), daemon=True)
+    feeding.start()
+    while not stop.wait(0.5):
+        with socket.socket() as probe:
+            if probe.connect_ex((settings.http_host, board_port)) == 0:
+                click.echo(
+                    f"\nThe board is at http://{settings.http_host}:{board_port}\nPress Ctrl-C to stop."
+                )
+                break
+    feeding.join()
+    if not stop.is_set():
+        click.echo("The simulated market has ended. The board goes on showing its last day.")

@@ -130,7 +130,7 @@ def nyfed(
     settings: Settings, url: str, days: int, every: float, timeout: float, once: bool, port: int | None
 ) -> None:
     """Poll the New York Fed for SOFR and its revisions."""
-    start_logging("gateway")
+    start_logging("gateway", settings)
     source = NyFedGateway(settings, url, days, timeout)
     poll = partial(source.poll, partial(send_rates, settings))
     if once:
@@ -174,7 +174,7 @@ def databento(
     key = os.environ.get("DATABENTO_API_KEY", "").strip()
     if not re.fullmatch(r"[!-~]+", key):
         raise BadSettings("set DATABENTO_API_KEY to your Databento API key")
-    start_logging("databento")
+    start_logging("databento", settings)
     stop, health = stop_on_signals(STOP_SECONDS), Health("databento")
     serve_health(health, settings, port)
 

@@ -9,6 +9,7 @@ import time
 
 from ratefix.events.codec import encode
 from ratefix.timestamps import format_instant
+from ratefix_services.settings import Settings
 
 log = logging.getLogger("ratefix")
 
@@ -32,11 +33,21 @@ class JsonLines(logging.Formatter):
         return encode(entry).decode()
 
 
-def start_logging(service: str) -> None:
+class PlainLines(JsonLines):
+    """For a person at a terminal. Control characters are escaped, so an entry is still one line."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        level = "" if record.levelno <= logging.INFO else f"{record.levelname.lower()}: {self._service}: "
+        cause = f": {record.exc_info[1]!r}" if record.exc_info else ""
+        return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in level + record.getMessage() + cause)
+
+
+def start_logging(service: str, settings: Settings | None = None) -> None:
+    level = logging.getLevelNamesMapping()[settings.log_level.upper()] if settings else logging.INFO
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(JsonLines(service))
-    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
-    log.setLevel(logging.INFO)
+    handler.setFormatter((PlainLines if settings and settings.log_format == "plain" else JsonLines)(service))
+    logging.basicConfig(level=max(level, logging.WARNING), handlers=[handler], force=True)
+    log.setLevel(level)
 
 
 def stop_on_signals(deadline: float | None = None) -> threading.Event:

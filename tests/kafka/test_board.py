@@ -21,7 +21,7 @@ from ratefix_services.runtime import clients
 from ratefix_services.runtime.broker import LocalKafka, free_port
 from tests.support.browser import chromium_path, open_page
 from tests.support.cluster import Cluster, get, samples
-from tests.support.records import command, simulated, write_lines
+from tests.support.records import command, rate, simulated, write_lines
 from tests.support.tools import eventually
 
 pytestmark = pytest.mark.kafka
@@ -266,33 +266,21 @@ def test_a_new_fixing_arrives_on_the_page_and_markup_stays_text(start_cluster, t
     board, url = start_board(cluster)
     order = command("2024-09-18 06:00", "override", "TERM-SOFR-1M", "2024-09-18", reason=MARKUP, value="4.5")
     with open_page(url) as page:
-        expect(page.locator("#state")).to_have_text("live", timeout=60_000)
+        expect(page.locator("#state")).to_have_text("no word from the fixing service")
         tile = page.locator('.tile[data-id="TERM-SOFR-1M"]')
-        expect(tile).to_contain_text("–")
+        expect(tile).to_contain_text("not published yet")
         with GatewayProducer(cluster.settings) as producer:
             producer.produce(topics.TICKS, "x", MARKUP.encode())
-        cluster.ratefix(
-            "feed", write_lines(tmp_path / "day.jsonl", [*simulated("2024-09-17"), order]), "--replay"
-        )
-        for selector, text in (
-            ('.tile[data-id="TERM-SOFR-1M"]', "4.50000"),
-            ("#notices", MARKUP),
-            ("#rejects", MARKUP),
-            ("#specials-note", "RFR-EUR for 2024-09-17"),
-        ):
-            expect(page.locator(selector)).to_contain_text(text, timeout=60_000)
-        expect(tile).to_contain_text("revision 1")
-        assert page.locator("main img, main b").count() == 0
-        for drawn in ("day", "curve", "intervals", "meetings", "specials", "history"):
-            expect(page.locator(f"#{drawn} svg")).to_be_visible(timeout=60_000)
-        page.fill("#search", "week lockout simple adjusted")
-        expect(page.locator("#found tr[data-id]")).to_have_count(2)
-        page.set_viewport_size({"width": 360, "height": 740})
-        eventually(
-            lambda: page.evaluate("document.documentElement.scrollWidth") <= 360,
-            10,
-            "a page that fits a phone",
-        )
-        assert page.problems == []
+        records = [*simulated("2024-09-17"), rate("2024-09-18", "4.49", "TERM-SOFR-1M"), order]
+        cluster.ratefix("feed", write_lines(tmp_path / "day.jsonl", records), "--replay")
+        for text in ("4.50000%", "restated: revision 1", "official 4.49%, gap +1.000 bp"):
+            expect(tile).to_contain_text(text)
+        expect(page.locator("#state")).to_have_text("replay")
+        for drawn in ("day", "curve", "intervals", "history"):
+            expect(page.locator(f"#{drawn} svg")).to_be_visible()
+        page.get_by_role("link", name="Operations").click()
+        for selector in ("#notices", "#rejects"):
+            expect(page.locator(selector)).to_contain_text(MARKUP)
+        assert (page.locator("main img, main b").count(), page.problems) == (0, [])
         board.kill()
-        expect(page.locator("#state")).to_contain_text("stale", timeout=60_000)
+        expect(page.locator("#state")).to_contain_text("stale")

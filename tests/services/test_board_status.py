@@ -12,16 +12,11 @@ from hypothesis import strategies as st
 from ratefix.events.codec import encode
 from ratefix.term_sofr.meeting_odds import chances
 from ratefix_services.board.attention import situation
-from tests.support.board import FollowingModel, call
+from tests.support.board import FollowingModel, call, live_until_tuesday
 from tests.support.curves import CUTS_BP, MON, THU, TUE, WED, all_day, history, prices, settled
 from tests.support.pipeline import System
 from tests.support.records import command
 from tests.support.scenarios import TERM
-
-
-def live_until_tuesday(*tuesday, **settings):
-    system = System(intraday_seconds=0, **settings).at(f"{MON} 06:00")
-    return system.send(*history(), *settled(MON, prices(MON)), *tuesday).at(f"{TUE} 08:00")
 
 
 def term_attention(answer):

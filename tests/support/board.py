@@ -16,6 +16,8 @@ from ratefix_services.board.read_model import ReadModel
 from ratefix_services.board.web import Site
 from ratefix_services.monitoring.health import Health
 from ratefix_services.runtime.layout import BOARD_TABLES
+from tests.support.curves import MON, TUE, history, prices, settled
+from tests.support.pipeline import System
 
 ROUTES = {route.answer.__name__: route for route in api.ROUTES}
 
@@ -23,6 +25,11 @@ ROUTES = {route.answer.__name__: route for route in api.ROUTES}
 def call(model, name, **given):
     answer = ROUTES[name].answer(api.Call(model, Rulebook.build(), given))
     return answer if isinstance(answer, api.Csv) else json.loads(encode(answer))
+
+
+def live_until_tuesday(*tuesday, **settings):
+    system = System(intraday_seconds=0, **settings).at(f"{MON} 06:00")
+    return system.send(*history(), *settled(MON, prices(MON)), *tuesday).at(f"{TUE} 08:00")
 
 
 class FollowingModel(ReadModel):

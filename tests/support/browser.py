@@ -4,7 +4,7 @@ import os
 import shutil
 from contextlib import contextmanager
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from tests.support.tools import unavailable
 
@@ -17,13 +17,13 @@ def chromium_path():
 
 
 @contextmanager
-def open_page(url, width=1280, height=900):
+def open_page(url, width=1280, height=900, **options):
     """The page's `problems` gathers its script errors, and any request that leaves its own server."""
     with (
         sync_playwright() as playwright,
         playwright.chromium.launch(executable_path=chromium_path(), args=_QUIET) as browser,
     ):
-        page = browser.new_page(viewport={"width": width, "height": height})
+        page = browser.new_page(viewport={"width": width, "height": height}, **options)
         page.problems = []
         page.on("pageerror", lambda error: page.problems.append(str(error)))
         page.on(
@@ -34,5 +34,6 @@ def open_page(url, width=1280, height=900):
         )
         page.on("request", lambda request: request.url.startswith(url) or page.problems.append(request.url))
         page.set_default_timeout(60_000)
+        expect.set_options(timeout=60_000)
         page.goto(url)
         yield page

@@ -38,6 +38,11 @@ def _response(body: bytes, content_type: str, status: int = 200, **headers: str)
     )
 
 
+def _names(request: web.Request) -> list[str]:
+    """The query's names, each as often as it is given."""
+    return [name for name, _ in request.query.items()]
+
+
 class Site:
     """The HTTP handlers for the web page, the API, the event stream and the health probes."""
 
@@ -79,7 +84,7 @@ class Site:
             return _response(encode({"error": str(error)}), "application/json", error.status)
 
     async def _answer(self, route: Route, request: web.Request) -> web.Response:
-        check_query(list(request.query), route.query)
+        check_query(_names(request), route.query)
         answer = route.answer(
             Call(self._model, self._settings.rulebook, {**request.query, **request.match_info})
         )
@@ -102,7 +107,8 @@ class Site:
         }
 
     async def _stream(self, request: web.Request) -> web.StreamResponse:
-        check_query(list(query := request.query), QUERY)
+        check_query(_names(request), QUERY)
+        query = request.query
         since = request.headers.get("Last-Event-ID") or query.get("since")
         subscription = Subscription(self._model, since, query.get("only"), query.get("events"))
         if self._streams >= MOST_STREAMS:

@@ -1,169 +1,99 @@
-// Loads the API's answers, draws them, and loads again whatever the event stream says has changed.
-import { html, nothing, show } from "./dom.js";
-import { TERM, curvePanels, history, signed, specials, throughTheDay } from "./panels.js";
+// Draws the view that the address names, and draws it again whenever its data changes.
+import { Refusal, changed, connection, listen, listing, situation } from "./api.js";
+import { drawCharts } from "./chart.js";
+import { byId, html, link, note, patch, title } from "./dom.js";
+import { drawHeader } from "./header.js";
+import { benchmark } from "./view-benchmark.js";
+import { fixing } from "./view-fixing.js";
+import { byDate, search } from "./view-lists.js";
+import { operations } from "./view-operations.js";
+import { overview } from "./view-overview.js";
 
-const STALE_MS = 8000, REFRESH_MS = 500, RETRY_MS = 2000, LAGGING_RECORDS = 5000, MOST_FOUND = 40;
-const FEATURED = /^(SOFR-|TSFI(01|03|06|12)$|USDCFIFCTSA)/;
+const REFRESH_MS = 500, STATUS_MS = 15000, LOADING_MS = 8000;
+// A view takes { path, query, listed, now }, and gives its content. It begins with a title.
+const VIEWS = new Map(Object.entries({ "": overview, benchmark, fixing, date: byDate, search, operations }));
 
-const data = { listed: new Map(), latest: new Map(), indicative: { latest: null, series: [] }, running: new Map() };
-const chosen = { history: TERM[1], repo: "RFR-EUR" };
-const due = new Set();
-let status = null, heardAt = 0;
+let now = null, shown = null, drawings = 0, failingSince = null;
 
-async function api(path) {
-  const answer = await fetch(`api/v1/${path}`);
-  if (!answer.ok) throw new Error(`${path}: ${answer.status}`);
-  return answer.json();
+function address() {
+  const [place, ...query] = location.hash.replace(/^#\/?/, "").split("?"), [view, ...path] = place.split("/");
+  return { place, view, path, query: new URLSearchParams(query.join("?")) };
 }
 
-const workingsOf = (id) => data.latest.has(id) ? api(`fixings/${encodeURIComponent(id)}/${data.latest.get(id).date}/workings`) : null;
+const message = (heading, text) => html("section", { class: "wide" }, title(heading), note(text), link("#/", "Go to the overview"));
 
-// By the table that they read.
-const loaders = {
-  async fixings() {
-    if (!data.listed.size) data.listed = new Map((await api("benchmarks")).benchmarks.map((each) => [each.benchmark, each]));
-    data.latest = new Map((await api("latest")).fixings.map((each) => [each.benchmark, each]));
-    data.history = { id: chosen.history, ...(await api(`fixings/${encodeURIComponent(chosen.history)}`)) };
-    await loaders.workings();
-  },
-  async workings() {
-    [data.term, data.specials] = await Promise.all([workingsOf(TERM[0]), workingsOf(chosen.repo)]);
-  },
-  async indicative() { data.indicative = await api("indicative"); },
-  async intraday() {
-    const rates = (await api("intraday")).aggregates.filter((each) => each.type === "repo_rate" && each.rate);
-    const ahead = rates.filter((each) => each.date > (data.latest.get(each.benchmark)?.date ?? ""));
-    data.running = new Map(ahead.toReversed().map((each) => [each.benchmark, each]));
-  },
-  async notices() { data.notices = (await api("notices?limit=50")).notices; },
-  async rejects() { data.rejects = (await api("rejects")).rejects.slice(0, 20); },
-};
-
-function choose(id) {
-  chosen.history = id;
-  if (id.startsWith("RFR-")) chosen.repo = id;
-  due.add("fixings");
-  document.getElementById("history-title").scrollIntoView({ behavior: "smooth", block: "center" });
+async function contentOf({ view, path, query }) {
+  try {
+    const [listed, status] = await Promise.all([listing(), situation()]);
+    now = status;
+    if (!VIEWS.has(view)) throw new Refusal("the board has no such view");
+    return await VIEWS.get(view)({ path: path.map(decodeURIComponent), query, listed, now });
+  } catch (error) {
+    if (error instanceof Refusal || error instanceof URIError) return message("Not found", `${error.message}.`);
+    throw error;
+  }
 }
 
-const chooser = (id, text = id) =>
-  html("button", { click: () => choose(id), "aria-pressed": id === chosen.history, title: data.listed.get(id)?.description ?? "" }, text);
-
-function change({ benchmark, change: moved }) {
-  if (moved == null) return "";
-  return /^(TSF|SOFR-INDEX)/.test(benchmark) ? signed(+moved, moved.split(".")[1].length) : `${signed(moved * 100, 2)} bp`;
+async function draw() {
+  const drawing = ++drawings, wanted = address();
+  connection.hasNews = false;
+  try {
+    const content = await contentOf(wanted);
+    if (drawing === drawings) show(wanted, content);
+    failingSince = null;
+  } catch (error) {
+    console.warn(error);
+    connection.hasNews = true;
+    failingSince ??= Date.now();
+    // Another view's figures must not stand under this address.
+    if (drawing === drawings && shown !== wanted.place) show({ place: null }, message("Waiting for the board", "It does not answer yet. This page keeps trying."));
+  }
+  header();
 }
 
-const state = ({ status: how, revision, reason }) => [
-  how === "calculated" ? how : html("span", { class: "tag" }, how.replace("_", " ")),
-  revision > 0 && html("span", { class: "tag", title: reason ?? "" }, `revision ${revision}`),
-];
-
-function table(ids, { described = false, running = false } = {}) {
-  if (!ids.length) return nothing("Nothing to show.");
-  const cell = (content, roomy) => html("td", roomy ? { class: "roomy" } : {}, content);
-  const heads = [["id"], ["date", true], ["value"], ["change"], ["status", true], running && ["running", true]].filter(Boolean);
-  return html("table", {},
-    html("tr", {}, heads.map(([name, roomy]) => html("th", roomy ? { class: "roomy" } : {}, name))),
-    ids.map((id) => {
-      const fixing = data.latest.get(id), next = data.running.get(id);
-      const unusual = fixing && (fixing.status !== "calculated" || fixing.revision > 0);
-      return html("tr", { "data-id": id },
-        cell([chooser(id), unusual && html("span", { class: "narrow" }, state(fixing)), described && html("small", {}, data.listed.get(id).description)]),
-        cell(fixing?.date, true), cell(fixing?.value ?? "\u2013"), cell(fixing && change(fixing)), cell(fixing && state(fixing), true),
-        running && cell(next && html("span", { class: "note", title: `For ${next.date}. Not a benchmark.` }, next.rate), true));
-    }));
+function show({ place, view, query }, content) {
+  const main = byId("view"), isNew = place !== shown, isTyping = document.activeElement === byId("search");
+  if (isNew) main.replaceChildren();
+  patch(main, content);
+  drawCharts();
+  document.title = `${main.querySelector("h1").textContent} \u2013 ratefix`;
+  if (!isTyping) byId("search").value = view === "search" ? query.get("q") ?? "" : "";
+  if (isNew && shown != null && !isTyping) main.querySelector("h1").focus({ preventScroll: true });
+  if (isNew) window.scrollTo(0, history.state?.scroll ?? 0);
+  shown = place;
 }
 
-function tile(id, index) {
-  const fixing = data.latest.get(id), next = data.indicative.latest;
-  return html("div", { class: `tile c${index}`, "data-id": id }, chooser(id, id.slice(10)),
-    html("strong", {}, fixing?.value ?? "\u2013"),
-    fixing && [html("span", {}, change(fixing), fixing.change != null && ", ", state(fixing)), html("small", {}, fixing.date)],
-    next && next.date > (fixing?.date ?? "") && html("span", {}, next.rates[id], " ", html("span", { class: "tag" }, "indicative")));
-}
-
-function curveSheet() {
-  const next = data.indicative.latest, sheet = data.term?.workings;
-  if (next && next.date > (data.term?.date ?? "")) return next;
-  if (!sheet?.contracts) return next;
-  const edges = [...sheet.intervals.map((each) => each.start), sheet.intervals.at(-1).end];
-  return { sampling_day: sheet.sampling_day, curve: sheet, edges, volumes: sheet.intervals.map((each) => each.volume) };
-}
-
-function drawSearch() {
-  const words = document.getElementById("search").value.toLowerCase().split(/\s+/).filter(Boolean);
-  const found = [...data.listed.values()].filter((each) => words.every((word) => `${each.benchmark} ${each.description}`.toLowerCase().includes(word)));
-  document.getElementById("results").hidden = !words.length;
-  show("found", words.length > 0 && table(found.slice(0, MOST_FOUND).map((each) => each.benchmark), { described: true }),
-    found.length > MOST_FOUND && nothing(`${found.length - MOST_FOUND} more: add a word to narrow the search.`));
-}
-
-function draw() {
-  const ids = [...data.listed.keys()], when = (at) => html("small", {}, `${at.slice(0, 16).replace("T", " ")} UTC `);
-  const focused = document.activeElement?.closest("[data-id]")?.dataset.id;
-  show("tiles", TERM.map(tile));
-  show("repo", table(ids.filter((id) => id.startsWith("RFR-")), { running: true }));
-  show("derived", table(ids.filter((id) => FEATURED.test(id))), nothing("Search for the rest."));
-  throughTheDay(data.indicative);
-  curvePanels(curveSheet());
-  specials(data.specials);
-  if (data.history) history(data.history.id, data.listed.get(data.history.id).description, data.history.fixings);
-  drawSearch();
-  const list = (id, items) => {
-    const element = document.getElementById(id), { scrollTop } = element;
-    show(id, items?.length ? items : html("li", { class: "note" }, "None."));
-    element.scrollTop = scrollTop;
-  };
-  list("notices", data.notices?.map((each) => html("li", {}, when(each.at), html("span", { class: each.severity }, each.code), " ", each.message)));
-  list("rejects", data.rejects?.map((each) => html("li", {}, html("small", {}, `${each.position} `), each.message, html("code", {}, each.excerpt))));
-  if (focused) document.querySelector(`[data-id="${CSS.escape(focused)}"] button`)?.focus({ preventScroll: true });
-}
-
-function drawState() {
-  const trouble = Date.now() - heardAt > STALE_MS ? "no connection" : status.problem ? "no link to Kafka" : status.lag > LAGGING_RECORDS && "catching up";
-  const quiet = status?.quiet_seconds >= 120 ? `, quiet for ${Math.round(status.quiet_seconds / 60)} min` : "";
-  document.body.classList.toggle("stale", Boolean(trouble));
-  show("state", trouble ? `stale: ${trouble}` : `live${quiet}`);
-}
+const header = () => drawHeader(address().view, now, Date.now() - (failingSince ?? Infinity) < LOADING_MS);
+const keepScroll = () => history.replaceState({ scroll: window.scrollY }, "");
 
 async function refresh() {
-  const names = Object.keys(loaders).filter((name) => due.delete(name));
-  try {
-    for (const name of names) await loaders[name]();
-    if (names.length) draw();
-  } catch (error) {
-    names.forEach((name) => due.add(name));
-    console.warn(error);
-  }
-  drawState();
+  if (connection.hasNews) await draw();
   setTimeout(refresh, REFRESH_MS);
 }
 
-function listen() {
-  const stream = new EventSource("api/v1/stream");
-  stream.addEventListener("open", () => Object.keys(loaders).forEach((name) => due.add(name)));
-  for (const [kind, name] of [["fixing", "fixings"], ["notice", "notices"], ["indicative", "indicative"]]) {
-    stream.addEventListener(kind, () => due.add(name));
+byId("search").addEventListener("input", ({ target }) => {
+  const url = `#/search?q=${encodeURIComponent(target.value)}`;
+  // One step of Back leaves the search, however many letters were typed.
+  if (address().view !== "search") {
+    keepScroll();
+    history.pushState(null, "", url);
   }
-  stream.addEventListener("status", (event) => {
-    const before = status?.versions ?? {};
-    [status, heardAt] = [JSON.parse(event.data), Date.now()];
-    for (const [name, version] of Object.entries(status.versions)) if (version !== before[name]) due.add(name);
-    document.getElementById("banner").hidden = !status.banner;
-    show("banner", status.banner);
-  });
-  // The page reloads its data on every connection, so it has no need of the events that it missed.
-  stream.addEventListener("error", () => {
-    stream.close();
-    setTimeout(listen, RETRY_MS);
-  });
-}
-
-document.getElementById("search").addEventListener("input", () => {
-  drawSearch();
-  window.scrollTo(0, 0);
+  history.replaceState(null, "", url);
+  draw();
 });
-window.addEventListener("resize", draw);
+document.addEventListener("submit", (event) => {
+  event.preventDefault();
+  location.hash = `#/date/${event.target.elements.day.value}`;
+});
+document.addEventListener("click", ({ target }) => target.closest("a") && keepScroll());
+window.addEventListener("hashchange", () => {
+  byId("search").blur();
+  draw();
+});
+window.addEventListener("resize", drawCharts);
+history.scrollRestoration = "manual";
+// A fixing service that has stopped sends nothing, so its silence has to be asked about.
+setInterval(() => changed("status"), STATUS_MS);
+setInterval(header, REFRESH_MS);
 listen();
-setTimeout(refresh, REFRESH_MS);
+refresh();

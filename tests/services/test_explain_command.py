@@ -1,10 +1,13 @@
 """What `explain` and `verify` tell a person first."""
 
+import json
+import os
+
 import pytest
 
 from tests.support.curves import MON, TUE, WED, history, prices, settled
 from tests.support.pipeline import ratefix
-from tests.support.records import simulated, write_lines
+from tests.support.records import OPERATORS, command, simulated, write_lines
 
 _SCREEN_LINES = 24
 
@@ -61,3 +64,15 @@ def test_verify_of_a_range_with_nothing_in_it_says_so(archive, days):
     done = ratefix("verify", archive, *days)
     assert (done.returncode, done.stdout) == (1, "")
     assert "nothing was published in that range" in done.stderr
+
+
+def test_a_file_with_one_signed_command_is_replayed(tmp_path):
+    order = command(f"{WED} 06:00", "override", "TERM-SOFR-3M", WED, value="3.5")
+    files = [
+        write_lines(tmp_path / "days", [*history(WED), *settled(TUE, prices(TUE))]),
+        write_lines(tmp_path / "command", [order]),
+    ]
+    trusting = os.environ | {"RATEFIX_OPERATORS": json.dumps(OPERATORS)}
+    assert (
+        "value: 3.50000%" in ratefix("explain", "TERM-SOFR-3M", WED, *files, "--brief", env=trusting).stdout
+    )

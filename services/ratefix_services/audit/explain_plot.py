@@ -19,7 +19,7 @@ def plot(found: Found, path: Path) -> None:
     draw = _curve if "contracts" in workings else _accruals if "accruals" in workings else _specials
     if draw is _specials and not workings.get("analytics", {}).get("specials"):
         source = fixing and fixing["detail"].get("source")
-        hint = f": it is made from {source}, which has" if source else ""
+        hint = f": it is made from {source}, so plot that instead" if source else ""
         raise RatefixError(f"{found['benchmark']} for {found['date']} has nothing to draw{hint}")
     figure = new_figure(10, 7 if draw is _curve else 5)
     draw(figure, found)

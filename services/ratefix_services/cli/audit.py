@@ -140,6 +140,8 @@ def verify(
     if not found.fixings:
         raise RatefixError("there is no fixing to verify")
     click.echo(f"verified {found.fixings:,} fixings against {found.entries:,} journal records")
+    if first and first > (trail.opening.first or date.min):
+        common.note("that count includes the days before --from, as the range is proved by way of them")
     if ticks or ticks_from:
         if not (agreed := raw.compare(found.reached)):
             raise RatefixError("the raw input covers no day of the journal")

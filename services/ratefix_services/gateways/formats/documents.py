@@ -47,8 +47,16 @@ def has_own_records(source: Source) -> bool:
     return any(
         _OWN_TYPE.search(line) or not _FED_FIELD.search(line)
         for line in lines
-        if b"[{" not in line.replace(b" ", b"") or lines[1:]
+        if b"[{" not in line.replace(b" ", b"") or lines[1:] or _is_a_command(line)
     )
+
+
+def _is_a_command(line: bytes) -> bool:
+    """A lone line with a list of objects is a whole document, unless they are a command's signatures."""
+    try:
+        return object_in(line).get("type") == "command"
+    except BadRecord:
+        return False
 
 
 def is_array(source: Source) -> bool:

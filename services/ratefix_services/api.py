@@ -18,7 +18,7 @@ from ratefix.api import MissingInput, RatefixError, Rulebook, SofrHistory
 from ratefix.arguments import Day
 from ratefix.calendars import covered_day
 from ratefix.catalog import matching
-from ratefix.errors import BadRecord, listed, quoted
+from ratefix.errors import BadRecord, RatefixWarning, listed, quoted
 from ratefix.events.outputs import Fixing, Notice, Position, read_fixing, read_reject
 from ratefix.family.shortfalls import TOO_SHORT
 from ratefix.machine.base import Message
@@ -33,10 +33,6 @@ from ratefix_services.settings import BadSettings, Settings, load_settings
 
 __all__ = ["Fixings", "RatefixWarning", "load_sofr", "run"]
 __all__ += _calculations.__all__
-
-
-class RatefixWarning(UserWarning):
-    """A result was made, and there is a reason to doubt it."""
 
 
 class Fixings(list[dict[str, Any]]):

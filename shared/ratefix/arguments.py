@@ -44,7 +44,7 @@ def as_day(value: object, name: str = "the day") -> date:
             return datetime.fromisoformat(given.strip()).date()
         if type(given).__name__ == "datetime64" and given.dtype.str[-3:] not in ("[Y]", "[M]", "[W]"):
             given = given.astype("datetime64[D]").item()
-        if isinstance(given, date):
+        if isinstance(given, date) or (type(given).__name__ == "Period" and given.freqstr in ("D", "B")):
             return date(given.year, given.month, given.day)
     raise RatefixError(f"{name} is {quoted(value)}, which is not a date like 2024-09-17")
 

@@ -23,7 +23,7 @@ class Calendar:
     """Weekdays, less the days that `closed_in` gives for each year. It takes any `Day` and gives a `date`."""
 
     def __init__(self, closed_in: Callable[[int], frozenset[date]]) -> None:
-        self.closed_in = cache(lambda year: _as_days(closed_in(year)))
+        self.closed_in = cache(lambda year: _as_days(closed_in(as_count(year, "the year", 1, 9999))))
         self._next = cache(lambda day: self.following(day + ONE_DAY))
         self._previous = cache(lambda day: self.preceding(day - ONE_DAY))
 
@@ -72,6 +72,8 @@ class Calendar:
 
     def joined(self, other: "Calendar") -> "Calendar":
         """Open where both are."""
+        if not isinstance(other, Calendar):
+            raise RatefixError(f"{quoted(other)} is not a Calendar, such as ratefix.calendars.LONDON")
         return Calendar(lambda year: self.closed_in(year) | other.closed_in(year))
 
 

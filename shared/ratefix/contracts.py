@@ -10,6 +10,7 @@ from ratefix.calendars import SIFMA, SOFR, Calendar, add_months, covered_day, th
 from ratefix.compounding import accruals, compounded_rate, simple_rate
 from ratefix.daily_rates import DailyRates
 from ratefix.decimals import rounded
+from ratefix.errors import RatefixError, quoted
 
 MONTH_CODES = "FGHJKMNQUVXZ"
 
@@ -24,6 +25,12 @@ class Contract:
     product: str
     year: int
     month: int
+
+    def __post_init__(self) -> None:
+        if self.product not in ("SR1", "SR3") or self.month not in range(1, 13):
+            raise RatefixError(
+                f"there is no contract of {quoted(self.product)} for the month {quoted(self.month)}"
+            )
 
     @property
     def symbol(self) -> str:

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping
 from datetime import date
 from decimal import Decimal
+from struct import pack, unpack
 from typing import Any
 
 from ratefix.arguments import as_day, as_number, is_absent, items_of
-from ratefix.errors import RatefixError
+from ratefix.errors import BadRate, RatefixError
 
 SOFR = "SOFR"
 RATE_LIMITS = (Decimal(-5), Decimal(30))
@@ -16,6 +17,7 @@ FRACTION_BELOW = Decimal("0.2")
 _NEAR_ZERO, _KNOWN_TO = (date(2020, 3, 1), date(2022, 9, 30)), date(2026, 12, 31)
 # Digits past the tenth place are the noise of a binary float.
 FINEST = Decimal("1e-10")
+_A_DAY_EARLY, _A_DAY_LATE = {6, 0, 1, 2, 3}, {1, 2, 3, 4, 5}
 
 
 def looks_like_a_fraction(name: str, day: date, value: Decimal) -> bool:
@@ -32,9 +34,12 @@ def is_surely_a_fraction(name: str, value: Decimal) -> bool:
 def checked_rate(name: str, day: date, given: object) -> Decimal:
     value, (lowest, highest) = as_number(given, f"{name} for {day}"), RATE_LIMITS
     if not lowest <= value <= highest:
-        raise RatefixError(f"{name} for {day} is {value}, which is outside {lowest} to {highest} percent")
+        raise BadRate(f"{name} for {day} is {value}, which is outside {lowest} to {highest} percent")
+    # A rate that has been through 32 bits, such as 5.329999923706055, is read as the one that went in.
+    if isinstance(given, float) and (meant := round(given, 5)) != given == unpack("f", pack("f", meant))[0]:
+        value = as_number(meant)
     if is_surely_a_fraction(name, value) or looks_like_a_fraction(name, day, value):
-        raise RatefixError(f"{name} for {day} is {value}, which looks like a fraction: give rates in percent")
+        raise BadRate(f"{name} for {day} is {value}, which looks like a fraction: give rates in percent")
     return value
 
 
@@ -54,6 +59,10 @@ class DailyRates(Mapping[date, Decimal]):
                     value
                 ):
                     raise RatefixError(f"{name} has two values for {day}: {held} and {value}")
+        weekdays = {day.weekday() for day in self._given}
+        if len(self._given) >= 10 and weekdays in (_A_DAY_EARLY, _A_DAY_LATE):
+            found = "Sundays and no Fridays" if weekdays == _A_DAY_EARLY else "Saturdays and no Mondays"
+            raise RatefixError(f"{name} has {found}: has a change of time zone moved its days?")
 
     def __getitem__(self, key: object) -> Decimal:
         day = key if type(key) is date else as_day(key)

@@ -31,6 +31,14 @@ class BadConventions(RatefixError, ValueError):
     """Overrides of the conventions that have an unknown name or a wrong value."""
 
 
+class BadRate(RatefixError):
+    """A daily rate that cannot be true, as when it is a fraction where percent was meant."""
+
+
+class RatefixWarning(UserWarning):
+    """A result was made, and there is a reason to doubt it."""
+
+
 class MissingInput(RatefixError):
     """A calculation lacks an input, which the message names."""
 

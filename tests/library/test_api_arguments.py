@@ -18,6 +18,7 @@ from hypothesis import strategies as st
 from ratefix import api
 from ratefix.calendars import LONDON, SIFMA, SOFR, TARGET, TOKYO, Calendar
 from ratefix.contracts import Contract, strip
+from ratefix.errors import RatefixWarning
 from tests.support.records import repo
 
 D = date.fromisoformat
@@ -271,3 +272,50 @@ def test_the_api_works_without_pandas():
         subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stdout
         == b"5.31000\n"
     )
+
+
+_JULY, _TWO = ("2024-07-01", "2024-08-01"), (["2024-07-01"] * 2, ["2024-08-01"] * 2)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: api.rates_in_arrears(RATES, *_TWO, spread={0: 1.5, 1: 2.5}), "a dict has no position"),
+        (lambda: api.rates_in_arrears(RATES, *_TWO, spread={1.5, 2.5}), "a set has no position"),
+        (
+            lambda: api.rates_in_arrears(RATES, *map(pd.Series, _TWO), spread=pd.Series([1, 2], [1, 0])),
+            "different indexes",
+        ),
+        (lambda: api.rate_in_arrears(RATES, *_JULY, spread=175), "too large for percent"),
+        (lambda: api.rates_in_arrears(_SERIES / 100, *_TWO, errors="none"), "looks like a fraction"),
+        (
+            lambda: api.rate_in_arrears(_SERIES.tz_localize("UTC").tz_convert("America/New_York"), *_JULY),
+            "Sundays and no Fridays",
+        ),
+        (lambda: api.sofr_index(RATES, "2024-07-01"), "give a published level as `base`"),
+        (lambda: SOFR.joined("LONDON"), "is not a Calendar"),
+        (lambda: SOFR.closed_in("this year"), "is not a number"),
+        (lambda: Contract("SR3", 2024, 13), "there is no contract"),
+    ],
+)
+def test_a_slip_that_would_give_a_wrong_number_is_refused(call, cause):
+    with pytest.raises(api.RatefixError, match=cause):
+        call()
+
+
+def test_rates_that_have_been_through_32_bits_or_have_periods_for_days_are_the_same():
+    expected = api.rate_in_arrears(RATES, *_JULY).exact
+    for sofr in (
+        _SERIES.astype("float32").to_dict(),
+        _SERIES.astype("float32").astype(float),
+        _SERIES.to_period("D"),
+    ):
+        assert api.rate_in_arrears(sofr, *_JULY).exact == expected
+    low = pd.Series(0.01, pd.bdate_range("2021-04-01", "2021-06-01"), "float32").to_dict()
+    assert api.rate_in_arrears(low, "2021-04-05", "2021-05-03").value == Decimal("0.01000")
+
+
+def test_a_hole_that_was_filled_with_zero_gives_a_warning():
+    with pytest.warns(RatefixWarning, match="2024-07-10 is 0 after") as caught:
+        api.rate_in_arrears(_SERIES.drop("2024-07-10").asfreq("D").fillna(0), *_JULY)
+    assert len(caught) == 1

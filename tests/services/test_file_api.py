@@ -1,6 +1,7 @@
 """`load_sofr` and `run`, on files and frames."""
 
 import json
+from datetime import date
 from decimal import Decimal
 
 import pandas as pd
@@ -92,3 +93,10 @@ def test_run_raises_where_the_command_would_fail_and_warns_of_a_mark():
     with pytest.warns(api.RatefixWarning, match="marked as possibly wrong"):
         marked = api.run(sofr, [*trades[:3], trades[3] | {"price": 93.5}, *trades[4:]], only="TERM-*")
     assert all(row["warning"] for row in marked)
+
+
+def test_sofr_is_read_from_an_open_file_too(tmp_path):
+    (tmp_path / "sofr.csv").write_text("date,SOFR\n2024-09-16,5.38\n")
+    for mode in ("r", "rb"):
+        with (tmp_path / "sofr.csv").open(mode) as file:
+            assert dict(api.load_sofr(file)) == {date(2024, 9, 16): Decimal("5.38")}

@@ -29,6 +29,8 @@ def as_files(inputs: Iterable[Any]) -> Iterator[str | Entry]:
                 for day, value in given.items()
             )
             content = b"\n".join(encoded(each for each in rates if not is_absent(each["value"])))
+        elif isinstance(given, io.IOBase):
+            content = text.encode() if isinstance(text := given.read(), str) else text
         else:
             content = _as_parquet(given) if _is_frame(given) else b"\n".join(encoded(given))
         yield _entry(f"<input {number}>", content)
@@ -44,7 +46,7 @@ def _is_frame(given: object) -> bool:
 
 def _flat(inputs: Iterable[Any]) -> Iterator[Any]:
     for given in inputs:
-        given = list(given) if isinstance(given, Iterator) else given
+        given = list(given) if isinstance(given, Iterator) and not isinstance(given, io.IOBase) else given
         is_list = isinstance(given, list | tuple)
         if is_list and all(isinstance(each, str | os.PathLike) or _is_frame(each) for each in given):
             yield from given

@@ -171,7 +171,9 @@ def _level(
     top, bottom = _as_level(base[1]).as_integer_ratio()
     for _, fixing_day, days in accruals(start, end, calendar):
         if fixing_day not in rates:
-            raise MissingRate(name, fixing_day)
+            error, is_short = MissingRate(name, fixing_day), fixing_day == start
+            error.args = (f"{error}{': for a shorter history, give a published level as `base`' * is_short}",)
+            raise error
         numerator, denominator = (Fraction(rates[fixing_day]) + spread).as_integer_ratio()
         top, bottom = (
             top * (denominator * YEAR_PERCENT + numerator * days),

@@ -1,6 +1,8 @@
 """A SOFR history that gives the five-place rate of any period quickly, alone or many at once."""
 
+import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -12,9 +14,10 @@ import numpy as np
 
 from ratefix.accrual.tables import LONGEST_LAG, Days, Totals, estimate, lag_of
 from ratefix.accrual.terms import Terms, accruals_until, exact_rate
+from ratefix.calendars import SOFR
 from ratefix.daily_rates import DailyRates
 from ratefix.decimals import rounded
-from ratefix.errors import RatefixError
+from ratefix.errors import RatefixError, RatefixWarning
 from ratefix.fallbacks.terms import PLACES
 from ratefix.rulebook import Rulebook
 from ratefix.sofr import WithGoodFriday
@@ -43,9 +46,18 @@ class SofrHistory(DailyRates):
 
     def __init__(self, sofr: Any) -> None:
         super().__init__(sofr)
+        self._warn_of_zeros()
         self._calls = count()
         self._days = lru_cache(4)(self._days_of)
         self._lists = lru_cache(64)(lambda days, lag, floor: Totals.of(days, lag, floor).as_lists())
+
+    def _warn_of_zeros(self) -> None:
+        """`fillna(0)` leaves these. On a weekend or a holiday they do no harm."""
+        for day in sorted(day for day, value in self._given.items() if value == 0 and SOFR.is_open(day)):
+            with suppress(KeyError, RatefixError):
+                if (before := self[SOFR.before(day)]) > 1:
+                    doubt = f"SOFR for {day} is 0 after {before}: has a missing rate been filled with 0?"
+                    warnings.warn(doubt, RatefixWarning, stacklevel=2)
 
     def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self._given,)

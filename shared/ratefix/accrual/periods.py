@@ -1,6 +1,6 @@
 """The rate of a period in arrears, for one period or for many. Rates are in percent."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import dataclass
 from datetime import date
 from decimal import ROUND_HALF_UP, Context, Decimal
@@ -17,13 +17,15 @@ from ratefix.arguments import Day, Number, as_count, as_number, as_switch, is_ab
 from ratefix.calendars import covered_day
 from ratefix.compounding import YEAR_PERCENT, Accrual
 from ratefix.daily_rates import RATE_LIMITS
-from ratefix.errors import RatefixError, quoted
+from ratefix.errors import BadRate, RatefixError, quoted
 from ratefix.rulebook import Rulebook
 
 Sofr = Any
 """SOFR in percent by day: a mapping, a pandas Series or a `SofrHistory`."""
 
 BUILT_IN = Rulebook.build()
+# In percent. A larger spread is surely in basis points.
+LARGEST_SPREAD = 25
 _ZERO, _CENT, _NO_CENTS, _YEAR_IN_MILLS = Decimal(0), Decimal("0.01"), Decimal("0.00"), YEAR_PERCENT // 1000
 _EXACT = Context(prec=10_000, rounding=ROUND_HALF_UP)
 
@@ -92,6 +94,13 @@ def as_floor(value: object) -> Decimal | None:
     return floor
 
 
+def _as_spread(value: object) -> Decimal:
+    spread = _ZERO if type(value) is int and not value else as_number(value, "the spread")
+    if not -LARGEST_SPREAD < spread < LARGEST_SPREAD:
+        raise RatefixError(f"the spread is {spread}, which is too large for percent: 175 bp is 1.75")
+    return spread
+
+
 def _as_of(value: object) -> date:
     return date.max if is_absent(value) else covered_day(value, "as_of")
 
@@ -104,7 +113,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "lookback": lambda value: as_count(value, "the lookback", 0, MOST_DAYS),
     "observation_shift": lambda value: value is not False and as_switch(value, "observation_shift"),
     "lockout": lambda value: as_count(value, "the lockout", 0, MOST_DAYS),
-    "spread": lambda value: _ZERO if type(value) is int and not value else as_number(value, "the spread"),
+    "spread": _as_spread,
     "floor": as_floor,
     "as_of": _as_of,
 }
@@ -188,11 +197,16 @@ def rates_in_arrears(
     """The `value` of `rate_in_arrears` for each of many periods.
 
     Each argument is one value for all, or an array with one for each. A period that has no rate raises an
-    error that gives its position, or with `errors="none"` gives None.
+    error that gives its position, or with `errors="none"` gives None. Arrays are matched by position.
     """
     if str(errors) not in ("raise", "none"):
         raise RatefixError(f'errors must be "raise" or "none", and is {quoted(errors)}')
     given = starts, ends, compounded, lookback, observation_shift, lockout, spread, floor, as_of
+    indexes = [each.index for each in given if hasattr(each, "index") and hasattr(each, "to_numpy")]
+    if any(len(each) == len(indexes[0]) and not each.equals(indexes[0]) for each in indexes):
+        raise RatefixError(
+            "the Series have different indexes: align them, or pass arrays to match by position"
+        )
     columns = [_read_column(read, each) for read, each in zip(_READERS.values(), given, strict=True)]
     lengths = {
         name: len(column) for name, column in zip(_READERS, columns, strict=True) if isinstance(column, list)
@@ -212,8 +226,8 @@ def rates_in_arrears(
     ]
     rates = iter(history_of(sofr).rates([each for each in read if isinstance(each, Period)], rulebook))
     results = [next(rates) if isinstance(each, Period) else each for each in read]
-    for position, error in enumerate(results if errors == "raise" else ()):
-        if isinstance(error, RatefixError):
+    for position, error in enumerate(results):
+        if isinstance(error, RatefixError) and (errors == "raise" or isinstance(error, BadRate)):
             error.args = (f"period {position}: {error}",)
             raise error
     return [each if isinstance(each, Decimal) else None for each in results]
@@ -223,6 +237,10 @@ def _read_column(read: Callable[[Any], Any], given: Any) -> Any:
     """One value is read as it is. For an array it gives a list, with an error in place of each bad value."""
     if isinstance(given, str | bytes) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0:
         return read(given)
+    if isinstance(given, Mapping | Set):
+        raise RatefixError(
+            f"a {type(given).__name__} has no position for each period: give a list or an array"
+        )
     if hasattr(given, "to_numpy"):
         given = given.to_numpy()
     if str(getattr(given, "dtype", ""))[:12] in (

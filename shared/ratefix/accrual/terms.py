@@ -42,7 +42,8 @@ def accruals_until(start: date, end: date, until: date, terms: Terms, rulebook: 
         )
     locked = periods[-1 - terms.lockout].fixing_day
     if until < end and not (periods := observations(start, until, method, calendar) if start < until else []):
-        raise RatefixError(f"nothing has accrued from {start} by {until}")
+        cause = ", as an observation shift observes business days only" * (start < until)
+        raise RatefixError(f"nothing has accrued from {start} by {until}{cause}")
     return [
         Accrual(begins, rulebook.sofr.preceding(min(fixing_day, locked)), days)
         for begins, fixing_day, days in periods

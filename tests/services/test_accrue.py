@@ -119,8 +119,24 @@ def test_every_row_has_the_rate_and_interest_of_exact_fractions(accrue):
             ),
             [],
         ),
+        ("start,end,Principal ($000),margin\n2024-03-01,2024-04-01,1250,1.5\n", []),
+        ("start,end,Notional ($mm),margin\n2024-03-01,2024-04-01,1.25,1.5\n", []),
+        ('[{"start": 1709251200000, "end": 1711929600000, "principal": 1.25e6, "margin": 1.5}]', []),
+        (
+            workbook(
+                [["start", "end", "principal", "margin"], ["2024-03-01", 45383, 1250000, 150]],
+                formats={"D": '0 "bps"'},
+            ),
+            [],
+        ),
+        (
+            "start,end,principal,margin,Day Count,CCY,Cap,CSA\n"
+            "2024-03-01,2024-04-01,1250000,1.5,ACT/360,USD,,0.00\n",
+            [],
+        ),
+        ("start,end,principal,margin,Cap\n2024-03-01,2024-04-01,1250000,1.5,9\n", ["--ignore-column=cap"]),
     ],
-    ids=range(9),
+    ids=range(15),
 )
 def test_one_loan_however_it_is_written(accrue, book, flags):
     done = accrue(book, *flags)
@@ -138,6 +154,8 @@ def test_a_bad_row_is_named_by_line_and_the_others_are_done(accrue):
         "2024-12-02,2025-01-15,1,1.5,0": "SOFR for 2024-12-31 is missing",
         "2024-03-01,2024-04-01,1,250,1.5,0": "more cells than the header",
         "Total,,5,,": "bad `start`",
+        "2024-03-01,2024-04-01,12": "fewer cells than the header",
+        '2024-03-01,2024-04-01,"2,50",1.5,0': "bad `principal`",
     }
     done = accrue("\n".join(["start,end,principal,margin,lockout", good, "", *bad, good]))
     assert (done.exit_code, results(done)) == (1, [MARCH, *[("", "")] * len(bad), MARCH])
@@ -153,6 +171,13 @@ def test_a_bad_row_is_named_by_line_and_the_others_are_done(accrue):
         ('start,end,principal\n2024-03-01,2024-04-01,"250,000"\n', "--decimal-mark"),
         ("start,end,margin,spread\n2024-03-01,2024-04-01,1,1\n", "--column margin=HEADING"),
         ("start,end,Applicable Margin\n2024-03-01,2024-04-01,1\n", "may be the margin"),
+        ("start,end,margn\n2024-03-01,2024-04-01,1\n", "may be the margin"),
+        ("start,end,Sprd\n2024-03-01,2024-04-01,1\n", "may be the margin"),
+        ("start,end,lookbak\n2024-03-01,2024-04-01,1\n", "may be the lookback"),
+        ("start,end,Min Rate\n2024-03-01,2024-04-01,1\n", "may be the floor"),
+        ("start,end,Rate Type\n2024-03-01,2024-04-01,Daily Simple SOFR\n", "may be the compounded"),
+        ("start,end,Principal ($m)\n2024-03-01,2024-04-01,1\n", "thousands or millions"),
+        ('start,end,principal,margin\n2024-03-01,2024-04-01,"250,000","1,75"\n', "--decimal-mark"),
         ("start,end\n", "no periods"),
         ("", "it is empty"),
     ],
@@ -160,6 +185,54 @@ def test_a_bad_row_is_named_by_line_and_the_others_are_done(accrue):
 def test_a_book_that_could_mean_two_things_is_refused(accrue, book, cause):
     done = accrue(book)
     assert (done.exit_code, done.stdout, cause in done.stderr) == (1, "", True)
+
+
+@pytest.mark.parametrize(
+    ("more", "cells", "cause"),
+    [
+        ("margin,Day Count", "1,ACT/365", "counts days as Actual/360"),
+        ("margin,Currency", "1,GBP", "is for US dollars"),
+        ("margin,Currency", "1,€", "is for US dollars"),
+        ("margin,Cap", "1,4", "applies no cap"),
+        ("margin,CSA (bps)", "1,26.161", "adds no spread but the margin"),
+        ("Margin (bps),Floor", "150,10", "may be in basis points"),
+        ("floor", "50", "may be in basis points"),
+    ],
+)
+def test_a_term_that_cannot_be_applied_rejects_its_row(accrue, more, cells, cause):
+    done = accrue(f"start,end,{more}\n2024-03-01,2024-04-01,{cells}\n")
+    assert (done.exit_code, results(done), cause in done.stderr) == (1, [("", "")], True)
+
+
+def test_a_comma_is_no_decimal_mark_once_a_point_is_named(accrue):
+    done = accrue('start,end,margin\n2024-03-01,2024-04-01,"1,500"\n', "--decimal-mark=point")
+    assert (done.exit_code, "has a comma" in done.stderr) == (1, True)
+
+
+def test_a_formula_with_no_stored_value_is_not_taken_for_an_empty_cell(accrue):
+    rows = [
+        ["id", "start", "end", "margin"],
+        *([123, D("2024-03-01"), 45383, each] for each in ("=1+0.5", 1.5)),
+    ]
+    done = accrue(workbook(rows, formats={"A": "00000"}), "--principal=1250000")
+    assert (done.exit_code, results(done), "'=1+0.5' is not a number" in done.stderr) == (
+        1,
+        [("", ""), MARCH],
+        True,
+    )
+    assert [done.rows[1][name] for name in ("id", "start")] == ["00123", "2024-03-01"]
+
+
+def test_what_is_left_out_or_taken_as_nothing_is_said(accrue):
+    done = accrue("loan,start,end,margin\na,2024-03-01,2024-04-01,1.5\nb,2024-03-01,2024-04-01,n/a\n")
+    assert ("only copied: 'loan'" in done.stderr, "counts as 0, on line 3" in done.stderr) == (True, True)
+    assert "there is no margin" in accrue("start,end\n2024-03-01,2024-04-01\n").stderr
+
+
+@pytest.mark.parametrize(("typed", "principal"), [("$250,000", 250_000), ("$-", 0)])
+def test_a_dollar_sign_settles_an_amount(accrue, typed, principal):
+    done = accrue(f'start,end,principal\n2024-03-01,2024-04-01,"{typed}"\n')
+    assert results(done) == [expected(D("2024-03-01"), D("2024-04-01"), principal)]
 
 
 def test_text_stays_text_in_every_format(accrue):

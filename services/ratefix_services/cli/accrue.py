@@ -11,17 +11,18 @@ from typing import Any
 import click
 
 from ratefix.accrual.history import SofrHistory
-from ratefix.errors import RatefixError, quoted
+from ratefix.errors import RatefixError, listed, quoted
 from ratefix_services.cli import common, display, text
 from ratefix_services.gateways.export import format_of
 from ratefix_services.gateways.files import InputFiles
 from ratefix_services.gateways.formats.cells import MARKS, Style, Unclear
 from ratefix_services.gateways.sofr_files import read_sofr
 from ratefix_services.loans.book import Book, read_book
-from ratefix_services.loans.headings import TERMS, columns_of
+from ratefix_services.loans.headings import TERMS, check_no_term, column_named, columns_of
 from ratefix_services.loans.interest import Accrued, accrue_all, daily_table
+from ratefix_services.loans.other_terms import faults_of
 from ratefix_services.loans.output import Table, write_table
-from ratefix_services.loans.terms import Loan, read_loans, readers
+from ratefix_services.loans.terms import Loan, empty_lines, read_loans, readers
 from ratefix_services.runtime.output import whole_file
 from ratefix_services.settings import BadSettings, Settings
 
@@ -45,6 +46,9 @@ _SMALL_MARGIN = Decimal("0.1")
 @click.option("--compounded/--simple", default=None, help="How SOFR is averaged.  [default: compounded]")
 @click.option("--floor", metavar="PERCENT", help="The least that a day's SOFR counts as.")
 @click.option("--as-of", metavar="DATE", help="Accrue up to this day only.")
+@click.option(
+    "--ignore-column", "ignored", metavar="HEADING", multiple=True, help="Only copy this column of BOOK."
+)
 @click.option("--daily", is_flag=True, help="Give one period's daily accruals instead.")
 @click.option("--line", type=int, metavar="N", help="With --daily, the line of BOOK that has the period.")
 @common.reading_options
@@ -55,6 +59,7 @@ def accrue(
     files: tuple[str, ...],
     out: Path | None,
     as_json: bool,
+    ignored: tuple[str, ...],
     daily: bool,
     line: int | None,
     **terms: str | bool | None,
@@ -72,7 +77,7 @@ def accrue(
     gc.disable()
     click.get_current_context().call_on_close(gc.enable)
     flags, (chosen, settings) = _flags(terms, settings), _own_columns(settings)
-    book, columns = _book(book_file, chosen, flags, settings)
+    book, columns = _book(book_file, chosen, ignored, flags, settings)
     loans, refusals = read_loans(book, columns, flags, settings), display.Refusals()
     inputs = InputFiles(files, settings, refusals, common.note)
     sofr = read_sofr(inputs, refusals, lambda doubt: common.say(f"warning: {doubt}"), settings.rulebook)
@@ -83,7 +88,7 @@ def accrue(
         sys.exit(int(refusals.count > 0))
     results = accrue_all(loans, sofr, settings.rulebook)
     _write(_with_results(book, columns, results), form, out)
-    sys.exit(int(_sum_up(book, columns, loans, results) or refusals.count > 0))
+    sys.exit(int(_sum_up(book, columns, flags, loans, results) or refusals.count > 0))
 
 
 def _flags(terms: Mapping[str, str | bool | None], settings: Settings) -> dict[str, Any]:
@@ -110,12 +115,17 @@ def _own_columns(settings: Settings) -> tuple[dict[str, str], Settings]:
 
 
 def _book(
-    name: str, chosen: Mapping[str, str], flags: Mapping[str, Any], settings: Settings
+    name: str, chosen: Mapping[str, str], ignored: Sequence[str], flags: Mapping[str, Any], settings: Settings
 ) -> tuple[Book, dict[str, int]]:
     with InputFiles([], settings, display.Refusals()).open(name) as source:
         book = read_book(source, chosen)
     try:
-        columns = columns_of(book.headings, chosen, flags)
+        passed_over = [column_named(book.headings, heading) for heading in ignored]
+        columns = columns_of(book.headings, chosen, passed_over)
+        unused = [at for at in range(len(book.headings)) if at not in (*columns.values(), *passed_over)]
+        for at in unused:
+            lacking = (term for term in TERMS if term not in (*columns, *chosen, *flags))
+            check_no_term(book.headings[at], book.columns[at], lacking)
     except Unclear as error:
         raise RatefixError(f"{book.name}: {error}") from None
     if not book.lines or not {"start", "end"} <= columns.keys():
@@ -124,6 +134,9 @@ def _book(
         f"{quoted(book.headings[at])} is {term}" for term, at in columns.items() if book.headings[at] != term
     ]:
         common.note(f"{book.name}: {', '.join(renamed)}")
+    if copied := [quoted(book.headings[at]) for at in unused if book.headings[at]]:
+        common.note(f"{book.name}: only copied: {listed(copied)}")
+    book.faults = faults_of(book, unused) | book.faults
     for term in sorted(flags.keys() & columns.keys()):
         common.note(f"{book.name} has its own {term}, so the flag counts only where a cell is empty")
     return book, columns
@@ -175,13 +188,23 @@ def _write(table: Table, form: str, out: Path | None) -> None:
 
 
 def _sum_up(
-    book: Book, columns: Mapping[str, int], loans: Sequence[Loan | RatefixError], results: Sequence[Accrued]
+    book: Book,
+    columns: Mapping[str, int],
+    flags: Mapping[str, Any],
+    loans: Sequence[Loan | RatefixError],
+    results: Sequence[Accrued],
 ) -> bool:
     """Names the rows that were not done, and gives whether there are any."""
     failed = [(line, each.error) for line, each in zip(book.lines, results, strict=True) if each.error]
     for line, error in failed:
         common.say(f"{book.name}:{line}: rejected: {error}")
     sound = [each for each in loans if isinstance(each, Loan)]
+    if "margin" not in (*columns, *flags):
+        common.note("there is no margin, so each rate is SOFR alone")
+    elif "margin" not in flags and (
+        lines := sorted(set(empty_lines(book, columns["margin"])) - {line for line, _ in failed})
+    ):
+        common.say(f"warning: the margin is empty, and counts as 0, on line {listed([*map(str, lines)], 5)}")
     if 0 < max((abs(each.margin) for each in sound), default=0) < _SMALL_MARGIN:
         common.say(f"warning: every margin is under {_SMALL_MARGIN}%: write 1.5% as 1.5, and not as 0.015")
     if count := sum(each.period.terms.observation_shift and not each.period.terms.lookback for each in sound):

@@ -1,8 +1,10 @@
 """Reads a loan book from delimited text, XLSX, Parquet or JSON, and keeps every cell as it was."""
 
 import io
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime, time
 from itertools import chain, islice, zip_longest
 from typing import Any
 
@@ -38,6 +40,7 @@ class Book:
     """`columns` has a cell for each of `lines`. `faults` names the rows that are no whole row of the table.
 
     `has_plain_numbers` says that the format has no separators of thousands. `table` is a Parquet file's own.
+    `short_rows` has the number of cells in each row of delimited text that ends before the header does.
     """
 
     name: str
@@ -47,6 +50,7 @@ class Book:
     faults: dict[int, str]
     has_plain_numbers: bool = True
     table: Any = None
+    short_rows: dict[int, int] = field(default_factory=dict)
 
 
 def read_book(source: Source, chosen: Mapping[str, str]) -> Book:
@@ -112,14 +116,29 @@ def _from_rows(source: Source, name: str, rows: Iterable[Row], chosen: Mapping[s
         [row.line for row in body],
         [each[1:] for each in columns],
         faults,
+        short_rows={
+            number: len(row.cells)
+            for number, row in enumerate(body if name == source.name else ())
+            if len(row.cells) < width
+        },
     )
+
+
+def _as_shown(cell: Any) -> str:
+    """A cell's format may hold its unit, or the zeros with which an id begins."""
+    text, value, shown_as = sheets.cell_text(cell), cell.value, cell.number_format or ""
+    if isinstance(value, datetime) and value.time() == time():
+        text = str(value.date())
+    elif type(value) in (int, float) and re.search(r"(?i)bps?\b", shown_as.replace("\\", "")):
+        text += "bp"
+    elif type(value) is int and re.fullmatch("00+", shown_as):
+        text = text.zfill(len(shown_as))
+    return Typed.of(text, value, cell.number_format)
 
 
 def _from_workbook(source: Source, chosen: Mapping[str, str]) -> Book:
     books, widest = [], list[Row]()
-    for title, rows in sheets.raw_sheets(
-        source, lambda cell: Typed.of(sheets.cell_text(cell), cell.value, cell.number_format)
-    ):
+    for title, rows in sheets.raw_sheets(source, _as_shown):
         first = list(islice(rows, HEADER_WITHIN_ROWS))
         if any(is_header(row.cells, chosen) for row in first):
             books.append(_from_rows(source, f"{source.name}[{title}]", chain(first, rows), chosen))

@@ -1,7 +1,8 @@
 """Finds which columns of a loan book are its terms."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from difflib import get_close_matches
 
 from ratefix.errors import listed, quoted
 from ratefix_services.gateways.formats.cells import Unclear, key
@@ -23,13 +24,21 @@ TERMS = tuple(_SPELLINGS)
 _TERM_OF = {spelling: term for term, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 # A heading with one of these words in it may be that term, and to pass over it would give wrong interest.
 _SIGNS = {
-    "margin": r"margin|spread|\bcsa\b",
+    "margin": r"margin|spread|\b(csa|sprd|spd|mgn|mrgn)\b|applicable.?rate",
     "lookback": r"look.?back|\blag\b",
     "observation_shift": "shift",
     "lockout": "lock.?out|cut.?off",
     "compounded": r"compound|simple|averaging",
-    "floor": "floor",
+    "floor": r"floor|\bmin(imum)?.?(rate|sofr)",
     "as_of": r"\bas.?of\b|accrue.?to",
+}
+_AVERAGING = re.compile(r"(daily )?(simple|compound\w*)( \w+){0,2}", re.IGNORECASE)
+# How alike a heading and a spelling must be for the one to be a typing error of the other.
+_LIKENESS = 0.82
+_SCALES = {
+    r"(?<![\d,])000'?s?\b|thousands?|\bk\b": 3,
+    r"millions?|\b(mm|mn|mio|mln)\b": 6,
+    r"billions?|\bbn\b": 9,
 }
 _UNIT = re.compile(r"(in)?(bps?|basispoints|pct|percent|usd)$|date$")
 _BASIS_POINTS = re.compile(r"(?<![a-z])(bps?|basis.?points)(?![a-z])|(margin|spread|floor)bps?$")
@@ -37,6 +46,20 @@ _BASIS_POINTS = re.compile(r"(?<![a-z])(bps?|basis.?points)(?![a-z])|(margin|spr
 
 def is_in_basis_points(heading: str) -> bool:
     return bool(_BASIS_POINTS.search(heading.lower()))
+
+
+def has_unit(heading: str) -> bool:
+    return is_in_basis_points(heading) or bool(re.search("%|pct|percent", heading.lower()))
+
+
+def scale_of(heading: str) -> int:
+    """The power of ten by which the amounts under a heading such as `Principal ($000)` are multiplied."""
+    words = heading.lower().replace("_", " ")
+    if re.search(r"(?<!')\bm\b", words):
+        raise Unclear(
+            f"in {quoted(heading)}, m may be thousands or millions: write one of those in the heading"
+        )
+    return next((power for sign, power in _SCALES.items() if re.search(sign, words)), 0)
 
 
 def _term_of(heading: str) -> str | None:
@@ -56,16 +79,15 @@ def _chosen(cells: Sequence[str], heading: str) -> int | None:
     return next(iter(exact or [at for at, cell in enumerate(cells) if key(cell) == key(heading) != ""]), None)
 
 
-def columns_of(cells: Sequence[str], chosen: Mapping[str, str], flagged: Collection[str]) -> dict[str, int]:
-    """Each term's column. `flagged` are the terms for which the user gave a flag."""
+def columns_of(
+    cells: Sequence[str], chosen: Mapping[str, str], ignored: Collection[int] = ()
+) -> dict[str, int]:
+    """Each term's column. `ignored` are the columns that the user has said are no term."""
     columns: dict[str, int] = {}
     for term, heading in chosen.items():
-        if not heading:
-            continue
-        if (at := _chosen(cells, heading)) is None:
-            raise Unclear(f"it has no column {quoted(heading)}, only {listed([*map(quoted, cells)], 14)}")
-        columns[term] = at
-    free = [at for at in range(len(cells)) if at not in columns.values()]
+        if heading:
+            columns[term] = column_named(cells, heading)
+    free = [at for at in range(len(cells)) if at not in (*columns.values(), *ignored)]
     for term in (each for each in TERMS if each not in chosen):
         found = [at for at in free if _term_of(cells[at]) == term]
         if term in ("start", "end", "principal"):
@@ -75,13 +97,31 @@ def columns_of(cells: Sequence[str], chosen: Mapping[str, str], flagged: Collect
             raise Unclear(f"{term} may be {headings}: choose one with --column {term}=HEADING")
         if found:
             columns[term] = found[0]
-    for term, sign in _SIGNS.items():
-        for at in (
-            at for at in free if at not in columns.values() and term not in (*columns, *chosen, *flagged)
-        ):
-            if re.search(sign, cells[at].lower().replace("_", " ")):
-                raise Unclear(
-                    f"{quoted(cells[at])} may be the {term}: give --column {term}={quoted(cells[at])} "
-                    f"if it is, or --column {term}= if the book has none"
-                )
     return columns
+
+
+def column_named(cells: Sequence[str], heading: str) -> int:
+    if (at := _chosen(cells, heading)) is None:
+        raise Unclear(f"it has no column {quoted(heading)}, only {listed([*map(quoted, cells)], 14)}")
+    return at
+
+
+def check_no_term(heading: str, values: Sequence[str], lacking: Iterable[str]) -> None:
+    """Refuses a column that may be one of the terms that the book lacks."""
+    for term in filter(_SIGNS.__contains__, lacking):
+        is_typo = get_close_matches(_UNIT.sub("", key(heading)), _SPELLINGS[term].split(), 1, _LIKENESS)
+        has_its_values = term == "compounded" and any(map(_is_simple, set(values[:1000])))
+        if is_typo or has_its_values or re.search(_SIGNS[term], heading.lower().replace("_", " ")):
+            raise Unclear(
+                f"{quoted(heading)} may be the {term}: give --column {term}={quoted(heading)} "
+                f"if it is, or --column {term}= if the book has none"
+            )
+
+
+def is_compounded(text: str) -> bool | None:
+    """Reads words such as `Daily Simple SOFR`. Returns None for any other text."""
+    return match[2].lower() != "simple" if (match := _AVERAGING.fullmatch(text)) else None
+
+
+def _is_simple(text: str) -> bool:
+    return is_compounded(text.strip()) is False

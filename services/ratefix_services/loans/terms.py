@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from datetime import date
+from dataclasses import replace
+from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 from ratefix.accrual.history import Period
-from ratefix.accrual.periods import as_floor, period_of
+from ratefix.accrual.periods import LARGEST_SPREAD, as_floor, period_of
 from ratefix.accrual.terms import MOST_DAYS
 from ratefix.arguments import as_count
 from ratefix.calendars import covered_day
@@ -15,7 +16,7 @@ from ratefix.errors import RatefixError, quoted
 from ratefix_services.gateways.formats import cells
 from ratefix_services.gateways.formats.cells import Style, Unclear, clean, small_number
 from ratefix_services.loans.book import Book
-from ratefix_services.loans.headings import is_in_basis_points
+from ratefix_services.loans.headings import has_unit, is_compounded, is_in_basis_points, scale_of
 from ratefix_services.settings import Settings
 
 DEFAULTS: dict[str, Any] = {
@@ -28,12 +29,14 @@ DEFAULTS: dict[str, Any] = {
     "floor": None,
     "as_of": date.max,
 }
-# In percent. A larger margin is surely in basis points.
-_LARGEST_MARGIN = 25
+# Beside a margin in basis points, a floor of this much may be in basis points too.
+_DOUBTFUL_FLOOR = 10
 _LARGEST_PRINCIPAL = 10**15
 # What a spreadsheet or a program writes for a value that was never there. An error such as #N/A is not that.
 _EMPTY = frozenset(["", "-", "nan", "nat", "null", "none", "n/a", "na", "<na>"])
 _USUAL_AMOUNT = re.compile(r"\d{1,15}(\.\d\d?)?", re.ASCII)
+_THOUSANDS, _STRAY_COMMA = re.compile(r",\d{3}"), re.compile(r",(?!\d{3}(\D|$))")
+_EPOCH_MILLISECONDS, _A_DAY_IN_MILLISECONDS = re.compile(r"\d{12,13}", re.ASCII), 86_400_000
 _DOLLARS = re.compile(r"(US)?\$ ?|USD ?| ?USD$")
 
 
@@ -50,8 +53,26 @@ def _percent(text: str, is_in_bp: bool) -> Decimal:
     return small_number(number).scaleb(-2 * (number != text or (is_in_bp and not text.endswith("%"))))
 
 
+def _without_stray_comma(text: str, style: Style) -> str:
+    if "," in text and style.mark == ".":
+        raise RatefixError(
+            f"{quoted(text)} has a comma where a point is the decimal mark: see --decimal-mark"
+        )
+    return text
+
+
+def _floor(text: str, heading: str, is_margin_in_bp: bool) -> Decimal | None:
+    floor = round(_percent(text, is_in_basis_points(heading)), 10).normalize()
+    is_bare = not has_unit(heading) and not text.lower().endswith(("%", "bp", "bps"))
+    if is_bare and floor >= (_DOUBTFUL_FLOOR if is_margin_in_bp else LARGEST_SPREAD):
+        raise RatefixError(
+            f"{quoted(text)} may be in basis points: write % or bp after it, or in the heading"
+        )
+    return as_floor(floor + 0)
+
+
 def as_margin(text: str, is_in_bp: bool = False) -> Decimal:
-    if abs(margin := _percent(text, is_in_bp)) >= _LARGEST_MARGIN:
+    if abs(margin := _percent(text, is_in_bp)) >= LARGEST_SPREAD:
         raise RatefixError(
             f"{quoted(text)} is too large for percent: write basis points as 150bp, or put bp in the heading"
         )
@@ -63,6 +84,12 @@ def as_principal(text: str, style: Style) -> Decimal:
     if _USUAL_AMOUNT.fullmatch(text):
         return Decimal(text)
     digits = _DOLLARS.sub("", text)
+    if digits.strip() == "-":
+        return Decimal(0)
+    if digits != text and _THOUSANDS.search(digits):
+        style = replace(style, mark=style.mark or ".")
+    if _STRAY_COMMA.search(digits):
+        _without_stray_comma(text, style)
     if is_negative := digits.startswith("-") or (digits.startswith("(") and digits.endswith(")")):
         digits = digits.strip("()").removeprefix("-")
     amount = style.amount(digits)
@@ -72,9 +99,12 @@ def as_principal(text: str, style: Style) -> Decimal:
 
 
 def readers(style: Style, headings: Mapping[str, str]) -> dict[str, Callable[[str], Any]]:
-    """How the text of each term is read. `headings` may say that a term is in basis points."""
+    """How the text of each term is read. `headings` may give a term's unit."""
 
     def day(text: str) -> date:
+        # This is how pandas writes a date in JSON.
+        if _EPOCH_MILLISECONDS.fullmatch(text) and not int(text) % _A_DAY_IN_MILLISECONDS:
+            text = str(date(1970, 1, 1) + timedelta(milliseconds=int(text)))
         return covered_day(style.day(text), "the day")
 
     def count(text: str) -> int:
@@ -84,16 +114,19 @@ def readers(style: Style, headings: Mapping[str, str]) -> dict[str, Callable[[st
         return cells.truth(text.removesuffix(".0"))
 
     def compounded(text: str) -> bool:
-        return switch({"simple": "no", "compound": "yes", "compounded": "yes"}.get(text.lower(), text))
+        return switch(text) if (worded := is_compounded(text)) is None else worded
 
-    in_bp = {term for term, heading in headings.items() if is_in_basis_points(heading)}
+    def principal(text: str) -> Decimal:
+        return as_principal(text, style).scaleb(scale) if scale else as_principal(text, style)
+
+    is_in_bp, scale = is_in_basis_points(headings.get("margin", "")), scale_of(headings.get("principal", ""))
     return {
         "start": day,
         "end": day,
         "as_of": day,
-        "principal": lambda text: as_principal(text, style),
-        "margin": lambda text: as_margin(text, "margin" in in_bp),
-        "floor": lambda text: as_floor(round(_percent(text, "floor" in in_bp), 10)),
+        "principal": principal,
+        "margin": lambda text: as_margin(_without_stray_comma(text, style), is_in_bp),
+        "floor": lambda text: _floor(_without_stray_comma(text, style), headings.get("floor", ""), is_in_bp),
         "lookback": count,
         "lockout": count,
         "observation_shift": switch,
@@ -106,9 +139,18 @@ def read_loans(
 ) -> list[Loan | RatefixError]:
     """`flags` stand in for a column that the book lacks, and for an empty cell."""
     texts = {term: book.columns[at] for term, at in columns.items()}
-    read = readers(_style(book, texts, settings), {term: book.headings[at] for term, at in columns.items()})
+    try:
+        read = readers(
+            _style(book, texts, settings), {term: book.headings[at] for term, at in columns.items()}
+        )
+    except Unclear as error:
+        raise RatefixError(f"{book.name}: {error}") from None
     defaults = DEFAULTS | dict(flags)
-    faults = {row: RatefixError(fault) for row, fault in book.faults.items()}
+    cut = [row for row, width in book.short_rows.items() if width <= max(columns.values())]
+    stated = (
+        dict.fromkeys(cut, "the row has fewer cells than the header; is the file cut short?") | book.faults
+    )
+    faults = {row: RatefixError(fault) for row, fault in stated.items()}
     values = {
         term: [default] * len(book.lines) for term, default in (defaults | {"spread": Decimal(0)}).items()
     }
@@ -155,9 +197,22 @@ def _style(book: Book, texts: Mapping[str, Sequence[str]], settings: Settings) -
     def distinct(*terms: str) -> set[str]:
         return set(map(clean, set().union(*(texts.get(term, ()) for term in terms))))
 
-    try:
-        order = settings.date_order or cells.date_order(distinct("start", "end", "as_of"))
-    except Unclear as error:
-        raise RatefixError(f"{book.name}: {error}") from None
+    order = settings.date_order or cells.date_order(distinct("start", "end", "as_of"))
     mark = cells.MARKS.get(settings.decimal_mark or ("point" if book.has_plain_numbers else ""))
-    return Style(order, mark or cells.decimal_mark(distinct("margin", "floor")), settings.timezone)
+    if mark is None and (mark := cells.decimal_mark(distinct("margin", "floor"))):
+        # Dollars do not have three decimals, so one mistyped margin must not turn 250,000 into 250.
+        like_thousands = re.compile(rf"\D*[1-9]\d{{0,2}}\{mark}\d{{3}}\D*").fullmatch
+        if doubtful := min(filter(like_thousands, distinct("principal")), default=None):
+            raise Unclear(
+                f"{quoted(doubtful)} may have decimals or thousands: give --decimal-mark point or comma"
+            )
+    return Style(order, mark, settings.timezone)
+
+
+def empty_lines(book: Book, at: int) -> list[int]:
+    empty = {text for text in set(book.columns[at]) if clean(text).lower() in _EMPTY}
+    return (
+        [line for line, text in zip(book.lines, book.columns[at], strict=True) if text in empty]
+        if empty
+        else []
+    )

@@ -5,8 +5,8 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime, time
 from decimal import Decimal
@@ -32,6 +32,7 @@ from ratefix_services.gateways.formats.tables import (
 from ratefix_services.gateways.records import Block
 
 MAX_WORKBOOK_BYTES = 1 << 30
+_NO_VALUE = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
 MOST_COLUMNS = 1000
 DELIMITERS = ",;\t|"
 _SNIFFED_BYTES = 1 << 17
@@ -157,17 +158,42 @@ def raw_sheets(source: Source, read: Callable[[Any], str]) -> Iterator[tuple[str
         raise source.failure(f"it unpacks to {size >> 20} MiB, and its limit is {limit >> 20} MiB")
     if not any(name.startswith("xl/") for name in names):
         raise source.failure("it is a zip file and no XLSX workbook, and a zip must be given by its own name")
-    with _damage_named(source):
-        workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    with closing(workbook):
-        for sheet in workbook.worksheets:
-            yield sheet.title, _sheet_rows(source, sheet, read)
+    with ExitStack() as stack:
+        with _damage_named(source):
+            workbooks = [
+                stack.enter_context(
+                    closing(openpyxl.load_workbook(io.BytesIO(content), True, data_only=values))
+                )
+                for values in ([True, False] if _has_uncalculated_formula(content) else [True])
+            ]
+        for sheets in zip(*(each.worksheets for each in workbooks), strict=True):
+            yield sheets[0].title, _sheet_rows(source, _cells(*sheets), read)
 
 
-def _sheet_rows(source: Source, sheet: Any, read: Callable[[Any], str]) -> Iterator[Row]:
+def _has_uncalculated_formula(content: bytes) -> bool:
+    """A program that writes a formula seldom stores its value, and openpyxl then shows an empty cell."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+        return any(_NO_VALUE.search(archive.read(name)) for name in sheets)
+
+
+def _cells(sheet: Any, with_formulas: Any = None) -> Iterator[Sequence[Any]]:
+    """Each row's cells. A formula that has no value stands as its own text, and so is not empty."""
     # The size that a sheet states is often wrong.
     sheet.reset_dimensions()
-    rows = enumerate(sheet.iter_rows(), 1)
+    if with_formulas is None:
+        yield from sheet.iter_rows()
+        return
+    with_formulas.reset_dimensions()
+    for cells, formulas in zip(sheet.iter_rows(), with_formulas.iter_rows(), strict=True):
+        yield [
+            formula if cell.value is None and cell.data_type == "n" else cell
+            for cell, formula in zip(cells, formulas, strict=True)
+        ]
+
+
+def _sheet_rows(source: Source, cells: Iterator[Sequence[Any]], read: Callable[[Any], str]) -> Iterator[Row]:
+    rows = enumerate(cells, 1)
     while True:
         with _damage_named(source):
             line, row = next(((line, row) for line, row in rows if row or line > 1 << 20), (0, ()))

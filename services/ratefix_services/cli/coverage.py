@@ -45,13 +45,20 @@ class Coverage(NamedTuple):
             text += f", as the prices of {self.rulebook.sifma.before(span.last)} give that last fixing"
         return text
 
-    def why_none(self, families: Collection[str], made: Mapping[str, tuple[date, date]]) -> Iterator[str]:
-        """`made` has, by family, the first and last date of the fixings that were not asked for."""
+    def why_none(
+        self, families: Collection[str], made: Mapping[str, tuple[date, date]], asked: date | None = None
+    ) -> Iterator[str]:
+        """`made` has, by family, the first and last date of the fixings that were not asked for.
+
+        `asked` is a date that was.
+        """
         for family in (name for name in SCHEDULES if name in families):
             if not (why := self.lacks(family)):
                 why = self.days(family)
                 if family != _TERM and family in made:
                     why = "its fixings from this input are dated {} to {}".format(*made[family])
+                elif asked and (span := self.spans.get(family)) and span.first <= asked <= span.last:
+                    why += ", but the chosen dates are holidays, or a rate that they need is missing"
                 if family == _AVERAGES:
                     why += ", and an average needs every SOFR of the 30, 90 or 180 days before its date"
                 elif family == "fallbacks-arrears":

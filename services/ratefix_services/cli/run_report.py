@@ -58,7 +58,8 @@ class Outcome(ABC):
         if not self.coverage or (self._families_shown and not wanted):
             return []
         families = {SCHEDULE_OF[name].family for name in wanted} if wanted else set(SCHEDULES)
-        lines = self.coverage.why_none(families - self._families_shown, self._other_dates)
+        asked = self._selection.first or self._selection.last
+        lines = self.coverage.why_none(families - self._families_shown, self._other_dates, asked)
         return [f"no fixing of {line}" for line in lines]
 
     def _note_other_date(self, name: str, day: date) -> None:

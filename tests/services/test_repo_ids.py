@@ -77,6 +77,16 @@ def test_a_correction_that_keeps_its_stamp_wins_by_its_received_at(rates):
     assert float(api.repo_rate([second, first], "RFR-GBP", date(2026, 10, 6)).value) == rates[1]
 
 
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+def test_a_version_that_comes_back_last_wins_though_it_first_came_before_its_stamp(order):
+    versions = [
+        gilt(f"{MON} 09:00", TUE, 4.8, received_at=f"{MON}T07:59:59Z"),
+        gilt(f"{MON} 09:00", TUE, 4.2),
+        gilt(f"{MON} 09:00", TUE, 4.8, received_at=f"{MON}T08:00:05Z"),
+    ]
+    assert replay([*(versions[at] for at in order), *BEATS]).fixing("RFR-GBP", TUE)["value"] == "4.800"
+
+
 @pytest.mark.parametrize("rates", [(4.2, 4.8), (4.8, 4.2)])
 def test_live_the_later_arrival_wins_and_a_resent_original_does_not_undo_it(rates):
     first, second = (gilt(f"{MON} 09:00", TUE, rate) for rate in rates)

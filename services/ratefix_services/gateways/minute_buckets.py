@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from ratefix.events.codec import Reader
 from ratefix.events.inputs import Stamp
 from ratefix.timestamps import MINUTE, Instants, parse_instants, utc_minutes
-from ratefix_services.gateways.records import JoinedRecords
+from ratefix_services.gateways.records import TIMING, JoinedRecords
 
 PRICES = ("quote", "trade")
+_BY_MINUTE = (*PRICES, "bust", "repo", "repo_cancel")
 _USUAL_START = re.compile(rb'\{ ?"type": ?"(?P<type>quote|trade)", ?"ts": ?"')
 _MINUTE_LENGTH, _LONGEST_STAMP = 16, 30
 
@@ -55,6 +56,17 @@ def find_minutes(records: JoinedRecords) -> Minutes:
     return Minutes(
         minutes, {at: each for at, each, minute in placed if minute and each and each.type == "repo"}
     )
+
+
+def sending_order(records: JoinedRecords, keys: Instants, repo_mark: int) -> Instants:
+    """Sorts by minute and market. Those of one minute keep their order, even if their key is 0."""
+    others = np.flatnonzero(keys == 0)
+    timings = TIMING.read_many(records.at(others))
+    stamps = [each.received_at or each.ts if each and each.type in _BY_MINUTE else "" for each in timings]
+    is_repo = np.array([bool(each and each.type.startswith("repo")) for each in timings], bool)
+    keys = keys.copy()
+    keys[others] = parse_instants(stamps) // MINUTE * MINUTE + is_repo * repo_mark
+    return np.argsort(keys, kind="stable")
 
 
 def price_minutes(records: Sequence[bytes]) -> Instants:

@@ -18,7 +18,7 @@ from ratefix.events.outputs import Position
 from ratefix.machine.base import Locate
 from ratefix.rulebook import Rulebook
 from ratefix.timestamps import DAY, HOUR, MINUTE, Instants, floor_minute, format_instant, parse_instant
-from ratefix_services.gateways.minute_buckets import PRICES, find_minutes
+from ratefix_services.gateways.minute_buckets import PRICES, find_minutes, sending_order
 from ratefix_services.gateways.records import TIMING, Block, JoinedRecords, Refuse, Timing, route
 from ratefix_services.gateways.replay_ranges import ReplayRanges, needed_for
 from ratefix_services.gateways.spool import Slot, Spool
@@ -95,7 +95,7 @@ class Timeline:
                 self._noted.add(alike)
         keys[list(repo)] += _REPO
         if np.count_nonzero(np.diff(keys)) > len(keys) // _SHORTEST_RUN:
-            order = np.argsort(keys, kind="stable")
+            order = sending_order(records, keys, _REPO)
             records, keys, sources = JoinedRecords.of(records.at(order)), keys[order], sources[order]
         self._add_runs(records, keys, sources)
 

@@ -56,9 +56,9 @@ class DayVersions(State, array_like=True, omit_defaults=True):
             )
         ours, theirs = encode(self.latest), encode(new.latest)
         if ours == theirs:
-            return (
-                self if new.received <= self.received else replace(self, received=new.received, unclear=False)
-            )
+            if new.received <= self.received:
+                return self
+            return replace(self, arrived=max(self.arrived, new.arrived), received=new.received, unclear=False)
         order = self._order(new, live, crc32(theirs) in self.replaced) if by_arrival else 0
         # With nothing else to go by, we keep the version that sorts first, so that arrival order cannot
         # matter.

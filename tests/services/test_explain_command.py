@@ -2,12 +2,17 @@
 
 import json
 import os
+from datetime import date
 
 import pytest
 
-from tests.support.curves import MON, TUE, WED, history, prices, settled
-from tests.support.pipeline import ratefix
-from tests.support.records import OPERATORS, command, simulated, write_lines
+from ratefix_services.audit.explain import explanation
+from ratefix_services.cli.explain_text import summary
+from tests.support.curves import FRI, MON, THU, TUE, WED, history, prices, settled
+from tests.support.pipeline import System, ratefix
+from tests.support.records import OPERATORS, command, flat_sofr, rate, simulated, write_lines
+from tests.support.scenarios import TERM
+from tests.support.trails import Topics
 
 _SCREEN_LINES = 24
 
@@ -76,3 +81,49 @@ def test_a_file_with_one_signed_command_is_replayed(tmp_path):
     assert (
         "value: 3.50000%" in ratefix("explain", "TERM-SOFR-3M", WED, *files, "--brief", env=trusting).stdout
     )
+
+
+def summary_of(records, benchmark, day):
+    found = explanation(
+        Topics(System(intraday_seconds=0).replay(records).raw), benchmark, date.fromisoformat(day)
+    )
+    return "\n".join(summary(found))
+
+
+def test_a_value_that_an_operator_set_is_not_said_to_be_made_from_the_prices():
+    order = command(f"{WED} 06:00", "override", "TERM-SOFR-3M", WED, value="3.5", reason="a frozen feed")
+    said = summary_of([*history(WED), *settled(TUE, prices(TUE)), order], "TERM-SOFR-3M", WED)
+    assert ("made from" in said, "set aside: the prices" in said, "a frozen feed" in said) == (
+        False,
+        True,
+        True,
+    )
+
+
+def test_a_fallback_and_what_takes_an_official_value_in_its_place_say_where_they_are_from():
+    days = [
+        *history(FRI),
+        *settled(MON, prices(MON)),
+        *settled(WED, prices(WED)),
+        rate(WED, "3.9", "TERM-SOFR-3M"),
+    ]
+    assert f"futures from before {TUE}" in summary_of(days, "TERM-SOFR-3M", WED)
+    official = f"takes the official TERM-SOFR-3M that was supplied for {WED}"
+    assert official in summary_of(days, "USDCFIFCTSA3M=", WED)
+    assert "official" not in summary_of(days, "USDCFIFCTSA3M=", THU)
+    assert official in summary_of([*days, command(f"{THU} 04:00", "carry", TERM, THU)], "TERM-SOFR-3M", THU)
+
+
+def test_a_rate_that_is_marked_for_the_failure_of_another_names_it():
+    days = [
+        *history(WED),
+        *settled(MON, prices(MON)),
+        *settled(TUE, prices(TUE, (-40, -15, -10, -5), SR3Z6=-1.8)),
+    ]
+    assert "with TERM-SOFR-12M, which failed the check volatility" in summary_of(days, "TERM-SOFR-3M", WED)
+
+
+def test_an_index_says_when_its_table_does_not_reach_back_to_its_base():
+    records = [*flat_sofr(WED, days=300), rate("2026-01-05", "1.2", "SOFR-INDEX")]
+    assert "has only the days since" in summary_of(records, "SOFR-INDEX", TUE)
+    assert "has only the days since" not in summary_of(records, "SOFR-INDEX", "2026-02-02")

@@ -22,7 +22,9 @@ from ratefix.fallbacks.terms import IN_ARREARS
 from ratefix.indices import averages, returns
 from ratefix.rulebook import Rulebook
 from ratefix.sofr import SOFR
+from ratefix.term_sofr.family import SCHEDULE as TERM_SOFR
 from ratefix.timestamps import MINUTE, parse_instant
+from ratefix_services.audit.remarks import Revisions, failures_of_others, remarks
 from ratefix_services.audit.trail import Record, Trail, rulebook_of
 
 _METHODS = {ric: rate.method for rate in IN_ARREARS for ric in (rate.all_in, rate.adjusted)}
@@ -46,9 +48,12 @@ def explanation(trail: Trail, benchmark: str, day: date, revision: int | None = 
     def sheets(family: str, issued: date) -> list[Workings]:
         return [each.read(Workings) for each in about(topics.WORKINGS, _Subject(issued, family=family))]
 
-    revisions = [each.read(Fixing) for each in about(topics.FIXINGS, _Subject(day, benchmark))]
+    def ours(name: str, dated: date) -> list[Fixing]:
+        return [each.read(Fixing) for each in about(topics.FIXINGS, _Subject(dated, name))]
+
+    revisions = ours(benchmark, day)
     notices = (each.read(Notice) for each in trail.records(topics.NOTICES))
-    return assemble(benchmark, day, revision, revisions, sheets, notices, partial(_rulebook, trail))
+    return assemble(benchmark, day, revision, revisions, sheets, notices, partial(_rulebook, trail), ours)
 
 
 def assemble(
@@ -59,6 +64,7 @@ def assemble(
     sheets_of: Callable[[str, date], list[Workings]],
     all_notices: Iterable[Notice],
     rulebook_for: Callable[[Fixing], Rulebook],
+    ours: Revisions = lambda *_: (),
 ) -> dict[str, Any]:
     """Explains the last revision, unless another is named. A held fixing has workings and no revision."""
     family = SCHEDULE_OF[benchmark].family
@@ -86,12 +92,16 @@ def assemble(
         and (rows := _accrual_table(fixing, sheet.workings.get("rates", {}), rulebook_for(fixing)))
     ):
         workings["accruals"] = rows
+    said = list(remarks(fixing, workings, ours)) if fixing else []
+    if sheet and family == TERM_SOFR.family:
+        said += failures_of_others(benchmark, sheet.workings.get("checks", ()))
     found: dict[str, Any] = msgspec.to_builtins(
         {
             "benchmark": benchmark,
             "date": day,
             "description": SCHEDULE_OF[benchmark].benchmarks[benchmark],
             "fixing": fixing,
+            "remarks": said,
             "revisions": revisions,
             "workings": workings,
             "notices": notices,

@@ -170,7 +170,8 @@ def _run_demo(settings: Settings, board_port: int, stop: Event) -> None:
         with socket.socket() as probe:
             if probe.connect_ex((settings.http_host, board_port)) == 0:
                 click.echo(
-                    f"\nThe board is at http://{settings.http_host}:{board_port}\nPress Ctrl-C to stop."
+                    f"\nThe board is at http://{settings.http_host}:{board_port}\n"
+                    "Its first fixings come within a minute. Press Ctrl-C to stop."
                 )
                 break
     feeding.join()

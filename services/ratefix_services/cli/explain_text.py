@@ -7,18 +7,10 @@ from typing import Any
 from ratefix.catalog import is_level
 from ratefix.errors import listed
 from ratefix.family.results import result_in_words
+from ratefix_services.audit.remarks import is_replaced
 
 Found = Mapping[str, Any]
-_MOST_FINDINGS, _MOST_NOTICES = 4, 3
-_MEANINGS = {
-    "calculated": "by the methodology",
-    "estimated": "from settlement prices or bars, and not from a whole day's ticks",
-    "prior_inputs": "a fallback: fitted to the prices of the day before",
-    "shifted": "a fallback: the last value, moved as its inputs moved",
-    "carried": "a fallback: the last value again",
-    "overridden": "set by an operator",
-    "held": "not published: it waits for an operator",
-}
+_MOST_FINDINGS, _MOST_NOTICES = 6, 3
 
 
 def summary(found: Found) -> Iterator[str]:
@@ -27,12 +19,15 @@ def summary(found: Found) -> Iterator[str]:
     yield f"{found['benchmark']} for {found['date']}: {found['description']}"
     if "value" in fixing:
         yield f"value: {fixing['value']}" + "%" * (not is_level(found["benchmark"]))
-    yield f"status: {fixing['status']} ({_MEANINGS[fixing['status']]})"
+    yield f"status: {fixing['status']}" + ", until an operator decides" * ("value" not in fixing)
+    yield from (f"  {remark}" for remark in found["remarks"])
     if "warning" in detail:
         yield f"WARNING: {detail['warning']}"
     failed = [each for each in checks if each["passed"] is False]
     for check in failed[:_MOST_FINDINGS]:
         yield f"  {check['name']}: {check.get('finding') or 'failed'}{check.get('disclosure', '')}"
+    if failed[_MOST_FINDINGS:]:
+        yield f"  and {len(failed) - _MOST_FINDINGS} more, which the details give"
     if "value" in fixing:
         revision = (
             f", as revision {fixing['revision']} because {fixing['reason']}" if fixing["revision"] else ""
@@ -42,12 +37,12 @@ def summary(found: Found) -> Iterator[str]:
         yield "revisions: " + listed([each["value"] for each in found["revisions"]], 8)
     if "start" in detail:
         yield f"period: {detail['start']} to {detail['end']}"
-    yield from _inputs(workings, detail)
+    inputs = list(_inputs(workings, detail))
     yield from (
-        f"{name.replace('_', ' ')}: {detail[name]}"
-        for name in ("cause", "rests_on_fallback")
-        if name in detail
+        [line.replace("made from", "set aside", 1) for line in inputs[:1]] if is_replaced(fixing) else inputs
     )
+    if "rests_on_fallback" in detail:
+        yield f"rests on fallback: {detail['rests_on_fallback']}"
     yield from (
         [f"left out by an operator: {listed(workings['excluded'])}"] if workings.get("excluded") else ()
     )
@@ -63,7 +58,8 @@ def _inputs(workings: Found, detail: Found) -> Iterator[str]:
     if contracts := workings.get("contracts"):
         traded = [each["volume"] for each in workings.get("intervals", ()) if each["volume"]]
         sampled = f", with {sum(traded):,} lots in {len(traded)} intervals" if traded else ""
-        yield f"made from: the prices of {len(contracts)} futures on {workings['sampling_day']}{sampled}"
+        when = "from before" if workings["prices_from"] == "prior_inputs" else "on"
+        yield f"made from: the prices of {len(contracts)} futures {when} {workings['sampling_day']}{sampled}"
         worst = max(contracts, key=lambda each: abs(float(each["residual_bp"])))
         residual = f"largest residual {float(worst['residual_bp']):.2f} bp, in {worst['symbol']}"
         yield f"fit: overnight rate {workings['overnight_rate']}%; {residual}"

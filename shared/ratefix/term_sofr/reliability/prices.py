@@ -198,7 +198,9 @@ class _Curve:
         fitted = self._fit.result.overnight_rate
         day, sofr = min((since or recent).items(), key=lambda each: abs(fitted - each[1]))
         gap = (fitted - sofr) * 100
-        finding = f"the fitted overnight rate is {bp(gap)} bp from the SOFR of {day}, past {bp(limit)}"
+        finding = (
+            f"the fitted overnight rate is {bp(gap)} bp from the SOFR of {day}, and the limit is {bp(limit)}"
+        )
         return outcome("overnight", abs(gap) <= limit, finding, sofr_day=day, gap_bp=gap, limit_bp=limit)
 
 

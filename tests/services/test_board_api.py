@@ -45,7 +45,10 @@ def test_each_answer_is_as_the_openapi_document_says(model, name):
     ]["schema"]
     answer = call(model, name, benchmark="TERM-SOFR-3M", date="2024-09-18")
     Draft202012Validator(schema | {"components": described["components"]}).validate(answer)
-    assert all(answer[field] for field in ROUTES[name].returns.keys() - {"next", "stalled", "attention"})
+    assert all(
+        answer[field]
+        for field in ROUTES[name].returns.keys() - {"next", "stalled", "attention", "without_input"}
+    )
 
 
 def test_latest_has_the_last_revision_and_its_change(model, system):

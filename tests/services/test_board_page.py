@@ -1,5 +1,6 @@
 """The board's page in Chromium, served from the state machines' own output."""
 
+import json
 import re
 from decimal import Decimal
 
@@ -17,12 +18,14 @@ from tests.support.scenarios import TERM
 
 MARKUP = "<img src=x onerror=alert(1)><b>bold</b>"
 TILE = '.tile[data-id="TERM-SOFR-3M"]'
+_FITS = "(css) => [...document.querySelectorAll(css)].every((each) => each.scrollWidth <= each.clientWidth)"
 # By address, something that shows once the view is drawn.
 VIEWS = {
     "#/": "#day svg",
     "#/benchmark/TERM-SOFR-3M?range=1m": "#history circle.official",
     "#/fixing/TERM-SOFR-1M/2024-09-18": "#revisions",
     "#/fixing/RFR-EUR/2024-09-17": "#specials svg",
+    "#/fixing/RFR-FI/2024-09-17": "#inputs",
     "#/fixing/SOFR-AVG-30D/2024-09-17": "#inputs",
     "#/date/2024-09-14": "#date",
     "#/search?q=week+lockout": "#family-fallbacks-arrears",
@@ -60,7 +63,7 @@ def test_a_held_fixing_shows_on_its_tile_and_leads_to_its_workings_and_back():
         system.at(f"{WED} 06:05")
         site.catch_up()
         expect(tile.locator(".figure")).to_have_text("Held")
-        expect(tile).to_contain_text(f"for {WED} held, 65 min late")
+        expect(tile).to_contain_text(f"for {WED} 65 min late")
         expect(page.locator("#state.error")).to_have_text("4 held")
         expect(page.locator("#clock")).to_contain_text(f"Market time {WED} 11:05 UTC")
         expect(page.locator("#meetings")).to_contain_text("FAILED A CHECK")
@@ -99,6 +102,15 @@ def test_a_doubtful_value_says_so_on_its_tile_and_so_does_what_is_made_from_it(t
         expect(page.locator(TILE)).to_contain_text(mark)
         derived = page.locator('#derived [data-id="USDCFIFCTSA3M="]')
         expect(derived).to_contain_text(mark if tuesday else "rests on a fallback")
+
+
+def test_the_badge_is_not_green_while_a_family_has_no_input_and_an_approval_is_marked():
+    system = live_until_tuesday(*settled(TUE, prices(TUE, SR3Z6=-1.8)), expected_families=["repo-gbp"])
+    system.at(f"{WED} 05:30").send(command(f"{WED} 05:30", "approve", TERM, WED)).at(f"{WED} 05:33")
+    with served(system) as site, open_page(site.url) as page:
+        expect(page.locator(TILE)).to_contain_text("approved: failed a check")
+        expect(page.locator("#state.warning")).to_have_text("live, with input missing")
+        expect(page.locator("#alerts")).to_contain_text("Sterling RepoFunds Rate")
 
 
 def test_a_chart_gives_exact_figures_by_keyboard_and_by_touch(site, system):
@@ -153,6 +165,8 @@ def test_every_view_is_accessible_fits_its_screen_and_keeps_markup_as_text(site,
             assert violations(page) == [], address
             assert page.evaluate("document.documentElement.scrollWidth") <= width, address
             assert page.locator("main img, main b").count() == 0
+            assert not re.search(r"NaN|null|undefined|\[object", page.locator("main").inner_text()), address
+            assert page.evaluate(_FITS, "#meetings .scroll"), address
             if address.endswith(("operations", "1M/2024-09-18")):
                 expect(page.locator("main")).to_contain_text(MARKUP)
         assert page.problems == []
@@ -170,3 +184,8 @@ def test_every_view_is_accessible_fits_its_screen_and_keeps_markup_as_text(site,
 def test_the_api_refuses_a_parameter_that_it_would_not_use(site, path, cause):
     status, body = get(f"{site.url}/api/v1/{path}")
     assert (status, cause in body) == (400, True)
+
+
+def test_an_unknown_path_of_the_api_is_answered_in_json(site):
+    status, body = get(f"{site.url}/api/v1/fixings/RFR-DE/2024-09-17/sums")
+    assert (status, list(json.loads(body))) == (404, ["error"])

@@ -59,7 +59,7 @@ def test_a_fixing_service_that_has_stopped_turns_its_fixings_late():
     def after(minutes):
         return json.loads(encode(situation(model, system.settings.rulebook, time.time() + minutes * 60)))
 
-    assert [(after(each)["stalled"], term_attention(after(each))) for each in (2, 30, 90)] == [
+    assert [(after(each)["stalled"], term_attention(after(each))) for each in (1, 30, 90)] == [
         (False, []),
         (True, []),
         (True, [(WED, "late", 30)] * 4),

@@ -28,7 +28,7 @@ def call(model, name, **given):
 
 
 def live_until_tuesday(*tuesday, **settings):
-    system = System(intraday_seconds=0, **settings).at(f"{MON} 06:00")
+    system = System(intraday_seconds=0, **{"expected_families": ["term-sofr"]} | settings).at(f"{MON} 06:00")
     return system.send(*history(), *settled(MON, prices(MON)), *tuesday).at(f"{TUE} 08:00")
 
 

@@ -66,11 +66,15 @@ class Csv(NamedTuple):
 
 
 class Call(NamedTuple):
-    """One API request, with checked access to its parameters. `given` has those of the path and the query."""
+    """One API request, with checked access to its parameters. `given` has those of the path and the query.
+
+    `expected` are the families that a live system should have input for.
+    """
 
     model: ReadModel
     rulebook: Rulebook
     given: Mapping[str, str]
+    expected: Collection[str] = ()
 
     @property
     def benchmark(self) -> str:
@@ -170,7 +174,14 @@ def workings(call: Call) -> dict[str, Any]:
     revision = call.number("revision", 0, max(len(found) - 1, 0))
     try:
         explained = assemble(
-            call.benchmark, call.day("date"), revision, found, model.sheets, notices, lambda _: call.rulebook
+            call.benchmark,
+            call.day("date"),
+            revision,
+            found,
+            model.sheets,
+            notices,
+            lambda _: call.rulebook,
+            model.revisions,
         )
     except RatefixError as error:
         raise ApiError(404, str(error)) from None
@@ -180,7 +191,7 @@ def workings(call: Call) -> dict[str, Any]:
 
 
 def status(call: Call) -> dict[str, Any]:
-    return msgspec.structs.asdict(situation(call.model, call.rulebook, time.time()))
+    return msgspec.structs.asdict(situation(call.model, call.rulebook, time.time(), call.expected))
 
 
 def meetings(call: Call) -> dict[str, Any]:
@@ -273,6 +284,7 @@ ROUTES = (
             "stalled": bool,
             "next": list[Publication],
             "attention": list[Attention],
+            "without_input": list[str],
         },
     ),
     Route(
@@ -304,6 +316,7 @@ ROUTES = (
         "How a fixing was reached, as `ratefix explain --json` gives it. One that is held has no `fixing`.",
         {
             "fixing": Fixing | None,
+            "remarks": list[str],
             "revisions": list[Fixing],
             "workings": dict[str, Any],
             "notices": list[Notice],

@@ -1,6 +1,6 @@
 """Says what a reader must know before trusting a value: what is held or late, and what comes next."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import date
 
 from msgspec import Struct
@@ -13,7 +13,7 @@ from ratefix.timestamps import MINUTE, SECOND, format_instant, local_day, parse_
 from ratefix_services.board.read_model import ReadModel
 
 # A live fixing service reports each minute.
-_STALLED_SECONDS = 180
+_STALLED_SECONDS = 120
 
 
 class Attention(Struct):
@@ -39,8 +39,9 @@ class Publication(Struct):
 class Situation(Struct):
     """`mode` is `live`, `replay`, or `waiting` for the fixing service's first report.
 
-    `time` is the market time. A live service that has not reported for three minutes is `stalled`. The time
+    `time` is the market time. A live service that has not reported for two minutes is `stalled`. The time
     then runs on by the board's own clock, so that what the service fails to publish still turns late.
+    `without_input` has the expected families for which a live system has never had any input.
     """
 
     mode: str
@@ -48,9 +49,12 @@ class Situation(Struct):
     stalled: bool = False
     next: list[Publication] = []
     attention: list[Attention] = []
+    without_input: list[str] = []
 
 
-def situation(model: ReadModel, rulebook: Rulebook, wall_seconds: float) -> Situation:
+def situation(
+    model: ReadModel, rulebook: Rulebook, wall_seconds: float, expected: Collection[str] = ()
+) -> Situation:
     status = model.status
     if status is None or status.at is None:
         return Situation("waiting")
@@ -67,6 +71,9 @@ def situation(model: ReadModel, rulebook: Rulebook, wall_seconds: float) -> Situ
         stalled=stalled,
         next=sorted((each for each in upcoming if parse_instant(each.at) > now), key=lambda each: each.at),
         attention=list((late | {(each.benchmark, each.date): each for each in pending}).values()),
+        without_input=[
+            each.family for each in due if status.live and not each.date and each.family in expected
+        ],
     )
 
 

@@ -65,11 +65,16 @@ class Site:
             **{path: partial(self._fixed, *content) for path, content in fixed.items()},
             **{PREFIX + route.path: partial(self._guarded, partial(self._answer, route)) for route in ROUTES},
             f"{PREFIX}/stream": partial(self._guarded, self._stream),
+            f"{PREFIX}/{{rest:.*}}": self._unknown,
             **dict.fromkeys(PATHS, self._probe),
         }
 
     async def _fixed(self, body: bytes, content_type: str, _: web.Request) -> web.Response:
         return _response(body, f"{content_type}; charset=utf-8")
+
+    async def _unknown(self, _: web.Request) -> web.Response:
+        error = f"there is no such path: {PREFIX}/openapi.json lists them"
+        return _response(encode({"error": error}), "application/json", 404)
 
     async def _probe(self, request: web.Request) -> web.Response:
         status, content_type, body = self._health.answer(request.path)
@@ -85,9 +90,8 @@ class Site:
 
     async def _answer(self, route: Route, request: web.Request) -> web.Response:
         check_query(_names(request), route.query)
-        answer = route.answer(
-            Call(self._model, self._settings.rulebook, {**request.query, **request.match_info})
-        )
+        settings, given = self._settings, {**request.query, **request.match_info}
+        answer = route.answer(Call(self._model, settings.rulebook, given, settings.expected_families))
         if not isinstance(answer, Csv):
             return _response(encode(answer), "application/json")
         link = (

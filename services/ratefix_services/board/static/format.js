@@ -11,9 +11,9 @@ const FAMILIES = {
   "repo-jpy": "Yen RepoFunds Rate",
   "sofr-averages": "SOFR averages and index",
   "return-indices": "Return indices",
-  "fallbacks-arrears": "IBOR fallbacks in arrears",
-  "fallbacks-average": "IBOR fallbacks on SOFR averages",
-  "fallbacks-term": "IBOR fallbacks on Term SOFR",
+  "fallbacks-arrears": "LIBOR fallbacks in arrears",
+  "fallbacks-average": "LIBOR fallbacks on SOFR averages",
+  "fallbacks-term": "LIBOR fallbacks on Term SOFR",
 };
 export const familyName = (family) => FAMILIES[family] ?? family;
 

@@ -13,13 +13,14 @@ function staleness(isLoading) {
   return status.lag > LAGGING_RECORDS ? "catching up" : !isLoading && "cannot load";
 }
 
-// It is green only when the system is live and nothing is held, late or waiting to be restated.
-function stateOf({ mode, stalled, attention }) {
+// It is green only when the system is live and nothing is held, late waiting to be restated or without input.
+function stateOf({ mode, stalled, attention, without_input: withoutInput }) {
   if (mode === "waiting") return ["no word from the fixing service", "warning"];
   const counts = [["held", "held"], ["late", "late"], ["flagged", "may be restated"]]
     .map(([state, words]) => [attention.filter((each) => each.state === state).length, words]).filter(([number]) => number);
   const troubles = [stalled && "the fixing service has stopped", ...counts.map((each) => each.join(" "))].filter(Boolean);
   if (troubles.length) return [troubles.join(", "), stalled || attention.some((each) => each.state !== "flagged") ? "error" : "warning"];
+  if (withoutInput.length) return [`${mode}, with input missing`, "warning"];
   const quiet = connection.status.quiet_seconds;
   return [mode + (quiet >= QUIET_SECONDS ? `, quiet for ${duration(Math.round(quiet / 60))}` : ""), mode === "live" ? "good" : "info"];
 }

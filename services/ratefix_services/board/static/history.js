@@ -39,7 +39,8 @@ export function historyChart(label, histories, about, names = [""]) {
         const points = fixings.map((each) => [x(Date.parse(each.date)), y(each.value)]);
         return [line(points, `c${index}`), days.length <= 70 && points.map((point) => dot(...point, 2.5, `c${index}`))];
       }),
-      official.map((each) => dot(x(Date.parse(each.date)), y(each.official.value), days.length <= 70 ? 4 : 1.5, "official")),
+      histories.map((fixings, index) => fixings.filter((each) => each.official).map((each) =>
+        dot(x(Date.parse(each.date)), y(each.official.value), days.length <= 70 ? 5 : 2, `official c${index}`))),
       unusual.map((each) => dot(x(Date.parse(each.date)), y(each.value), 4, "error")),
     ],
     readings: days.map((day) => [

@@ -2,14 +2,12 @@
 import { html, link } from "./dom.js";
 import { benchmarkUrl, duration, familyName, fixingUrl } from "./format.js";
 
-// By status: the mark, and what it means.
-export const STATUSES = {
-  calculated: [null, "It is calculated by the methodology."],
-  estimated: ["estimated", "It is made from settlement prices or bars, and not from a whole day's ticks."],
-  prior_inputs: ["fallback: prior inputs", "The day had too little data, so the curve is fitted to the prices of the day before."],
-  shifted: ["fallback: shifted", "It is the last value, moved as its inputs moved."],
-  carried: ["fallback: carried", "The day had too little data, so this is the last value again."],
-  overridden: ["overridden", "An operator set this value."],
+const STATUS_MARKS = {
+  estimated: ["estimated", "info"],
+  prior_inputs: ["fallback: prior inputs", "warning"],
+  shifted: ["fallback: shifted", "warning"],
+  carried: ["fallback: carried", "warning"],
+  overridden: ["overridden", "warning"],
 };
 
 export const tag = (text, kind = "warning") => html("span", { class: `tag ${kind}` }, text);
@@ -19,7 +17,8 @@ export function marksOf(fixing, attention = []) {
   const isFlagged = attention.some((each) => each.state === "flagged" && each.benchmark === fixing.benchmark && each.date === fixing.date);
   return [
     "warning" in fixing.detail && ["marked: may be wrong", "error"],
-    fixing.status !== "calculated" && [STATUSES[fixing.status][0], fixing.status === "estimated" ? "info" : "warning"],
+    STATUS_MARKS[fixing.status],
+    fixing.detail.decision?.kind === "approve" && ["approved: failed a check", "warning"],
     "rests_on_fallback" in fixing.detail && ["rests on a fallback", "warning"],
     fixing.revision > 0 && [`restated: revision ${fixing.revision}`, "warning"],
     isFlagged && ["may be restated", "warning"],
@@ -33,22 +32,24 @@ export const missingOf = (id, attention) =>
   attention.filter((each) => each.benchmark === id && each.state !== "flagged").sort((a, b) => a.date.localeCompare(b.date)).at(-1);
 
 export function missingText({ state, minutes_late: minutes }) {
-  const delay = minutes == null ? "" : `${duration(minutes)} late`;
+  const delay = !minutes ? "" : `${duration(minutes)} late`;
   return state === "held" ? `held${delay && `, ${delay}`}` : delay || "late";
 }
 
+export const delayTag = ({ minutes_late: minutes }) => minutes > 0 && tag(`${duration(minutes)} late`, "error");
 export const missingTag = (missing) => link(fixingUrl(missing.benchmark, missing.date), tag(`${missing.date}: ${missingText(missing)}`, "error"));
 
 // One line for each family, day and state that needs attention.
-export function alerts(attention, listed) {
-  if (!attention.length) return null;
+export function alerts(attention, listed, withoutInput = []) {
+  if (!attention.length && !withoutInput.length) return null;
   const groups = new Map();
   for (const each of attention) {
     const key = [listed.get(each.benchmark)?.family ?? each.benchmark, each.state === "flagged" || each.date, each.state].join();
     groups.set(key, [...(groups.get(key) ?? []), each]);
   }
   return html("section", { id: "alerts", class: "wide alert", "aria-label": "Needs attention" },
-    html("ul", {}, [...groups.values()].map((group) => alert(group, listed))));
+    html("ul", {}, [...groups.values()].map((group) => alert(group, listed)),
+      withoutInput.length > 0 && html("li", {}, html("strong", {}, "No input has ever come for: "), `${withoutInput.map(familyName).join(", ")}.`)));
 }
 
 function alert(group, listed) {

@@ -28,9 +28,9 @@ export const noticeList = (notices) => (!notices.length ? note("There are none."
   html("li", {}, html("small", {}, utc(each.at)), " ", tag(`${each.severity}: ${each.code}`, each.severity), " ", each.message))));
 
 const BASES = {
-  indicative: "from the trading so far on",
-  published: "from the published curve of",
-  doubted: "from a curve that FAILED A CHECK and may be wrong, sampled on",
+  indicative: "from the indicative curve, on the prices of",
+  published: "from the published curve, on the prices of",
+  doubted: "from a curve that FAILED A CHECK and may be wrong, on the prices of",
 };
 
 function odds(chances) {
@@ -39,18 +39,18 @@ function odds(chances) {
     html("span", { class: "step" }, move ? bp(move) : "no move"), " ", html(+percent === likeliest ? "strong" : "span", {}, `${percent}%`)));
 }
 
-export function meetingTable({ meetings, basis, sampling_day: day, compared_with: before, overnight_rate: overnight }) {
+export function meetingTable({ meetings, basis, sampling_day: day, compared_with: before, overnight_rate: overnight }, time) {
   if (!meetings.length) return note("No curve has been fitted yet.");
   return [
     html("p", { class: basis === "doubted" ? "error" : "note" },
       `Implied by SOFR futures, and not by federal funds futures: ${BASES[basis]} ${day}. The overnight rate starts at ${overnight}%.`),
     table("FOMC meetings", [
-      ["meeting", (each) => each.date + (each.estimated ? "*" : "")],
+      ["meeting", (each) => [each.date + (each.estimated ? "*" : ""), each.date < (time ?? "").slice(0, 10) && html("small", {}, "now past")]],
       ["implied rate", (each) => `${each.implied_rate}%`],
       ["move, bp", (each) => signed(each.move_bp)],
       ["total so far, bp", (each) => signed(each.total_bp)],
       ["day's change, bp", (each) => (each.change_bp == null ? DASH : signed(each.change_bp))],
-      ["chances for the move", (each) => odds(each.chances)],
+      ["chances for the move", (each) => odds(each.chances), "chances"],
       ["chances for the total", (each) => odds(each.total_chances), "roomy"],
     ], meetings),
     note(before && `The day's change is that of the implied rate since ${before}. `,

@@ -2,17 +2,17 @@
 import { Refusal, api } from "./api.js";
 import { facts, html, link, note, section, table, title, unbroken, wideSection } from "./dom.js";
 import { DASH, benchmarkUrl, bp, chicago, count, fixingUrl, inWords, isDay, spaced, utc, withUnit } from "./format.js";
-import { STATUSES, missingText, tag, tagsOf } from "./marks.js";
+import { delayTag, tag, tagsOf } from "./marks.js";
 import { curve, intervals, residuals, specials } from "./panels.js";
 import { noticeList, officialText } from "./tables.js";
 import { aboutOf } from "./view-benchmark.js";
 
 const RESULTS = new Map([[false, ["failed", "error"]], [true, ["passed", "good"]], [null, ["not run", "info"]]]);
-const SHOWN_APART = ["prices", "warning", "failed_checks"], PERCENTS = ["source_value", "spread"];
+const SHOWN_APART = ["prices", "warning", "failed_checks", "decision", "cause"], PERCENTS = ["source_value", "spread"];
 
 export async function fixing({ path: [given, date], query, listed, now: { attention } }) {
   const about = aboutOf(given, listed), id = about.benchmark;
-  if (!isDay(date)) throw new Refusal("the date must be like 2024-09-17");
+  if (!isDay(date)) throw new Refusal(`"${date ?? ""}" is no date: write one like 2024-09-17`);
   const revision = query.has("revision") ? `?revision=${encodeURIComponent(query.get("revision"))}` : "";
   const path = `fixings/${encodeURIComponent(id)}/${date}/workings${revision}`;
   const owed = attention.find((each) => each.benchmark === id && each.date === date && each.state !== "flagged");
@@ -41,7 +41,7 @@ export async function fixing({ path: [given, date], query, listed, now: { attent
   ];
 }
 
-const owedFigure = (owed) => html("p", {}, html("span", { class: "figure error" }, owed.state === "held" ? "Held" : "Late"), " ", tag(missingText(owed), "error"));
+const owedFigure = (owed) => html("p", {}, html("span", { class: "figure error" }, owed.state === "held" ? "Held" : "Late"), " ", delayTag(owed));
 
 // The rates of a family are held together, so a check of another may be the cause.
 const held = ({ held: { value, findings }, checks: own }, owed, about) => [
@@ -51,7 +51,7 @@ const held = ({ held: { value, findings }, checks: own }, owed, about) => [
     .map(([name, finding]) => html("li", {}, tag(name, "error"), " ", finding))),
 ];
 
-function published({ fixing: shown, revisions, official, workings }, about, attention) {
+function published({ fixing: shown, revisions, remarks, official, workings }, about, attention) {
   const { detail } = shown, last = revisions.at(-1);
   const detailText = (name, value) => {
     if (name === "source") return link(benchmarkUrl(value), value);
@@ -62,7 +62,7 @@ function published({ fixing: shown, revisions, official, workings }, about, atte
     shown.revision < last.revision && html("p", { class: "error" }, `This is revision ${shown.revision}, which has been replaced by `,
       link(fixingUrl(shown.benchmark, shown.date), withUnit(last.value, about)), "."),
     "warning" in detail && html("p", { class: "error" }, `Warning: ${detail.warning}`, detail.failed_checks && `: ${detail.failed_checks.join(", ")}`, "."),
-    html("p", {}, STATUSES[shown.status][1]),
+    remarks.map((remark) => html("p", {}, remark)),
     facts([
       ["published", utc(shown.published_at)], ["reason", shown.reason], ["supplied", officialText({ official }, about)],
       ...Object.entries(detail).filter(([name]) => !SHOWN_APART.includes(name)).map(([name, value]) => [spaced(name), detailText(name, value)]),
@@ -91,12 +91,12 @@ function termInputs(workings) {
   return [
     section("curve", "The fitted curve", note(`The overnight rate starts at ${workings.overnight_rate}%, and steps only after FOMC meetings.`), curve(day, workings)),
     section("residuals", "Residuals", note("Each price less the price that the curve gives, in basis points."), residuals(contracts)),
-    wideSection("inputs", `Inputs: the futures prices of ${day}`, table("Futures prices", [
+    wideSection("inputs", `Inputs: the futures prices ${workings.prices_from === "prior_inputs" ? "from before" : "of"} ${day}`, table("Futures prices", [
       ["contract", (each) => each.symbol], ["period", (each) => `${each.start} to ${each.end}`, "roomy"],
       ["price", (each) => each.price], ["fitted price", (each) => each.fitted, "roomy"], ["residual", (each) => bp(each.residual_bp)],
       sensitivities && ["sensitivity", (each) => sensitivities[each.symbol]],
     ], contracts, (each) => each.symbol),
-    note("A sensitivity is how many basis points this fixing moves when the contract's rate rises by one.")),
+    note("A sensitivity is how many basis points the calculated rate moves when the contract's rate rises by one.")),
     all.some((each) => each.volume) && wideSection("intervals", "Observation intervals", intervals(all.map((each) => each.start), all.map((each) => each.volume)),
       all.filter((each) => each.volume).map((each) => html("details", {}, html("summary", {}, `Prices from ${chicago(each.start)}`),
         table(`Prices from ${chicago(each.start)}`, [
@@ -107,11 +107,11 @@ function termInputs(workings) {
 }
 
 function repoInputs({ analytics, cut_rate: cut, ...workings }, value) {
-  const part = (each) => each && `${each.rate}%, from ${count(each.trades)} trades of ${count(each.volume)}`;
+  const part = (each) => (!each?.trades ? "no trades" : `${each.rate}%, from ${count(each.trades)} trades of ${count(each.volume)}`);
   return [
     section("inputs", "Inputs", facts([
-      ["eligible trades", count(workings.trades)], ["general collateral", part(analytics.general)], ["special collateral", part(analytics.special)],
-      ["trades that the filter removed", workings.filtered_trades], ["rate before rounding", `${workings.unrounded}%`],
+      ["eligible trades", count(workings.trades ?? 0)], ["general collateral", part(analytics.general)], ["special collateral", part(analytics.special)],
+      ["trades that the filter removed", workings.filtered_trades], ["rate before rounding", workings.unrounded && `${workings.unrounded}%`],
       ["venues not heard from", workings.absent_venues?.join(", ")],
     ])),
     section("specials", "Specials and their cut", note("Trades in one named bond, in millions at each rate. The filter removes those at the lowest rates."),

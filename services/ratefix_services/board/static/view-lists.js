@@ -14,7 +14,7 @@ function byFamily(ids, fixings, context) {
 // With no date it shows the latest that has a fixing.
 export async function byDate({ path: [given], listed, now }) {
   const day = given || [...(await latest("TERM-*,RFR-*,SOFR-*")).values()].map((each) => each.date).sort().at(-1) || isoDay(now.time ?? Date.now());
-  if (!isDay(day)) throw new Refusal("the date must be like 2024-09-17");
+  if (!isDay(day)) throw new Refusal(`"${day}" is no date: write one like 2024-09-17`);
   const fixings = new Map((await api(`fixings?date=${day}`, "fixings", "supplied")).fixings.map((each) => [each.benchmark, each]));
   const attention = now.attention.filter((each) => each.date === day), step = (days) => `#/date/${isoDay(Date.parse(day) + days * DAY)}`;
   const ids = [...listed.keys()].filter((id) => fixings.has(id) || attention.some((each) => each.benchmark === id));
@@ -24,7 +24,7 @@ export async function byDate({ path: [given], listed, now }) {
       html("form", { class: "choices" }, link(step(-1), "Day before"), link(step(1), "Day after"),
         html("input", { name: "day", type: "date", value: day, required: "", "aria-label": "Date" }), html("button", {}, "Show")),
       fixings.size
-        ? note(`Published: ${fixings.size}. A fallback in arrears is dated by the start of its period, and comes out when that ends. `,
+        ? note(`Published: ${fixings.size}. A fallback in arrears is dated by the day on which LIBOR would have been set, and comes out near the end of its period. `,
           html("a", { href: `api/v1/fixings?date=${day}&format=csv`, download: `${day}.csv` }, "As CSV"))
         : note("No fixing has this date.")),
     byFamily(ids, fixings, { listed, now: { attention } }),

@@ -3,7 +3,7 @@ import { api, latest } from "./api.js";
 import { html, link, note, section, table, title, unbroken, wideSection } from "./dom.js";
 import { DASH, TERM, benchmarkUrl, changeOf, fixingUrl, tenorOf } from "./format.js";
 import { historyChart, inRange, rangeChoices } from "./history.js";
-import { alerts, marksOf, missingOf, missingText, tag, tagsOf } from "./marks.js";
+import { alerts, delayTag, marksOf, missingOf, missingText, tag, tagsOf } from "./marks.js";
 import { curve, intervals, throughTheDay } from "./panels.js";
 import { benchmarksTable, meetingTable, officialText, valueLink } from "./tables.js";
 
@@ -21,20 +21,20 @@ export async function overview(context) {
   const doubt = (day) => meetings.basis === "doubted" && meetings.sampling_day === day
     && html("p", { class: "error" }, `The prices of ${day} failed a check, so these figures may be wrong.`);
   return [
-    alerts(now.attention, listed),
+    alerts(now.attention, listed, now.without_input),
     html("section", { id: "term", class: "wide" }, title("Term SOFR"),
       html("div", { id: "tiles" }, TERM.map((id) => tile(listed.get(id), fixings.get(id), now.attention, indicative.latest)))),
     section("history", "History", rangeChoices(range, "#/"), historyChart("History of Term SOFR", histories, listed.get(TERM[0]), TERM.map(tenorOf))),
     section("recent", "Recent fixings", recent(histories, context)),
-    wideSection("meetings", "What the futures imply for each FOMC meeting", meetingTable(meetings)),
+    wideSection("meetings", "What the futures imply for each FOMC meeting", meetingTable(meetings, now.time)),
     section("day", ["Through the day ", tag("indicative", "info")], doubt(indicative.latest?.sampling_day), throughTheDay(indicative)),
     section("curve", "The fitted curve", sheet
       ? [doubt(sheet.day), note(`${sheet.indicative ? "Indicative" : "As published"}, from the prices of ${sheet.day}.`), curve(sheet.day, sheet.curve)]
       : note("No curve has been fitted yet.")),
     sheet?.volumes.some(Boolean) && wideSection("intervals", "Observation intervals", intervals(sheet.starts, sheet.volumes, sheet.running)),
     section("repo", "RepoFunds Rates", benchmarksTable("RepoFunds Rates", ids.filter((id) => id.startsWith("RFR-")), fixings, context,
-      running.size > 0 && ["so far (no benchmark)", (id) => running.has(id) && [`${running.get(id).rate}%`, html("small", {}, running.get(id).date)], "roomy"])),
-    section("derived", "Averages, indices and IBOR fallbacks", benchmarksTable("Derived rates", ids.filter((id) => FEATURED.test(id)), fixings, context),
+      running.size > 0 && ["running estimate", (id) => running.has(id) && [`${running.get(id).rate}%`, html("small", {}, running.get(id).date)], "roomy"])),
+    section("derived", "Averages, indices and LIBOR fallbacks", benchmarksTable("Derived rates", ids.filter((id) => FEATURED.test(id)), fixings, context),
       note(link("#/search", `All ${listed.size} benchmarks`))),
   ];
 }
@@ -48,7 +48,7 @@ function tile(about, fixing, attention, indicative) {
     html("p", {}, link(benchmarkUrl(id), about.description), " ", html("small", {}, id)),
     isOwed ? [
       html("p", { class: "figure" }, link(fixingUrl(id, missing.date), missing.state === "held" ? "Held" : "Late")),
-      html("p", {}, `for ${missing.date} `, tag(missingText(missing), "error")),
+      html("p", {}, `for ${missing.date} `, delayTag(missing)),
       fixing && note("The last fixing was ", valueLink(fixing, about), ", for ", unbroken(fixing.date), ". ", tagsOf(fixing, attention)),
     ] : [
       html("p", { class: "figure" }, fixing ? valueLink(fixing, about) : DASH),

@@ -236,7 +236,7 @@ def test_a_dollar_sign_settles_an_amount(accrue, typed, principal):
 
 
 def test_text_stays_text_in_every_format(accrue):
-    texts = ["00123", "=1+1", "@x", "-2", "1e5", "m² in\ntwo lines", "2024-01-01"]
+    texts = ["00123", "=1+1", "@x", "-2", "1e5", 'm², "in"\ntwo lines', "2024-01-01"]
     book = delimited(
         [["=id", "start", "end", "rate"], *([text, "2024-03-01", "2024-04-01", "9"] for text in texts)]
     )

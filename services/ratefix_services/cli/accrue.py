@@ -75,7 +75,7 @@ def accrue(
         raise click.UsageError(f"{out} is an input, and would be overwritten")
     # A book is millions of objects in no cycle, and collecting among them would take a third of the time.
     gc.disable()
-    click.get_current_context().call_on_close(gc.enable)
+    click.get_current_context().call_on_close(_collect_again)
     flags, (chosen, settings) = _flags(terms, settings), _own_columns(settings)
     book, columns = _book(book_file, chosen, ignored, flags, settings)
     loans, refusals = read_loans(book, columns, flags, settings), display.Refusals()
@@ -89,6 +89,12 @@ def accrue(
     results = accrue_all(loans, sofr, settings.rulebook)
     _write(_with_results(book, columns, results), form, out)
     sys.exit(int(_sum_up(book, columns, flags, loans, results) or refusals.count > 0))
+
+
+def _collect_again() -> None:
+    """What was made in the meantime is left out, or the collection at exit would go through it all."""
+    gc.freeze()
+    gc.enable()
 
 
 def _flags(terms: Mapping[str, str | bool | None], settings: Settings) -> dict[str, Any]:

@@ -5,7 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
+
+from msgspec import Struct
 
 from ratefix.accrual.history import Period
 from ratefix.accrual.periods import LARGEST_SPREAD, as_floor, period_of
@@ -40,7 +42,7 @@ _EPOCH_MILLISECONDS, _A_DAY_IN_MILLISECONDS = re.compile(r"\d{12,13}", re.ASCII)
 _DOLLARS = re.compile(r"(US)?\$ ?|USD ?| ?USD$")
 
 
-class Loan(NamedTuple):
+class Loan(Struct, gc=False):
     """One row. Its margin is added after SOFR is rounded, so it is no part of the `period`."""
 
     period: Period
@@ -155,10 +157,18 @@ def read_loans(
         term: [default] * len(book.lines) for term, default in (defaults | {"spread": Decimal(0)}).items()
     }
     for term, column in texts.items():
+        # Nearly every principal is different, and nearly every book writes them all plainly.
+        if (
+            term == "principal"
+            and not scale_of(book.headings[columns[term]])
+            and all(map(_USUAL_AMOUNT.fullmatch, column))
+        ):
+            values[term] = list(map(Decimal, column))
+            continue
         known = {
             text: _value(book, column, text, term, read[term], defaults) for text in dict.fromkeys(column)
         }
-        values[term] = [known[text] for text in column]
+        values[term] = list(map(known.__getitem__, column))
         if any(isinstance(each, RatefixError) for each in known.values()):
             faults = {
                 row: each for row, each in enumerate(values[term]) if isinstance(each, RatefixError)
@@ -202,7 +212,7 @@ def _style(book: Book, texts: Mapping[str, Sequence[str]], settings: Settings) -
     if mark is None and (mark := cells.decimal_mark(distinct("margin", "floor"))):
         # Dollars do not have three decimals, so one mistyped margin must not turn 250,000 into 250.
         like_thousands = re.compile(rf"\D*[1-9]\d{{0,2}}\{mark}\d{{3}}\D*").fullmatch
-        if doubtful := min(filter(like_thousands, distinct("principal")), default=None):
+        if doubtful := next(filter(like_thousands, texts.get("principal", ())), None):
             raise Unclear(
                 f"{quoted(doubtful)} may have decimals or thousands: give --decimal-mark point or comma"
             )

@@ -4,10 +4,10 @@ import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import date
-from decimal import Decimal
+from decimal import Context, Decimal
 from fractions import Fraction
 from functools import lru_cache
-from itertools import count
+from itertools import count, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +26,8 @@ from ratefix.sofr import WithGoodFriday
 _LARGEST_SPREAD = 1000
 # A history that is used only once or twice would not earn back the time that its tables take.
 _CALLS_WITHOUT_TABLES = 2
+# The caller's own decimal context may be too coarse.
+_times, _UNIT = Context(prec=40).multiply, Decimal(f"1e-{PLACES}")
 
 
 class Period(NamedTuple):
@@ -86,7 +88,7 @@ class SofrHistory(DailyRates):
             totals = self._lists(days, lag_of(terms), terms.floor)
             units, is_sure = estimate(totals, first, last, stop, terms, float(spread))
             if is_sure:
-                return _from_units(int(units))
+                return _times(int(units), _UNIT)
         return rounded(self.exact(period, rulebook), PLACES)
 
     def rates(self, periods: Sequence[Period], rulebook: Rulebook) -> list[Decimal | RatefixError]:
@@ -116,7 +118,7 @@ class SofrHistory(DailyRates):
             return {}
         totals = Totals.of(days, lag_of(terms), terms.floor)
         units, is_sure = estimate(totals, start[fit], end[fit], until[fit], terms, spread[fit])
-        values = map(_from_units, units[is_sure].astype(np.int64).tolist())
+        values = map(_times, units[is_sure].astype(np.int64).tolist(), repeat(_UNIT))
         return dict(zip(np.array(rows)[fit][is_sure].tolist(), values, strict=True))
 
     def _days_of(self, rulebook: Rulebook, good_friday: bool) -> Days:
@@ -126,7 +128,3 @@ class SofrHistory(DailyRates):
 
 def _is_usual(terms: Terms) -> bool:
     return terms.lookback <= LONGEST_LAG and terms.lockout <= LONGEST_LAG
-
-
-def _from_units(units: int) -> Decimal:
-    return Decimal(f"{units}e-{PLACES}")

@@ -1,6 +1,6 @@
 """The rate of a period in arrears, for one period or for many. Rates are in percent."""
 
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
 from datetime import date
 from decimal import ROUND_HALF_UP, Context, Decimal
@@ -26,15 +26,22 @@ Sofr = Any
 BUILT_IN = Rulebook.build()
 # In percent. A larger spread is surely in basis points.
 LARGEST_SPREAD = 25
-_ZERO, _CENT, _NO_CENTS, _YEAR_IN_MILLS = Decimal(0), Decimal("0.01"), Decimal("0.00"), YEAR_PERCENT // 1000
+_ZERO, _CENT = Decimal(0), Decimal("0.01")
+_MILL_PLACE, _YEAR_IN_MILLS = Decimal(-3), Decimal(YEAR_PERCENT // 1000)
 _EXACT = Context(prec=10_000, rounding=ROUND_HALF_UP)
 
 
-def interest_text(principal: Decimal, rate: Decimal, days: int) -> str:
-    """Actual/360, to the cent."""
+def interest_amounts(
+    principals: Iterable[Decimal], rates: Iterable[Decimal], days: Iterable[int]
+) -> Iterator[Decimal]:
+    """Actual/360, to the cent. It works on columns, so that a book needs no Python call for each row."""
+    products = map(_EXACT.multiply, map(_EXACT.multiply, principals, rates), days)
     # Cut off after the third place, an amount rounds to the cent as it would in full.
-    mills = _EXACT.divide_int(_EXACT.multiply(_EXACT.multiply(principal, rate), days), _YEAR_IN_MILLS)
-    return str(_EXACT.scaleb(mills, -3).quantize(_CENT, None, _EXACT) or _NO_CENTS)
+    amounts = map(
+        _EXACT.scaleb, map(_EXACT.divide_int, products, repeat(_YEAR_IN_MILLS)), repeat(_MILL_PLACE)
+    )
+    # `plus` takes the sign off a zero.
+    return map(_EXACT.plus, map(_EXACT.quantize, amounts, repeat(_CENT)))
 
 
 class _WorkedOutOnDemand:
@@ -75,7 +82,7 @@ class PeriodRate(_WorkedOutOnDemand):
 
     def interest(self, principal: Number) -> Decimal:
         """The interest at `value`, Actual/360, to the cent."""
-        return Decimal(interest_text(as_number(principal, "the principal"), self.value, self.days))
+        return next(interest_amounts([as_number(principal, "the principal")], [self.value], [self.days]))
 
     def __repr__(self) -> str:
         return f"<PeriodRate {self.value}% from {self.start} to {self.end}, {self.days} days>"

@@ -107,7 +107,8 @@ def run(broker, folder, scale, runs):
             yield against(f"futures / {name}", ratio[name], at_least=target)
         yield f"futures / Kafka Streams: {ratio['Kafka Streams']:.2f}"
         yield against("repo / futures", 1 / ratio["ratefix repo"], at_least=0.25)
-        each_run = (ours / bare for ours, bare in zip(rates[OURS], rates["bare loop"], strict=True))
+        each_run = [ours / bare for ours, bare in zip(rates[OURS], rates["bare loop"], strict=True)]
+        yield against("futures / bare loop, in the worst run", min(each_run), at_least=0.6)
         yield "futures / bare loop, run by run: " + ", ".join(f"{each:.2f}" for each in each_run)
     finally:
         cluster.close(show_logs=False)

@@ -7,7 +7,7 @@ from datetime import date
 from functools import cache
 
 from msgspec import field
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from ratefix.errors import BadRecord, quoted
 from ratefix.events import topics
@@ -22,9 +22,9 @@ from ratefix.machine.upstream import MAX_LEAD, PartitionContext, Upstream
 from ratefix.repo.booking import validate
 from ratefix.repo.day_totals import MAX_RATES, DayTotals, KindSums
 from ratefix.repo.eligibility import Eligibility, Session
-from ratefix.repo.id_table import IdTable, LoneTrade, SharedTerms, shared_terms
+from ratefix.repo.id_table import IdTable, LoneTrade
 from ratefix.repo.ladder import bounded
-from ratefix.repo.lanes import Lane, SentTrade
+from ratefix.repo.lanes import LANE_FIELDS, Lane, SentTrade
 from ratefix.repo.markets import MARKETS, VENUES
 from ratefix.repo.running import running_rates
 from ratefix.repo.trade_ids import Arrival, IdHistory, Trade
@@ -86,7 +86,7 @@ class RepoMachine(Upstream):
         super().__init__(store, rulebook, placement)
         self._rules = Eligibility(rulebook)
         self._ids = IdTable(store, self._rules)
-        self._lanes: dict[SharedTerms, Lane] = {}
+        self._lanes: dict[tuple[object, ...], Lane] = {}
         self._days = store.cell("days", dict[str, DayState])
         self._sweep = store.cell("sweep", Sweep)
         self._totals = {key: DayTotals() for key in self._days}
@@ -121,9 +121,9 @@ class RepoMachine(Upstream):
         )
         latest = self.time.clock + MAX_LEAD if self.time.clock else LATEST
         for index, trade, stamp, raw in items:
-            if trade is None or trade.type != "repo" or stamp > latest:
+            if trade is None or stamp > latest:
                 return index
-            lane, trade_id = lanes.get(terms := shared_terms(trade)), str(trade.id)
+            lane, trade_id = lanes.get(terms := astuple(trade)[LANE_FIELDS]), str(trade.id)
             if lane is None or not lane.since <= stamp < lane.until:
                 if (lane := self._open_lane(raw)) is None:
                     return index

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import Annotated
+from itertools import product
+from string import ascii_uppercase
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from msgspec import Meta, Struct
 
@@ -13,34 +15,51 @@ from ratefix.repo.booking import RATE_LIMITS
 from ratefix.repo.day_totals import Kind, KindSums
 from ratefix.repo.eligibility import Eligibility, Session
 from ratefix.repo.id_table import IdTable, LoneTrade, SharedTerms, TradeDate, shared_terms
+from ratefix.repo.markets import MARKETS, VENUES
 from ratefix.timestamps import midnight
 
 _LOWEST, _HIGHEST = RATE_LIMITS
 
+# The decoder gives one shared string for each value of a Literal, which then costs nothing to make, hash or
+# compare. A trade with any other value takes the plain path.
+if TYPE_CHECKING:
+    Venue = str
+    Country = str
+    Currency = str
+else:
+    Venue = Literal[tuple(VENUES)]
+    Country = Literal[tuple(map("".join, product(ascii_uppercase, repeat=2)))]
+    Currency = Literal[(*MARKETS, "USD", "CHF")]
 
-class SentTrade(Struct, gc=False):
+
+class SentTrade(Struct, gc=False, kw_only=True):
     """A `RepoTrade` of which only the fields that differ from trade to trade have been checked.
 
-    The others are only compared with those of a trade that was read in full.
+    The others come first, and are only compared with those of a trade that was read in full.
     """
 
-    type: str
-    ts: Stamp
-    venue: str
-    id: Name | int
-    country: str
-    currency: str
-    collateral: str
+    venue: Venue
+    country: Country
+    currency: Currency
+    collateral: Literal["general", "special", "dbv"]
     start: str
     end: str
-    rate: Annotated[float, Meta(ge=_LOWEST, le=_HIGHEST)]
-    nominal: Nominal
     cleared: bool
     fixed_rate: bool
     on_book: bool
     isin: str | None = None
-    security: str | None = None
+    security: Literal["bill", "bond", "frn", "linker"] | None = None
+
+    type: Literal["repo"]
+    ts: Stamp
+    id: Name | int
+    rate: Annotated[float, Meta(ge=_LOWEST, le=_HIGHEST)]
+    nominal: Nominal
     received_at: Stamp | None = None
+
+
+# Cuts a `SentTrade`, as a tuple, to the fields that name its lane.
+LANE_FIELDS = slice(SentTrade.__struct_fields__.index("type"))
 
 
 @dataclass(slots=True)

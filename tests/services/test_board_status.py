@@ -66,6 +66,14 @@ def test_a_fixing_service_that_has_stopped_turns_its_fixings_late():
     ]
 
 
+def test_a_fixing_that_waits_for_an_upstream_service_is_late_and_not_held():
+    system = live_until_tuesday(*settled(TUE, prices(TUE)))
+    system.down.add("futures")
+    assert (
+        term_attention(call(FollowingModel(system.at(f"{WED} 05:20")), "status")) == [(WED, "late", 20)] * 4
+    )
+
+
 def test_a_replay_that_has_ended_owes_nothing():
     system = System(intraday_seconds=0).replay([*history(WED), *settled(TUE, prices(TUE))])
     status = call(FollowingModel(system), "status")

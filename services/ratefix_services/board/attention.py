@@ -8,6 +8,7 @@ from msgspec import Struct
 from ratefix.catalog import SCHEDULE_OF, SCHEDULES
 from ratefix.events.outputs import NextDue, PendingFixing
 from ratefix.family.schedule import Schedule
+from ratefix.publication.publisher import UPSTREAM_LAGGING
 from ratefix.rulebook import Rulebook
 from ratefix.timestamps import MINUTE, SECOND, format_instant, local_day, parse_instant
 from ratefix_services.board.read_model import ReadModel
@@ -81,6 +82,9 @@ def _pending(waiting: PendingFixing, now: int, rulebook: Rulebook) -> Attention:
     schedule = SCHEDULE_OF.get(waiting.benchmark)
     is_due = schedule and waiting.state == "held" and not schedule.dated_by
     minutes = _minutes_late(schedule, waiting.date, now, rulebook) if schedule and is_due else None
+    # A wait for an upstream service is kept like a hold, but it needs no operator.
+    if UPSTREAM_LAGGING in waiting.findings:
+        return Attention(waiting.benchmark, waiting.date, "late", minutes)
     return Attention(waiting.benchmark, waiting.date, waiting.state, minutes, list(waiting.findings))
 
 

@@ -46,7 +46,8 @@ const owedFigure = (owed) => html("p", {}, html("span", { class: "figure error" 
 // The rates of a family are held together, so a check of another may be the cause.
 const held = ({ held: { value, findings }, checks: own }, owed, about) => [
   owed ? owedFigure(owed) : html("p", { class: "figure error" }, "Not published"),
-  html("p", {}, `The calculation gave ${withUnit(value, about)}, which is no fixing: a check failed`, owed ? ", and an operator must decide." : "."),
+  html("p", {}, `The calculation gave ${withUnit(value, about)}, which is no fixing: `,
+    owed?.state === "late" ? "not all of its input has been read yet." : `a check failed${owed ? ", and an operator must decide" : ""}.`),
   html("ul", { class: "log" }, Object.entries(findings ?? {}).filter(([name]) => !own.some((each) => each.name === name && each.passed === false))
     .map(([name, finding]) => html("li", {}, tag(name, "error"), " ", finding))),
 ];

@@ -69,7 +69,9 @@ class SofrSeries:
         """
         if self.first is None or start < self.first:
             raise MissingRate("SOFR", self._calendar.before(self._calendar.preceding(start), method.lookback))
-        quick = self._quick_rate(start, end, method)
+        # The totals would have to be run across what may be decades with no SOFR, only to find the same hole.
+        is_in_a_gap = start > self._days[-1] and self._calendar.preceding(start) not in self._sofr
+        quick = None if is_in_a_gap else self._quick_rate(start, end, method)
         if quick is None or (method.compounded and _near_tie(*quick)):
             periods = observations(start, end, method, self._calendar)
             return period_rate(periods, self._sofr, method).as_integer_ratio()

@@ -142,6 +142,11 @@ def parse_instants(stamps: Sequence[str | int | None]) -> Instants:
     return instants
 
 
+def load_bulk_parser() -> None:
+    """Loads Arrow now, which the first large batch would otherwise wait for."""
+    parse_instants([format_instant(EARLIEST)] * _FEW)
+
+
 def _in_bulk(stamps: Sequence[Any]) -> Instants:
     """Reads a batch that is all integers, or the texts of any other. It gives 0 for what it leaves."""
     if type(stamps[0]) is int and set(map(type, stamps)) == {int}:

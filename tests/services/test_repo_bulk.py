@@ -25,6 +25,10 @@ def feed(seed, days=4):
         {"received_at": records[0]["ts"]},
         {"pad": "x" * 600},
         {"country": "US"},
+        {"country": "Germany"},
+        {"currency": "SEK"},
+        {"security": "paper"},
+        {"collateral": "other"},
     ]
     sent = []
     for record in records:

@@ -13,6 +13,7 @@ from threading import Event, Thread
 
 import click
 
+from ratefix.timestamps import load_bulk_parser
 from ratefix_services.cli import common
 from ratefix_services.clock.service import run_clock
 from ratefix_services.gateways.demo import BANNER, feed_demo
@@ -115,6 +116,10 @@ def serve(settings: Settings, service: str, port: int | None) -> None:
         run_clock(settings, stop, health)
     else:
         serve_health(health, settings, port)
+        if service in ("futures", "repo"):
+            load_bulk_parser()
+        # What start-up made stays for good, so no collection need look at it.
+        gc.freeze()
         # At the default, the messages of one batch set off several collections, none of which frees anything.
         gc.set_threshold(4 * SERVICES[service].batch)
         run_service(SERVICES[service], settings, stop, health)

@@ -81,6 +81,12 @@ class SofrSeries:
         """The earliest day from which no fixing is missing up to `day`."""
         if self.first is None or day <= self.first:
             return day
+        since = self._calendar.following(day)
+        # Beyond the totals, a recent hole is found sooner by looking back.
+        while since > self._days[-1]:
+            if (before := self._calendar.before(since)) not in self._sofr:
+                return since
+            since = before
         position = self._position(day)
         holes = self._through(0, position).holes
         return self._days[bisect_left(holes, holes[position], hi=position)]

@@ -139,9 +139,11 @@ class RepoMachine(Upstream):
                 self._unreported[lane.day_key].add(trade.country)
             if is_shared:
                 self.check_partition(key_text((trade.venue, trade_id)), stamp)
-            row = LoneTrade(trade_id, stamp, trade.rate, trade.nominal, arrived, received, lane.terms)
+            if not lane.terms_number:
+                lane.terms_number = self._ids.number_of(lane.terms, lane.made)
+            row = LoneTrade(trade_id, stamp, trade.rate, trade.nominal, arrived, received, lane.terms_number)
             lane.known[trade_id] = row
-            lane.made.rows.append(row)
+            lane.made.trades.rows.append(row)
             if not lane.noted_from <= stamp < lane.noted_until:
                 lane.noted_from = stamp - stamp % HALF_HOUR
                 lane.noted_until = lane.noted_from + HALF_HOUR

@@ -78,7 +78,9 @@ class Lane:
     kind: Kind
     known: dict[str, LoneTrade | None]
     made: TradeDate
-    # These are filled in as trades are taken: their day's key and sums, and the half hour of the last.
+    # These are filled in as trades are taken: the number of their terms, their day's key and sums, and the
+    # half hour of the last.
+    terms_number: int = 0
     day_key: str = ""
     sums: KindSums | None = None
     noted_from: int = 0
@@ -89,9 +91,8 @@ class Lane:
         session, verdict = rules.session(trade.venue, stamp), rules.judge(trade, stamp)
         ends = midnight(session.trade_date + ONE_DAY, session.market.zone)
         edges = (session.begins, session.opens, session.closes, session.overnight_deadline, ends)
-        made = ids.trade_date(trade.venue, session.trade_date)
         return cls(
-            terms=made.shared(shared_terms(trade)),
+            terms=shared_terms(trade),
             since=max(edge for edge in edges if edge <= stamp),
             until=min(edge for edge in edges if edge > stamp),
             outcome=ineligible(verdict) if isinstance(verdict, str) else USED,
@@ -99,5 +100,5 @@ class Lane:
             day=session.benchmark_day(trade),
             kind=Kind.of(trade, session.trade_date),
             known=ids.known[trade.venue],
-            made=made,
+            made=ids.trade_date(trade.venue, session.trade_date),
         )

@@ -9,9 +9,10 @@ demo: .venv/runtime
 		--only 'TERM-*' --only 'RFR-*' --only 'SOFR-*' --only 'TSFI0[13]' --only 'USDCF?FCTSA3M='
 
 # The tests start hundreds of processes, and each would compile the source where Python may not cache it.
+# Three workers suit two cores, as the Kafka tests spend much of their time waiting.
 test: lint
 	$(BIN)/python -m compileall -q shared services tests
-	$(BIN)/pytest --numprocesses 2 --dist worksteal $(PYTEST_ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist worksteal $(PYTEST_ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

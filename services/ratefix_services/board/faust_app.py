@@ -5,6 +5,8 @@ import ssl
 import faust
 from faust.app import BootStrategy
 from faust.auth import Credentials
+from faust.transport.base import Consumer, Transport
+from faust.types import TP
 from faust.web.base import BlueprintManager
 
 from ratefix_services.runtime.clients import connection
@@ -18,12 +20,34 @@ class _WithoutKafka(BootStrategy):
     enable_kafka = False
 
 
+class _IdleConsumer(Consumer):
+    """Faust's streams need a consumer to exist. This one is never started, and has no partitions."""
+
+    def assignment(self) -> set[TP]:
+        return set()
+
+
+# The methods that are left abstract all talk to Kafka, and only a started consumer calls them.
+_IdleConsumer.__abstractmethods__ = frozenset()
+
+
+class _NoTransport(Transport):
+    """Takes the place of Faust's Kafka driver, which an app would otherwise import even with Kafka off.
+
+    That driver reaches far into aiokafka, and does not load with aiokafka 0.15.
+    """
+
+    driver_version = "none"
+    Consumer = _IdleConsumer
+
+
 class _App(faust.App):
     BootStrategy = _WithoutKafka
 
 
 def make_app(settings: Settings, port: int, scratch: str) -> faust.App:
     app = _App(settings.on_broker(BOARD_ID), datadir=scratch, web_bind=settings.http_host, web_port=port)
+    app.transport = _NoTransport([], app)
     # Faust keeps its channels shut until it is assigned partitions, which this app never is.
     app.flow_control.resume()
     # Faust's own pages would show its internals.

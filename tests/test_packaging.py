@@ -17,5 +17,5 @@ def test_wheel_holds_every_source_and_data_file(tmp_path):
         for path in (ROOT / top).rglob("*")
         if path.is_file() and "__pycache__" not in path.parts
     }
-    assert "ratefix_services/runtime/kafka-pom.xml" in expected
+    assert "ratefix_services/local/kafka-pom.xml" in expected
     assert expected <= set(zipfile.ZipFile(wheel).namelist())

@@ -22,13 +22,14 @@ from ratefix.errors import BadRecord, RatefixWarning, listed, quoted
 from ratefix.events.outputs import Fixing, Notice, Position, read_fixing, read_reject
 from ratefix.family.shortfalls import TOO_SHORT
 from ratefix.machine.base import Message
-from ratefix_services.cli.display import Selection, reject_line
-from ratefix_services.cli.run import calculate
-from ratefix_services.cli.run_report import Outcome
-from ratefix_services.gateways.export import COLUMNS, field_of
-from ratefix_services.gateways.files import InputFiles
-from ratefix_services.gateways.frames import as_files
-from ratefix_services.gateways.sofr_files import read_sofr
+from ratefix_services.calculation.outcome import Outcome
+from ratefix_services.calculation.run import calculate
+from ratefix_services.calculation.selection import Selection
+from ratefix_services.calculation.wording import reject_line
+from ratefix_services.files.export import COLUMNS, field_of
+from ratefix_services.files.frames import as_files
+from ratefix_services.files.inputs import InputFiles
+from ratefix_services.files.sofr import read_sofr
 from ratefix_services.settings import BadSettings, Settings, load_settings
 
 __all__ = ["Fixings", "RatefixWarning", "load_sofr", "run"]

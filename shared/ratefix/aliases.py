@@ -11,13 +11,14 @@ from functools import partial
 from importlib import import_module
 from importlib.abc import Loader
 from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import find_spec
 from operator import attrgetter
 from types import ModuleType
 from typing import Any
 
 # Each old name, and today's. A name is `module`, `module:name` or `module:Class.attribute`. An old module has
-# every name of the module that it became, besides those that are listed for it. An attribute is listed under
-# its class as that is named today.
+# every name of the module that it became, besides those that are listed for it. An old package has every
+# module of the package that it became. An attribute is listed under its class as that is named today.
 ALIASES = {
     "ratefix.events.commands:Gatekeeper": "ratefix.machine.command_verifier:CommandVerifier",
     "ratefix.events.commands:LIFETIME": "ratefix.machine.command_verifier:LIFETIME",
@@ -74,45 +75,84 @@ ALIASES = {
     "ratefix_services.board.service:Board.shelves": "model",
     "ratefix_services.board.shelves": "ratefix_services.board.read_model",
     "ratefix_services.board.shelves:Shelves": "ratefix_services.board.read_model:ReadModel",
+    "ratefix_services.cli.common:note": "ratefix_services.terminal.messages:note",
+    "ratefix_services.cli.common:printable": "ratefix_services.terminal.messages:printable",
+    "ratefix_services.cli.common:say": "ratefix_services.terminal.messages:say",
+    "ratefix_services.cli.coverage": "ratefix_services.calculation.coverage",
+    "ratefix_services.cli.display:Selection": "ratefix_services.calculation.selection:Selection",
+    "ratefix_services.cli.display:notice_line": "ratefix_services.calculation.wording:notice_line",
+    "ratefix_services.cli.display:reject_line": "ratefix_services.calculation.wording:reject_line",
+    "ratefix_services.cli.notice_digest": "ratefix_services.calculation.notice_digest",
+    "ratefix_services.cli.progress": "ratefix_services.terminal.progress",
+    "ratefix_services.cli.run:calculate": "ratefix_services.calculation.run:calculate",
+    "ratefix_services.cli.run:load_timeline": "ratefix_services.calculation.run:load_timeline",
+    "ratefix_services.cli.run_report:Outcome": "ratefix_services.calculation.outcome:Outcome",
+    "ratefix_services.embedded": "ratefix_services.replay.embedded",
+    "ratefix_services.files.formats.databento:Event": "ratefix_services.files.formats.databento_events:Event",
+    "ratefix_services.files.formats.databento:Level": "ratefix_services.files.formats.databento_events:Level",
     "ratefix_services.fixing.machine:FixingMachine.engine": "loop",
     "ratefix_services.fixing.machine:MAX_ENTRY_BYTES": "ratefix.events.journal:MAX_ENTRY_BYTES",
-    "ratefix_services.gateways.formats.databento:Event": (
-        "ratefix_services.gateways.formats.databento_events:Event"
-    ),
-    "ratefix_services.gateways.formats.databento:Level": (
-        "ratefix_services.gateways.formats.databento_events:Level"
-    ),
-    "ratefix_services.gateways.minutes": "ratefix_services.gateways.minute_buckets",
-    "ratefix_services.gateways.spans": "ratefix_services.gateways.replay_ranges",
-    "ratefix_services.gateways.spans:Spans": "ratefix_services.gateways.replay_ranges:ReplayRanges",
-    "ratefix_services.runtime.embedded": "ratefix_services.embedded",
+    "ratefix_services.gateways.demo": "ratefix_services.local.demo",
+    "ratefix_services.gateways.entries": "ratefix_services.files.entries",
+    "ratefix_services.gateways.export": "ratefix_services.files.export",
+    "ratefix_services.gateways.files": "ratefix_services.files.inputs",
+    "ratefix_services.gateways.formats": "ratefix_services.files.formats",
+    "ratefix_services.gateways.frames": "ratefix_services.files.frames",
+    "ratefix_services.gateways.minute_buckets": "ratefix_services.replay.minute_buckets",
+    "ratefix_services.gateways.minutes": "ratefix_services.replay.minute_buckets",
+    "ratefix_services.gateways.records": "ratefix_services.files.records",
+    "ratefix_services.gateways.replay": "ratefix_services.replay.timeline",
+    "ratefix_services.gateways.replay_ranges": "ratefix_services.replay.ranges",
+    "ratefix_services.gateways.sofr_files": "ratefix_services.files.sofr",
+    "ratefix_services.gateways.spans": "ratefix_services.replay.ranges",
+    "ratefix_services.gateways.spans:Spans": "ratefix_services.replay.ranges:ReplayRanges",
+    "ratefix_services.gateways.spool": "ratefix_services.replay.spool",
+    "ratefix_services.runtime.broker": "ratefix_services.local.broker",
+    "ratefix_services.runtime.children": "ratefix_services.local.children",
+    "ratefix_services.runtime.embedded": "ratefix_services.replay.embedded",
+    "ratefix_services.runtime.jars": "ratefix_services.local.jars",
+    "ratefix_services.runtime.output": "ratefix_services.files.atomic",
+    "ratefix_services.runtime.supervisor": "ratefix_services.local.supervisor",
     "ratefix_services.services:Seat": "ratefix_services.services:TaskContext",
 }
 
 
 def _by_module() -> dict[str, dict[str, str]]:
-    """For each module, its old names. The empty name stands for the module itself."""
+    """For each module, the old names of its classes, functions and attributes."""
     found: dict[str, dict[str, str]] = defaultdict(dict)
     for old, new in ALIASES.items():
         module, _, name = old.partition(":")
-        found[module][name] = new
+        if name:
+            found[module][name] = new
     return dict(found)
 
 
 _OLD_NAMES = _by_module()
 
 
+def _moved_to(module: str) -> str | None:
+    """Today's name for a module that has moved, by itself or with its package."""
+    if module in ALIASES:
+        return ALIASES[module]
+    package, _, name = module.rpartition(".")
+    if package and (new_package := _moved_to(package)):
+        return f"{new_package}.{name}"
+    return None
+
+
 def _look_up(module: str, name: str) -> Any:
     """Serves as a module's `__getattr__`, which Python calls for a name that the module lacks."""
-    names = _OLD_NAMES[module]
-    if name in names:
-        home, _, new_name = names[name].partition(":")
+    old_names = _OLD_NAMES.get(module, {})
+    if name in old_names:
+        home, _, new_name = old_names[name].partition(":")
         return getattr(import_module(home), new_name)
+    new_module = _moved_to(module)
     if name == "__all__":
-        todays = vars(import_module(names.get("", module)))
-        return sorted(each for each in {*todays, *names} if each.isidentifier() and not each.startswith("_"))
-    if "" in names and not name.startswith("__"):
-        return getattr(import_module(names[""]), name)
+        todays_module = new_module or module
+        offered = {*vars(import_module(todays_module)), *old_names, *_OLD_NAMES.get(todays_module, {})}
+        return sorted(word for word in offered if word.isidentifier() and not word.startswith("_"))
+    if new_module and not name.startswith("__"):
+        return getattr(import_module(new_module), name)
     raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
 
@@ -128,7 +168,7 @@ class _AliasLoader(Loader):
             module.__loader__ = module.__spec__.loader = self._usual
             self._usual.exec_module(module)
         vars(module)["__getattr__"] = partial(_look_up, module.__name__)
-        for name, new in _OLD_NAMES[module.__name__].items():
+        for name, new in _OLD_NAMES.get(module.__name__, {}).items():
             owner, _, attribute = name.partition(".")
             if attribute:
                 setattr(getattr(module, owner), attribute, property(attrgetter(new)))
@@ -138,10 +178,14 @@ class _AliasFinder:
     def find_spec(
         self, name: str, path: Sequence[str] | None, _: ModuleType | None = None
     ) -> ModuleSpec | None:
+        if new_name := _moved_to(name):
+            todays = find_spec(new_name)
+            if todays is None:
+                return None
+            is_package = todays.submodule_search_locations is not None
+            return ModuleSpec(name, _AliasLoader(None), is_package=is_package)
         if name not in _OLD_NAMES:
             return None
-        if "" in _OLD_NAMES[name]:
-            return ModuleSpec(name, _AliasLoader(None))
         if spec := PathFinder.find_spec(name, path):
             spec.loader = _AliasLoader(spec.loader)
         return spec

@@ -6,7 +6,7 @@ import platform
 import tempfile
 from pathlib import Path
 
-from ratefix_services.runtime.broker import LocalKafka, free_port
+from ratefix_services.local.broker import LocalKafka, free_port
 from tests.benchmarks import calculation, checks, embedded, loans, long_run, tick_path
 
 PARTS = {

@@ -6,7 +6,7 @@ from random import Random
 from statistics import median
 
 from ratefix.calendars import SOFR
-from ratefix_services.runtime.supervisor import ratefix_command
+from ratefix_services.local.supervisor import ratefix_command
 from tests.benchmarks.formats import with_ten_times_the_quotes, write_formats
 from tests.benchmarks.measure import against, run_process, simulate
 

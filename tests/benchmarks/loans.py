@@ -12,7 +12,7 @@ import QuantLib as ql
 
 from ratefix.calendars import SOFR, add_months
 from ratefix_services import api
-from ratefix_services.runtime.supervisor import ratefix_command
+from ratefix_services.local.supervisor import ratefix_command
 from tests.benchmarks.embedded import sofr_file
 from tests.benchmarks.measure import ROOT, against, run_process, timed
 from tests.support.files import delimited

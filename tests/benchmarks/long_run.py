@@ -11,9 +11,9 @@ from ratefix.calendars import SIFMA
 from ratefix.events import topics
 from ratefix.machine.store import Store
 from ratefix.term_sofr.window import window_on
+from ratefix_services.files.inputs import InputFiles
 from ratefix_services.gateways.feeder import Feeder
-from ratefix_services.gateways.files import InputFiles
-from ratefix_services.gateways.replay import Timeline
+from ratefix_services.replay.timeline import Timeline
 from ratefix_services.runtime.subscriber import extents, follow
 from ratefix_services.runtime.worker import read_state
 from ratefix_services.services import SERVICES, TaskContext

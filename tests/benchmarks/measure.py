@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 from statistics import quantiles
 
-from ratefix_services.runtime.supervisor import ratefix_command
+from ratefix_services.local.supervisor import ratefix_command
 
 ROOT = Path(__file__).parent.parent.parent
 

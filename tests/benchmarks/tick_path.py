@@ -9,10 +9,11 @@ from threading import Event
 
 from ratefix.events import topics
 from ratefix.timestamps import parse_instant
+from ratefix_services.files.inputs import InputFiles
 from ratefix_services.gateways.feeder import Feeder
-from ratefix_services.gateways.files import InputFiles
-from ratefix_services.gateways.replay import Timeline
-from ratefix_services.runtime import clients, jars
+from ratefix_services.local import jars
+from ratefix_services.replay.timeline import Timeline
+from ratefix_services.runtime import clients
 from ratefix_services.runtime.subscriber import extents, follow, read_all
 from tests.benchmarks.measure import ROOT, against, simulate
 from tests.support.cluster import Cluster, samples

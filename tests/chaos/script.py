@@ -15,7 +15,7 @@ from ratefix.events.inputs import REPLAY_SOURCE, Heartbeat
 from ratefix.simulation.market import Simulation
 from ratefix.term_sofr.window import window_on
 from ratefix.timestamps import DAY, MINUTE, format_instant, parse_instant
-from ratefix_services.gateways.records import route
+from ratefix_services.files.records import route
 from tests.chaos.gateway import Send
 from tests.support.pipeline import Output, replay, timeline_of
 from tests.support.records import as_bytes, trade

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ratefix.errors import RatefixError
-from ratefix_services.gateways.formats.source import zstd
+from ratefix_services.files.formats.source import zstd
 from tests.support import files
 from tests.support.files import databento_csv, dbn_file, delimited, read, saved, table, workbook
 from tests.support.pipeline import replay

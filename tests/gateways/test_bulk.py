@@ -15,10 +15,10 @@ import pytest
 
 from ratefix.errors import RatefixError
 from ratefix.timestamps import parse_instant
-from ratefix_services.gateways.files import InputFiles
-from ratefix_services.gateways.formats import dbn_runs, pieces, sheets
-from ratefix_services.gateways.minute_buckets import price_minutes
-from ratefix_services.gateways.records import JoinedRecords
+from ratefix_services.files.formats import dbn_runs, pieces, sheets
+from ratefix_services.files.inputs import InputFiles
+from ratefix_services.files.records import JoinedRecords
+from ratefix_services.replay.minute_buckets import price_minutes
 from ratefix_services.settings import Settings
 from tests.support import files
 from tests.support.records import simulated
@@ -76,7 +76,7 @@ def both_ways(tmp_path, monkeypatch):
                 monkeypatch.setattr(module, "PIECE_BYTES", 60_000)
             monkeypatch.setattr(sheets, "_LARGE_BYTES", large)
             monkeypatch.setattr(sheets, "_OPENING_BYTES", 2000)
-            monkeypatch.setattr("ratefix_services.gateways.formats.source.CHUNK_BYTES", 50_001)
+            monkeypatch.setattr("ratefix_services.files.formats.source.CHUNK_BYTES", 50_001)
             found.append(outcome(files.saved(tmp_path / "file", content), settings))
         (plain, none), (bulk, share) = found
         assert not none

@@ -8,7 +8,7 @@ import pytest
 
 from ratefix.errors import RatefixError
 from ratefix.timestamps import parse_instant
-from ratefix_services.gateways.formats.source import zstd
+from ratefix_services.files.formats.source import zstd
 from tests.support import files
 from tests.support.files import databento_csv, dbn_file, delimited, records_of, saved, table
 from tests.support.pipeline import ratefix

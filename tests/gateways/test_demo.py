@@ -3,8 +3,8 @@
 import pytest
 
 from ratefix.publication.context import Scope
-from ratefix_services.embedded import Pipeline
-from ratefix_services.gateways.demo import demo_market
+from ratefix_services.local.demo import demo_market
+from ratefix_services.replay.embedded import Pipeline
 from ratefix_services.settings import Settings
 from tests.support.pipeline import Output
 

@@ -8,7 +8,7 @@ from datetime import datetime
 import openpyxl
 import pytest
 
-from ratefix_services.gateways.export import exporter
+from ratefix_services.files.export import exporter
 from tests.support.files import saved
 from tests.support.pipeline import ratefix, replay
 from tests.support.records import flat_sofr, write_lines

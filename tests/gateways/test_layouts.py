@@ -9,7 +9,7 @@ import pytest
 
 from ratefix.errors import RatefixError
 from ratefix.timestamps import parse_instant
-from ratefix_services.gateways.formats.vendor_symbols import exchange_symbol, with_delivery
+from ratefix_services.files.formats.vendor_symbols import exchange_symbol, with_delivery
 from tests.support.files import parquet, read, records_of, saved, zipped
 
 CHICAGO = {"timezone": "America/Chicago"}

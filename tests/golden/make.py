@@ -17,12 +17,12 @@ from pathlib import Path
 
 import griffe
 from ratefix.instants import MINUTE, parse_instant
+from ratefix_services.runtime.broker import LocalKafka, free_port
 
 from ratefix.events import topics
 from ratefix_services.clock.service import send_time
 from ratefix_services.gateways.producer import GatewayProducer
 from ratefix_services.runtime import clients
-from ratefix_services.runtime.broker import LocalKafka, free_port
 from ratefix_services.runtime.subscriber import read_all
 from ratefix_services.services import SERVICES
 from tests.support import records as make

@@ -1,7 +1,7 @@
 import pytest
 
-from ratefix_services.runtime import jars
-from ratefix_services.runtime.broker import LocalKafka, free_port
+from ratefix_services.local import jars
+from ratefix_services.local.broker import LocalKafka, free_port
 from tests.support.cluster import Cluster
 from tests.support.tools import unavailable
 

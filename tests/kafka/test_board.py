@@ -17,8 +17,8 @@ from ratefix.events import topics
 from ratefix.events.codec import encode
 from ratefix.events.outputs import Fixing
 from ratefix_services.gateways.producer import GatewayProducer
+from ratefix_services.local.broker import LocalKafka, free_port
 from ratefix_services.runtime import clients
-from ratefix_services.runtime.broker import LocalKafka, free_port
 from tests.support.browser import chromium_path, open_page
 from tests.support.cluster import Cluster, get, samples
 from tests.support.records import command, rate, simulated, write_lines

@@ -5,7 +5,7 @@ from random import Random
 import pytest
 from confluent_kafka.admin import AdminClient, ConfigResource
 
-from ratefix_services.runtime.broker import LocalKafka, free_port
+from ratefix_services.local.broker import LocalKafka, free_port
 from tests.chaos.plan import schedule
 from tests.chaos.run import run_chaos
 from tests.chaos.script import Market

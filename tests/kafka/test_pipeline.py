@@ -9,8 +9,8 @@ from ratefix.events import topics
 from ratefix.events.partitioning import partition_for
 from ratefix_services.gateways.feeder import Feeder
 from ratefix_services.gateways.producer import GatewayProducer
+from ratefix_services.local.broker import free_port
 from ratefix_services.runtime import clients
-from ratefix_services.runtime.broker import free_port
 from ratefix_services.runtime.subscriber import read_all
 from tests.support.pipeline import Output, ratefix, timeline_of
 from tests.support.records import as_bytes, quote, simulated, trade, write_lines

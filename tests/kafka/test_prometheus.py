@@ -5,8 +5,8 @@ from urllib.parse import urlencode
 import pytest
 import yaml
 
+from ratefix_services.local.broker import free_port
 from ratefix_services.monitoring.metrics import METRICS
-from ratefix_services.runtime.broker import free_port
 from ratefix_services.services import SERVICES
 from tests.support.cluster import address_of, get
 from tests.support.deploy import DEPLOY, queries, tool

@@ -20,8 +20,8 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from ratefix.events import topics
 from ratefix_services.gateways.producer import GatewayProducer
+from ratefix_services.local.broker import LocalKafka, free_port
 from ratefix_services.runtime import clients
-from ratefix_services.runtime.broker import LocalKafka, free_port
 from ratefix_services.services import SERVICES
 from tests.support.cluster import Cluster, address_of, get
 from tests.support.pipeline import ratefix, replay

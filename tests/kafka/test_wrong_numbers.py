@@ -14,8 +14,8 @@ from ratefix.events import topics
 from ratefix.events.partitioning import partition_for
 from ratefix.timestamps import DAY, MINUTE, parse_instant
 from ratefix_services.clock.service import send_time
+from ratefix_services.files.records import route
 from ratefix_services.gateways.producer import GatewayProducer
-from ratefix_services.gateways.records import route
 from ratefix_services.runtime import clients
 from ratefix_services.runtime.subscriber import read_all
 from tests.golden.make import play

@@ -8,8 +8,9 @@ import pytest
 
 from ratefix.calendars import SOFR
 from ratefix.events import topics
-from ratefix_services.cli.display import Selection
-from ratefix_services.cli.run import Report, calculate
+from ratefix_services.calculation.run import calculate
+from ratefix_services.calculation.selection import Selection
+from ratefix_services.cli.run import Report
 from ratefix_services.settings import Settings
 from tests.support.pipeline import Output
 from tests.support.records import rate, write_lines

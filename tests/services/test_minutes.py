@@ -6,7 +6,7 @@ import pytest
 
 from ratefix.events import topics
 from ratefix.timestamps import floor_minute, parse_instant
-from ratefix_services.gateways.minute_buckets import price_minutes
+from ratefix_services.replay.minute_buckets import price_minutes
 from ratefix_services.settings import Settings
 from tests.support.pipeline import Output, timeline_of
 

@@ -3,7 +3,7 @@ import pty
 import subprocess
 from contextlib import suppress
 
-from ratefix_services.runtime.supervisor import ratefix_command
+from ratefix_services.local.supervisor import ratefix_command
 from tests.support.pipeline import ratefix
 from tests.support.records import flat_sofr, write_lines
 

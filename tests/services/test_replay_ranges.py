@@ -6,7 +6,7 @@ import pytest
 
 from ratefix.calendars import SIFMA
 from ratefix.events.outputs import Notice
-from ratefix_services.cli.notice_digest import NoticeDigest
+from ratefix_services.calculation.notice_digest import NoticeDigest
 from tests.support.control import GILT, TERM_ONLY
 from tests.support.curves import MON, TUE, WED, history, prices, settled
 from tests.support.pipeline import ratefix, replay

@@ -37,7 +37,7 @@ from ratefix_services.board.faust_app import make_app
 from ratefix_services.board.reader import Batch
 from ratefix_services.board.service import Board
 from ratefix_services.monitoring.health import Health
-from ratefix_services.runtime.broker import free_port
+from ratefix_services.local.broker import free_port
 from ratefix_services.settings import Settings
 
 async def start_and_stop():

@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
 
-from ratefix_services.runtime import jars
-from ratefix_services.runtime.broker import HOST, LocalKafka, free_port, new_cluster_id
+from ratefix_services.local import jars
+from ratefix_services.local.broker import HOST, LocalKafka, free_port, new_cluster_id
 from tests.support.tools import eventually
 
 NODES = (1, 2, 3)

@@ -12,11 +12,11 @@ from confluent_kafka import KafkaException
 from prometheus_client.parser import text_string_to_metric_families
 
 from ratefix.events import topics
+from ratefix_services.local.children import spawn, stop_all
+from ratefix_services.local.supervisor import ratefix_command
 from ratefix_services.runtime import clients
-from ratefix_services.runtime.children import spawn, stop_all
 from ratefix_services.runtime.layout import ensure_topics
 from ratefix_services.runtime.subscriber import read_all
-from ratefix_services.runtime.supervisor import ratefix_command
 from ratefix_services.services import SERVICES
 from ratefix_services.settings import DEFAULT_SECRET, Settings
 from tests.support.pipeline import ratefix

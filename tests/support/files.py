@@ -14,7 +14,7 @@ import pyarrow
 import pyarrow.parquet
 
 from ratefix.timestamps import SECOND, parse_instant
-from ratefix_services.gateways.files import InputFiles
+from ratefix_services.files.inputs import InputFiles
 from ratefix_services.settings import Settings
 
 

@@ -11,11 +11,11 @@ from ratefix.events.partitioning import partition_for
 from ratefix.machine.base import Tally, rejection
 from ratefix.machine.store import Store
 from ratefix.publication.context import Scope
-from ratefix_services.embedded import Pipeline
-from ratefix_services.gateways.records import Block, route
-from ratefix_services.gateways.replay import Timeline
+from ratefix_services.files.records import Block, route
+from ratefix_services.local.supervisor import ratefix_command
+from ratefix_services.replay.embedded import Pipeline
+from ratefix_services.replay.timeline import Timeline
 from ratefix_services.runtime.layout import TOPICS
-from ratefix_services.runtime.supervisor import ratefix_command
 from ratefix_services.services import SERVICES, TaskContext
 from ratefix_services.settings import Settings
 from tests.support.records import OPERATORS, as_bytes, clock

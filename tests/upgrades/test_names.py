@@ -5,7 +5,7 @@ import re
 import shutil
 from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 
 import griffe
 import pytest
@@ -132,8 +132,10 @@ def test_an_old_name_is_the_very_object_that_it_became(old):
     elif name:
         assert getattr(found, name) is getattr(importlib.import_module(new_module), new_name)
     else:
-        todays_names = vars(importlib.import_module(new_module))
-        assert all(getattr(found, each) is todays_names[each] for each in todays_names if each[0] != "_")
+        for todays_name, value in vars(importlib.import_module(new_module)).items():
+            # A module of a package that moved is an alias in its own right, and so another object.
+            if not todays_name.startswith("_") and not isinstance(value, ModuleType):
+                assert getattr(found, todays_name) is value
 
 
 @pytest.mark.parametrize("old", [old for old in ALIASES if "." not in old.partition(":")[2] and ":" in old])

@@ -20,7 +20,7 @@ from ratefix.events.codec import FORMAT, Reader, check_nesting, encode
 from ratefix.events.outputs import Position
 from ratefix.events.seal import is_intact, seal
 from ratefix_services.audit.trail import Difference, Opening, Record, Trail
-from ratefix_services.runtime.output import whole_file
+from ratefix_services.files.atomic import whole_file
 
 _OPENING, _END = "ratefix.archive.opening", "ratefix.archive.end"
 _MAX_LINE_BYTES = 256 * 1024 * 1024

@@ -14,7 +14,7 @@ from ratefix.errors import BadRecord, listed, quoted
 from ratefix.events.codec import Reader
 from ratefix.events.outputs import Position
 from ratefix_services.audit.figures import new_figure, save
-from ratefix_services.gateways.records import Block, Refuse
+from ratefix_services.files.records import Block, Refuse
 
 _BARS = "▁▂▃▄▅▆▇█"
 _SPARK_WIDTH, _MOST_LINES = 30, 10

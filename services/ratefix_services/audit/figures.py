@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ratefix_services.runtime.output import whole_file
+from ratefix_services.files.atomic import whole_file
 
 PLOT_FORMATS = ("png", "svg", "pdf")
 

@@ -31,7 +31,7 @@ from ratefix.term_sofr.selection import merge_samples
 from ratefix.timestamps import CHICAGO, EARLIEST, HOUR, local_day, parse_instant
 from ratefix_services.audit.trail import Difference, Trail, rulebook_of
 from ratefix_services.audit.verify import LEAD, time_in
-from ratefix_services.gateways.replay import Batch
+from ratefix_services.replay.timeline import Batch
 from ratefix_services.services import SERVICES, TaskContext
 from ratefix_services.settings import Settings
 

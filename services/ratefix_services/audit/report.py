@@ -16,9 +16,9 @@ from ratefix.events import topics
 from ratefix.events.outputs import Fixing, Notice, Workings
 from ratefix.publication.restatement import Verdict
 from ratefix_services.audit.trail import Trail
-from ratefix_services.gateways.files import InputFiles
-from ratefix_services.gateways.formats import cells
-from ratefix_services.gateways.formats.sheets import text_rows
+from ratefix_services.files.formats import cells
+from ratefix_services.files.formats.sheets import text_rows
+from ratefix_services.files.inputs import InputFiles
 from ratefix_services.settings import Settings
 
 # Term SOFR §6.

@@ -21,7 +21,7 @@ from ratefix_services.audit.explain import assemble
 from ratefix_services.board.attention import Attention, Publication, situation
 from ratefix_services.board.curves import curves
 from ratefix_services.board.read_model import ReadModel
-from ratefix_services.gateways.export import csv_text
+from ratefix_services.files.export import csv_text
 
 PREFIX = "/api/v1"
 MOST_ROWS = 1000

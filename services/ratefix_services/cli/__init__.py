@@ -45,8 +45,8 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
-        from ratefix_services.cli.common import say
         from ratefix_services.settings import BadSettings
+        from ratefix_services.terminal.messages import say
 
         try:
             return super().invoke(ctx)

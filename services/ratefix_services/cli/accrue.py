@@ -13,18 +13,19 @@ import click
 from ratefix.accrual.history import SofrHistory
 from ratefix.errors import RatefixError, listed, quoted
 from ratefix_services.cli import common, display, text
-from ratefix_services.gateways.export import format_of
-from ratefix_services.gateways.files import InputFiles
-from ratefix_services.gateways.formats.cells import MARKS, Style, Unclear
-from ratefix_services.gateways.sofr_files import read_sofr
+from ratefix_services.files.atomic import whole_file
+from ratefix_services.files.export import format_of
+from ratefix_services.files.formats.cells import MARKS, Style, Unclear
+from ratefix_services.files.inputs import InputFiles
+from ratefix_services.files.sofr import read_sofr
 from ratefix_services.loans.book import Book, read_book
 from ratefix_services.loans.headings import TERMS, check_no_term, column_named, columns_of
 from ratefix_services.loans.interest import Accrued, accrue_all, daily_table
 from ratefix_services.loans.other_terms import faults_of
 from ratefix_services.loans.output import Table, write_table
 from ratefix_services.loans.terms import Loan, empty_lines, read_loans, readers
-from ratefix_services.runtime.output import whole_file
 from ratefix_services.settings import BadSettings, Settings
+from ratefix_services.terminal.messages import note, printable, say
 
 _ADDED = ("rate", "interest")
 # In percent. A book whose margins are all smaller may have them as fractions.
@@ -79,8 +80,8 @@ def accrue(
     flags, (chosen, settings) = _flags(terms, settings), _own_columns(settings)
     book, columns = _book(book_file, chosen, ignored, flags, settings)
     loans, refusals = read_loans(book, columns, flags, settings), display.Refusals()
-    inputs = InputFiles(files, settings, refusals, common.note)
-    sofr = read_sofr(inputs, refusals, lambda doubt: common.say(f"warning: {doubt}"), settings.rulebook)
+    inputs = InputFiles(files, settings, refusals, note)
+    sofr = read_sofr(inputs, refusals, lambda doubt: say(f"warning: {doubt}"), settings.rulebook)
     if unused := inputs.unused_columns():
         raise BadSettings(f"--column {quoted(unused[0])} fits no table of SOFR")
     if daily or line is not None:
@@ -139,12 +140,12 @@ def _book(
     if renamed := [
         f"{quoted(book.headings[at])} is {term}" for term, at in columns.items() if book.headings[at] != term
     ]:
-        common.note(f"{book.name}: {', '.join(renamed)}")
+        note(f"{book.name}: {', '.join(renamed)}")
     if copied := [quoted(book.headings[at]) for at in unused if book.headings[at]]:
-        common.note(f"{book.name}: only copied: {listed(copied)}")
+        note(f"{book.name}: only copied: {listed(copied)}")
     book.faults = faults_of(book, unused) | book.faults
     for term in sorted(flags.keys() & columns.keys()):
-        common.note(f"{book.name} has its own {term}, so the flag counts only where a cell is empty")
+        note(f"{book.name} has its own {term}, so the flag counts only where a cell is empty")
     return book, columns
 
 
@@ -172,9 +173,7 @@ def _with_results(book: Book, columns: Mapping[str, int], results: Sequence[Accr
         if heading.strip().lower() in _ADDED:
             while headings[at] in book.headings:
                 headings[at] = f"book_{headings[at]}"
-            common.note(
-                f"{book.name} has a column {quoted(heading)}, which is written as {quoted(headings[at])}"
-            )
+            note(f"{book.name} has a column {quoted(heading)}, which is written as {quoted(headings[at])}")
     added = [[each.rate for each in results], [each.interest for each in results]]
     places = range(len(headings), len(headings) + len(added))
     return Table([*headings, *_ADDED], [*book.columns, *added], places, set(columns.values()), book.table)
@@ -182,9 +181,7 @@ def _with_results(book: Book, columns: Mapping[str, int], results: Sequence[Accr
 
 def _write(table: Table, form: str, out: Path | None) -> None:
     if not out and form == "csv" and sys.stdout.isatty():
-        grid = [
-            list(map(common.printable, row)) for row in (table.headings, *zip(*table.columns, strict=True))
-        ]
+        grid = [list(map(printable, row)) for row in (table.headings, *zip(*table.columns, strict=True))]
         for line in text.aligned(grid):
             click.echo(line)
         return
@@ -203,23 +200,21 @@ def _sum_up(
     """Names the rows that were not done, and gives whether there are any."""
     failed = [(line, each.error) for line, each in zip(book.lines, results, strict=True) if each.error]
     for line, error in failed:
-        common.say(f"{book.name}:{line}: rejected: {error}")
+        say(f"{book.name}:{line}: rejected: {error}")
     sound = [each for each in loans if isinstance(each, Loan)]
     if "margin" not in (*columns, *flags):
-        common.note("there is no margin, so each rate is SOFR alone")
+        note("there is no margin, so each rate is SOFR alone")
     elif "margin" not in flags and (
         lines := sorted(set(empty_lines(book, columns["margin"])) - {line for line, _ in failed})
     ):
-        common.say(f"warning: the margin is empty, and counts as 0, on line {listed([*map(str, lines)], 5)}")
+        say(f"warning: the margin is empty, and counts as 0, on line {listed([*map(str, lines)], 5)}")
     if 0 < max((abs(each.margin) for each in sound), default=0) < _SMALL_MARGIN:
-        common.say(f"warning: every margin is under {_SMALL_MARGIN}%: write 1.5% as 1.5, and not as 0.015")
+        say(f"warning: every margin is under {_SMALL_MARGIN}%: write 1.5% as 1.5, and not as 0.015")
     if count := sum(each.period.terms.observation_shift and not each.period.terms.lookback for each in sound):
-        common.say(
-            f"warning: {count:,} periods have an observation shift and no lookback, so nothing is shifted"
-        )
+        say(f"warning: {count:,} periods have an observation shift and no lookback, so nothing is shifted")
     if count := sum(each.principal is None for each in sound):
         remedy = "" if "principal" in columns else ": give --principal, or --column principal=HEADING"
-        common.note(f"{count:,} periods have no principal, and so no interest{remedy}")
+        note(f"{count:,} periods have no principal, and so no interest{remedy}")
     total = sum(Decimal(each.interest) for each in results if each.interest)
-    common.say(f"periods: {len(results) - len(failed):,}; rejected: {len(failed):,}; interest: {total:,.2f}")
+    say(f"periods: {len(results) - len(failed):,}; rejected: {len(failed):,}; interest: {total:,.2f}")
     return bool(failed)

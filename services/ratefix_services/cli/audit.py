@@ -22,10 +22,11 @@ from ratefix_services.audit.input_reconciliation import InputReconciliation, rec
 from ratefix_services.audit.kafka_trail import KafkaTrail
 from ratefix_services.audit.report import monthly_report, read_volumes
 from ratefix_services.audit.trail import Trail
+from ratefix_services.calculation.run import calculate, load_timeline
 from ratefix_services.cli import common, display, explain_text, text
-from ratefix_services.cli.progress import tracked
-from ratefix_services.cli.run import calculate, load_timeline
 from ratefix_services.settings import Settings
+from ratefix_services.terminal.messages import note, printable, say
+from ratefix_services.terminal.progress import tracked
 
 _sources_argument = click.argument("files", metavar="[FILE]...", nargs=-1, type=common.INPUT_FILE)
 
@@ -79,7 +80,7 @@ def explain(
         click.echo(encode(found))
     else:
         for line in explain_text.summary(found):
-            click.echo(common.printable(line))
+            click.echo(printable(line))
         if not brief:
             click.echo("\nDetails, which --brief leaves out:")
             text.show(explain_text.details(found))
@@ -136,12 +137,12 @@ def verify(
         trail, first, last, on_entry, lambda records: tracked(records, "verifying", None, lambda _: 0)
     )
     for position in found.rejected:
-        common.say(f"warning: the fixing service rejected {position}")
+        say(f"warning: the fixing service rejected {position}")
     if not found.fixings:
         raise RatefixError("there is no fixing to verify")
     click.echo(f"verified {found.fixings:,} fixings against {found.entries:,} journal records")
     if first and first > (trail.opening.first or date.min):
-        common.note("that count includes the days before --from, as the range is proved by way of them")
+        note("that count includes the days before --from, as the range is proved by way of them")
     if ticks or ticks_from:
         if not (agreed := raw.compare(found.reached)):
             raise RatefixError("the raw input covers no day of the journal")

@@ -16,17 +16,18 @@ import click
 from ratefix.timestamps import load_bulk_parser
 from ratefix_services.cli import common
 from ratefix_services.clock.service import run_clock
-from ratefix_services.gateways.demo import BANNER, feed_demo
+from ratefix_services.local.broker import LocalKafka
+from ratefix_services.local.demo import BANNER, feed_demo
+from ratefix_services.local.supervisor import ratefix_command, supervise
 from ratefix_services.monitoring.health import Health, free_port_for, serve_health
-from ratefix_services.runtime.broker import LocalKafka
 from ratefix_services.runtime.layout import ensure_topics
 from ratefix_services.runtime.process import start_logging, stop_on_signals
 from ratefix_services.runtime.subscriber import reading
-from ratefix_services.runtime.supervisor import ratefix_command, supervise
 from ratefix_services.runtime.topic_audit import find_flaws, mend
 from ratefix_services.runtime.worker import run_service
 from ratefix_services.services import SERVICES
 from ratefix_services.settings import Settings
+from ratefix_services.terminal.messages import say
 
 log = logging.getLogger("ratefix")
 
@@ -86,7 +87,7 @@ def topics(settings: Settings, mending: bool) -> None:
         flaws = find_flaws(settings, counts)
         left = mend(settings, flaws) if mending else flaws
     for flaw in flaws:
-        common.say(f"{'mended' if flaw not in left else 'error' if flaw.fatal else 'warning'}: {flaw}")
+        say(f"{'mended' if flaw not in left else 'error' if flaw.fatal else 'warning'}: {flaw}")
     sys.exit(int(any(flaw.fatal for flaw in left)))
 
 

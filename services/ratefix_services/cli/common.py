@@ -12,27 +12,11 @@ from ratefix.catalog import matching
 from ratefix.errors import RatefixError
 from ratefix.timestamps import checked_day
 from ratefix_services.audit.figures import PLOT_FORMATS
-from ratefix_services.cli.progress import clear_bar
 from ratefix_services.settings import load_settings
 
 _SETTING_FLAGS = ("bootstrap", "partitions", "date_order", "timezone", "decimal_mark", "rate_unit", "columns")
 
 Command = Callable[..., Any]
-
-
-def printable(text: str) -> str:
-    """Escapes control characters, so that outside text cannot steer a terminal or start a line."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
-def say(message: str) -> None:
-    """Writes one line to standard error, with control characters escaped."""
-    clear_bar()
-    click.echo(printable(message), err=True)
-
-
-def note(message: str) -> None:
-    say(f"info: {message}")
 
 
 def day(value: str) -> date:

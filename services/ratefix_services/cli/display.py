@@ -1,46 +1,14 @@
 """Fixings, notices and rejects as a person reads them."""
 
 import sys
-from collections.abc import Collection
-from dataclasses import dataclass
-from datetime import date
 
 from ratefix.errors import BadRecord
 from ratefix.events import topics
-from ratefix.events.keys import FixingKey
-from ratefix.events.outputs import Notice, Position, Reject, read_fixing, read_reject
+from ratefix.events.outputs import Position, read_fixing, read_reject
 from ratefix.machine.base import Message, rejection
-from ratefix_services.cli.common import printable, say
-from ratefix_services.cli.progress import clear_bar
-
-
-@dataclass(frozen=True, slots=True)
-class Selection:
-    """The benchmarks and dates that the user asked for. A field that is None sets no limit."""
-
-    benchmarks: Collection[str] | None = None
-    first: date | None = None
-    last: date | None = None
-
-    def has_day(self, day: date | None) -> bool:
-        return day is None or (self.first or day) <= day <= (self.last or day)
-
-    def has_key(self, key: str) -> bool:
-        """Whether the fixing with this message key (`benchmark|date`) was asked for."""
-        fixing = FixingKey(key)
-        if self.benchmarks is not None and fixing.benchmark not in self.benchmarks:
-            return False
-        return not (self.first or self.last) or self.has_day(fixing.day)
-
-    def has_notice(self, notice: Notice) -> bool:
-        if (
-            self.benchmarks is not None
-            and notice.benchmarks
-            and set(notice.benchmarks).isdisjoint(self.benchmarks)
-        ):
-            return False
-        # An input of another day can still be in the fixings that are wanted.
-        return notice.code == "input_revised" or self.has_day(notice.date)
+from ratefix_services.calculation.wording import reject_line
+from ratefix_services.terminal.messages import printable, say
+from ratefix_services.terminal.progress import clear_bar
 
 
 def _write_now(line: bytes) -> int:
@@ -79,14 +47,6 @@ class FixingPrinter:
         self._write(
             printable(f"{benchmark:<22} {day:<10} {value:>11}  {status:<12} {published}").encode() + b"\n"
         )
-
-
-def notice_line(notice: Notice) -> str:
-    return f"{notice.severity}: {notice.message}"
-
-
-def reject_line(reject: Reject) -> str:
-    return f"{reject.position}: rejected: {reject.message}"
 
 
 def show_rejects(message: Message) -> None:

@@ -17,11 +17,13 @@ from ratefix_services.audit import compare as comparison
 from ratefix_services.audit.archive import ArchiveTrail
 from ratefix_services.audit.history import history_records
 from ratefix_services.audit.kafka_trail import KafkaTrail, topic_records
+from ratefix_services.calculation.selection import Selection
 from ratefix_services.cli import common, display, text
-from ratefix_services.cli.progress import tracked
-from ratefix_services.gateways.export import FORMATS, exporter, format_of
-from ratefix_services.gateways.files import InputFiles
+from ratefix_services.files.export import FORMATS, exporter, format_of
+from ratefix_services.files.inputs import InputFiles
 from ratefix_services.settings import Settings
+from ratefix_services.terminal.messages import note, printable, say
+from ratefix_services.terminal.progress import tracked
 
 
 @click.command()
@@ -60,9 +62,9 @@ def export(
         with exporter(out, "jsonl") as write:
             for rate in records_of_rates:
                 write(encode(rate))
-        common.say(f"rates: {len(records_of_rates):,}")
+        say(f"rates: {len(records_of_rates):,}")
         return
-    form, selection, count = format_of(out, form), display.Selection(only, first, last), 0
+    form, selection, count = format_of(out, form), Selection(only, first, last), 0
     records = (
         ArchiveTrail(archive).records(topics.FIXINGS) if archive else topic_records(settings, topics.FIXINGS)
     )
@@ -72,7 +74,7 @@ def export(
             if selection.has_key(FixingKey.of(fixing.benchmark, fixing.date)):
                 write(record.value)
                 count += 1
-    common.say(f"fixings: {count:,}")
+    say(f"fixings: {count:,}")
 
 
 @click.command()
@@ -104,7 +106,7 @@ def compare(
     The exit status is 1 where any differ by more than the tolerance.
     """
     selection, refusals, limit = (
-        display.Selection(only, first, last),
+        Selection(only, first, last),
         display.Refusals(),
         Decimal(str(tolerance)),
     )
@@ -112,7 +114,7 @@ def compare(
         {
             (name, day): value
             for (name, day), value in comparison.read_values(
-                InputFiles([each], settings, refusals, common.note), refusals
+                InputFiles([each], settings, refusals, note), refusals
             ).items()
             if selection.has_key(FixingKey.of(name, day))
         }
@@ -136,7 +138,7 @@ def compare(
     for line in (
         (encode(row).decode() for row in rows) if as_json else (*text.table(rows), "", *text.table(summaries))
     ):
-        click.echo(common.printable(line))
+        click.echo(printable(line))
     if plot:
         comparison.plot(found, limit, plot)
     past, lacking = (
@@ -144,7 +146,7 @@ def compare(
         sum(name in found for name, _ in theirs) - len(rows),
     )
     mean_gap = sum((abs(gap.bp) for each in found.values() for gap in each), Decimal(0)) / len(rows)
-    common.say(
+    say(
         f"compared: {len(rows):,}; past {limit} bp: {past:,}; published days that ours lacks: {lacking:,}; "
         f"mean absolute gap: {rounded_text(mean_gap, 4)} bp"
     )

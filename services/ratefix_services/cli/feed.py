@@ -14,18 +14,19 @@ from ratefix.errors import BadRecord, RatefixError
 from ratefix.timestamps import format_instant, parse_instant
 from ratefix_services.cli import common, display
 from ratefix_services.cli.cluster import STOP_SECONDS, http_port_option
-from ratefix_services.cli.progress import tracked
+from ratefix_services.files.inputs import InputFiles
+from ratefix_services.files.records import Block
 from ratefix_services.gateways.databento_live.resume import session_start
 from ratefix_services.gateways.feeder import Feeder
-from ratefix_services.gateways.files import InputFiles
 from ratefix_services.gateways.nyfed import API, NyFedGateway, keep_polling, send_rates
 from ratefix_services.gateways.preflight import Preflight, SystemTime, system_time
-from ratefix_services.gateways.records import Block
-from ratefix_services.gateways.replay import Timeline
 from ratefix_services.monitoring.health import Health, serve_health
+from ratefix_services.replay.timeline import Timeline
 from ratefix_services.runtime.clients import BrokerUnavailable
 from ratefix_services.runtime.process import start_logging, stop_on_signals
 from ratefix_services.settings import BadSettings, Settings
+from ratefix_services.terminal.messages import note, say
+from ratefix_services.terminal.progress import tracked
 
 
 @click.command()
@@ -42,7 +43,7 @@ def feed(settings: Settings, files: tuple[str, ...], replay: bool) -> None:
     """
     feeder = Feeder(settings, display.show_rejects)
     time = _system_time(settings, replay)
-    inputs = InputFiles(files, settings, feeder.refuse, common.note)
+    inputs = InputFiles(files, settings, feeder.refuse, note)
     blocks, preflight = (
         tracked(inputs, "reading", inputs.size, lambda _: inputs.done),
         Preflight(settings, time or SystemTime(False, 0)),
@@ -54,14 +55,14 @@ def feed(settings: Settings, files: tuple[str, ...], replay: bool) -> None:
             feeder.send(blocks, preflight)
     finally:
         feeder.producer.flush()
-        common.say(f"sent records: {feeder.sent:,}; rejected records: {feeder.rejected:,}")
+        say(f"sent records: {feeder.sent:,}; rejected records: {feeder.rejected:,}")
     if time and not time.live and not replay:
-        common.say(
+        say(
             "warning: no clock has written to these topics, so the records will wait. "
             "Check topic_prefix, start the clock, or give --replay to let their times drive the services"
         )
     for flag in inputs.unused_columns():
-        common.say(f"warning: --column {flag} fits no table")
+        say(f"warning: --column {flag} fits no table")
     sys.exit(int(feeder.rejected > 0))
 
 
@@ -74,7 +75,7 @@ def _system_time(settings: Settings, replay: bool) -> SystemTime | None:
             raise RatefixError(
                 f"cannot tell whether the system is live, so nothing is sent: {error}"
             ) from None
-        common.say(f"warning: records that are too late or too early cannot be told: {error}")
+        say(f"warning: records that are too late or too early cannot be told: {error}")
         return None
     if replay and time.live:
         raise RatefixError(
@@ -134,7 +135,7 @@ def nyfed(
     source = NyFedGateway(settings, url, days, timeout)
     poll = partial(source.poll, partial(send_rates, settings))
     if once:
-        common.say(f"sent records: {poll():,}; rejected records: {source.rejected:,}")
+        say(f"sent records: {poll():,}; rejected records: {source.rejected:,}")
         sys.exit(int(source.rejected > 0))
     stop, health = stop_on_signals(STOP_SECONDS), Health("gateway")
     serve_health(health, settings, port)

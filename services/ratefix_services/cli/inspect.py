@@ -17,12 +17,13 @@ from ratefix.events.inputs import Stamp
 from ratefix.events.outputs import Position
 from ratefix.symbols import parse_symbol
 from ratefix.timestamps import LAST_DAY, format_instant, parse_instant
+from ratefix_services.calculation.coverage import Coverage
 from ratefix_services.cli import common, text
-from ratefix_services.cli.coverage import Coverage
-from ratefix_services.gateways.files import InputFiles
-from ratefix_services.gateways.records import Block
-from ratefix_services.gateways.replay import Timeline
+from ratefix_services.files.inputs import InputFiles
+from ratefix_services.files.records import Block
+from ratefix_services.replay.timeline import Timeline
 from ratefix_services.settings import Settings
+from ratefix_services.terminal.messages import note, printable, say
 
 _MOST_NAMES, _MOST_SHOWN, _MOST_REJECTS = 10_000, 24, 3
 
@@ -108,7 +109,7 @@ def inspect(settings: Settings, files: tuple[str, ...], as_json: bool) -> None:
                     contents[block.file].add(_read_outline(raw))
             yield block
 
-    inputs = InputFiles(files, settings, refuse, common.note, failures.__setitem__)
+    inputs = InputFiles(files, settings, refuse, note, failures.__setitem__)
     timeline = Timeline(settings.rulebook, refuse)
     timeline.add(outlined(inputs))
     found = {}
@@ -120,14 +121,14 @@ def inspect(settings: Settings, files: tuple[str, ...], as_json: bool) -> None:
     coverage = Coverage(timeline.plan().spans, timeline.supplied_days, settings.rulebook)
     needs = {family: coverage.lacks(family) or coverage.days(family) for family in SCHEDULES}
     for flag in inputs.unused_columns():
-        common.say(f"warning: --column {flag} fits no table")
+        say(f"warning: --column {flag} fits no table")
     if as_json:
         click.echo(encode({"files": found, "benchmarks": needs}))
     else:
         for name, facts in found.items():
-            click.echo(common.printable(name))
+            click.echo(printable(name))
             for key, fact in facts.items():
                 shown = listed(fact, _MOST_SHOWN) if isinstance(fact, list) else text.cell(fact)
-                click.echo(common.printable(f"  {key.replace('_', ' ')}: {shown}"))
+                click.echo(printable(f"  {key.replace('_', ' ')}: {shown}"))
         text.show({"benchmarks": needs})
     sys.exit(int(bool(failures) or any(each.rejects for each in contents.values())))

@@ -26,11 +26,12 @@ from ratefix.events.outputs import read_notice, read_reject
 from ratefix.sofr import SOFR
 from ratefix.timestamps import format_instant, parse_instant
 from ratefix_services.cli import common, text
+from ratefix_services.files.atomic import whole_file
 from ratefix_services.gateways.producer import GatewayProducer
-from ratefix_services.runtime.output import whole_file
 from ratefix_services.runtime.subscriber import extents, follow
 from ratefix_services.runtime.system_status import last_status
 from ratefix_services.settings import BadSettings, Settings
+from ratefix_services.terminal.messages import printable, say
 
 _read_command = Reader[Command](Command).read
 
@@ -57,7 +58,7 @@ def keygen(name: str, out: Path | None) -> None:
             stream.write(pem)
     except OSError as error:
         raise RatefixError(f"{path}: {error.strerror}") from None
-    common.say(f"wrote the private key to {path}; add this line to the services' settings file")
+    say(f"wrote the private key to {path}; add this line to the services' settings file")
     # The file that this is appended to may not end with a line feed.
     click.echo(f'\noperators.{encode(name).decode()} = "{public_text(key)}"')
 
@@ -70,9 +71,9 @@ def list_pending(settings: Settings, as_json: bool) -> None:
     """List the fixings that are held, or flagged for restatement."""
     rows = msgspec.to_builtins(last_status(settings).pending)
     for line in (encode(row).decode() for row in rows) if as_json else _pending_lines(rows):
-        click.echo(common.printable(line))
+        click.echo(printable(line))
     if not rows:
-        common.say("nothing is held or flagged")
+        say("nothing is held or flagged")
 
 
 def _pending_lines(rows: list[dict[str, Any]]) -> Iterator[str]:
@@ -143,10 +144,10 @@ def _deliver(
                 if command.id.encode() in (reject := read_reject(message.value() or b"")).raw:
                     raise RatefixError(f"rejected: {reject.message}")
             elif (notice := read_notice(message.value() or b"")).detail.get("id") == command.id:
-                click.echo(common.printable(notice.message))
+                click.echo(printable(notice.message))
                 sys.exit(int(notice.code != "command_applied"))
         if time.monotonic() >= deadline:
-            common.say(f"command {command.id} is sent and not yet answered: see `ratefix tail notices`")
+            say(f"command {command.id} is sent and not yet answered: see `ratefix tail notices`")
             sys.exit(int(wait > 0))
 
 
@@ -224,5 +225,5 @@ def cosign(settings: Settings, file: Path, **delivery: Any) -> None:
         str(command.date),
         (command.input or "") if command.value is None else str(command.value),
     ]
-    common.say(f"signing: {' '.join(terms).strip()}: {command.reason}")
+    say(f"signing: {' '.join(terms).strip()}: {command.reason}")
     _deliver(settings, command, **delivery)

@@ -10,11 +10,14 @@ from confluent_kafka import Message
 
 from ratefix.events import topics
 from ratefix.events.outputs import read_notice, read_reject
+from ratefix_services.calculation.selection import Selection
+from ratefix_services.calculation.wording import notice_line, reject_line
 from ratefix_services.cli import common, display
 from ratefix_services.runtime.layout import TOPICS
 from ratefix_services.runtime.process import stop_on_signals
 from ratefix_services.runtime.subscriber import extents, follow, read_all
 from ratefix_services.settings import Settings
+from ratefix_services.terminal.messages import printable, say
 
 _NAMES = [topic.name.removeprefix("ratefix.") for topic in TOPICS]
 
@@ -44,7 +47,7 @@ def tail(
     TOPIC is fixings (the default), notices, rejects, intraday or another that is not a service's state,
     without its "ratefix." prefix.
     """
-    name, selection, fixings = f"ratefix.{topic}", display.Selection(only), display.FixingPrinter(as_json)
+    name, selection, fixings = f"ratefix.{topic}", Selection(only), display.FixingPrinter(as_json)
     deadline = None if timeout is None else time.monotonic() + timeout
     batches: Iterable[Iterable[Message]] = (
         follow(settings, [name], stop_on_signals(), extents(settings, name) if new else ())
@@ -62,12 +65,12 @@ def tail(
         if deadline is not None and time.monotonic() >= deadline:
             break
     if count:
-        common.say(f"error: only {shown} of {count} records came")
+        say(f"error: only {shown} of {count} records came")
         sys.exit(1)
 
 
 def _show(
-    topic: str, message: Message, selection: display.Selection, fixings: display.FixingPrinter, as_json: bool
+    topic: str, message: Message, selection: Selection, fixings: display.FixingPrinter, as_json: bool
 ) -> bool:
     raw = message.value() or b""
     line = raw.decode(errors="backslashreplace")
@@ -78,10 +81,10 @@ def _show(
             return wanted
         if topic == topics.NOTICES and not as_json:
             notice = read_notice(raw)
-            line = f"{notice.at} {notice.code} {display.notice_line(notice)}"
+            line = f"{notice.at} {notice.code} {notice_line(notice)}"
         elif topic == topics.REJECTS and not as_json:
-            line = display.reject_line(read_reject(raw))
+            line = reject_line(read_reject(raw))
     except msgspec.DecodeError as error:
-        common.say(f"warning: {topic} offset {message.offset()} is not as its schema says: {error}")
-    click.echo(line.replace("\n", " ") if as_json else common.printable(line))
+        say(f"warning: {topic} offset {message.offset()} is not as its schema says: {error}")
+    click.echo(line.replace("\n", " ") if as_json else printable(line))
     return True

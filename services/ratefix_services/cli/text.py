@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ratefix_services.cli.common import printable
+from ratefix_services.terminal.messages import printable
 
 
 def cell(value: Any) -> str:

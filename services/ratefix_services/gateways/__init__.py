@@ -1,1 +1,1 @@
-"""From files and feeds to input records."""
+"""Brings live feeds, and the records of files, to the input topics on Kafka."""

@@ -6,10 +6,10 @@ from ratefix.errors import BadRecord
 from ratefix.events import topics
 from ratefix.events.outputs import Position
 from ratefix.machine.base import Message, rejection
+from ratefix_services.files.records import Block, keys_of, route
 from ratefix_services.gateways.preflight import Preflight
 from ratefix_services.gateways.producer import GatewayProducer
-from ratefix_services.gateways.records import Block, keys_of, route
-from ratefix_services.gateways.replay import Batch
+from ratefix_services.replay.timeline import Batch
 from ratefix_services.settings import Settings
 
 

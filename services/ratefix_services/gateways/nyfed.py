@@ -11,9 +11,9 @@ from urllib.request import Request, urlopen
 
 from ratefix.errors import BadRecord, RatefixError
 from ratefix.events.outputs import Position
-from ratefix_services.gateways.files import InputFiles
-from ratefix_services.gateways.formats.documents import is_fed_answer
-from ratefix_services.gateways.formats.source import Source
+from ratefix_services.files.formats.documents import is_fed_answer
+from ratefix_services.files.formats.source import Source
+from ratefix_services.files.inputs import InputFiles
 from ratefix_services.gateways.producer import GatewayProducer
 from ratefix_services.monitoring import metrics
 from ratefix_services.monitoring.health import Health

@@ -10,7 +10,7 @@ from ratefix.events.inputs import REPLAY_SOURCE, Clock, Heartbeat
 from ratefix.machine.base import Locate, Machine, Message
 from ratefix.machine.store import Store
 from ratefix.timestamps import SECOND, format_instant, parse_instant
-from ratefix_services.gateways.records import read_address
+from ratefix_services.files.records import read_address
 from ratefix_services.runtime.subscriber import read_backwards
 from ratefix_services.services import SERVICES, TaskContext
 from ratefix_services.settings import Settings

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from ratefix.events.codec import encode
 from ratefix.events.inputs import Heartbeat, Stamp
-from ratefix_services.gateways.records import route
+from ratefix_services.files.records import route
 from ratefix_services.runtime import clients
 from ratefix_services.runtime.layout import ensure_topics, partitions_of
 from ratefix_services.settings import Settings, load_settings

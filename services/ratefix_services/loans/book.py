@@ -10,9 +10,9 @@ from typing import Any
 
 from ratefix.errors import BadRecord, listed, quoted
 from ratefix.events.codec import encode
-from ratefix_services.gateways.formats import documents, sheets
-from ratefix_services.gateways.formats.source import Source
-from ratefix_services.gateways.formats.tables import HEADER_WITHIN_ROWS, Row
+from ratefix_services.files.formats import documents, sheets
+from ratefix_services.files.formats.source import Source
+from ratefix_services.files.formats.tables import HEADER_WITHIN_ROWS, Row
 from ratefix_services.loans.headings import is_header
 
 # A book is held in memory whole.
@@ -197,7 +197,7 @@ def _objects(source: Source, faults: dict[int, str]) -> Iterator[tuple[int, dict
 
 
 def _from_parquet(source: Source, chosen: Mapping[str, str]) -> Book:
-    from ratefix_services.gateways.formats.bulk.parquet import ParquetTable
+    from ratefix_services.files.formats.bulk.parquet import ParquetTable
 
     file = ParquetTable(source, io.BytesIO(source.head), len(source.head))
     table, texts = file.whole(MOST_CELLS)

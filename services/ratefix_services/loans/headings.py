@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 
 from ratefix.errors import listed, quoted
-from ratefix_services.gateways.formats.cells import Unclear, key
+from ratefix_services.files.formats.cells import Unclear, key
 
 # Each term's headings. Its own name is the first.
 _SPELLINGS = {

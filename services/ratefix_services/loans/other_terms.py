@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ratefix.errors import quoted
-from ratefix_services.gateways.formats.cells import clean, is_missing, key
+from ratefix_services.files.formats.cells import clean, is_missing, key
 from ratefix_services.loans.book import Book
 
 

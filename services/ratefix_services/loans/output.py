@@ -11,7 +11,7 @@ from typing import IO, Any, NamedTuple
 import msgspec
 
 from ratefix.errors import RatefixError
-from ratefix_services.gateways.export import is_number
+from ratefix_services.files.export import is_number
 from ratefix_services.loans.book import Typed
 
 _SHEET_ROWS, _CELL_CHARACTERS = 1_048_575, 32_767

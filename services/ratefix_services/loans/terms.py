@@ -15,8 +15,8 @@ from ratefix.accrual.terms import MOST_DAYS
 from ratefix.arguments import as_count
 from ratefix.calendars import covered_day
 from ratefix.errors import RatefixError, quoted
-from ratefix_services.gateways.formats import cells
-from ratefix_services.gateways.formats.cells import Style, Unclear, clean, small_number
+from ratefix_services.files.formats import cells
+from ratefix_services.files.formats.cells import Style, Unclear, clean, small_number
 from ratefix_services.loans.book import Book
 from ratefix_services.loans.headings import has_unit, is_compounded, is_in_basis_points, scale_of
 from ratefix_services.settings import Settings

@@ -1,1 +1,1 @@
-"""What drives the state machines: Kafka, or one process with no broker."""
+"""Drives the state machines on Kafka."""

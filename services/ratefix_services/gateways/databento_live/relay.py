@@ -9,8 +9,8 @@ import databento_dbn as dbn
 
 from ratefix.events import topics
 from ratefix.timestamps import SECOND, format_instant
+from ratefix_services.files.formats.databento_events import MARKET_MESSAGES, TickMaker, event_of
 from ratefix_services.gateways.databento_live.watermark import Watermark
-from ratefix_services.gateways.formats.databento_events import MARKET_MESSAGES, TickMaker, event_of
 from ratefix_services.gateways.producer import GatewayProducer
 from ratefix_services.monitoring import metrics
 from ratefix_services.monitoring.metrics import Meters

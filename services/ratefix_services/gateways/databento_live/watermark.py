@@ -3,7 +3,7 @@
 import databento_dbn as dbn
 
 from ratefix.timestamps import LATEST, SECOND
-from ratefix_services.gateways.formats.databento_events import Event
+from ratefix_services.files.formats.databento_events import Event
 
 # Ticks carry the exchange's time (`ts_event`), but come in the order of Databento's receipt (`ts_recv`).
 # This is the room that we leave for a tick that is still on its way from the exchange.

@@ -1,0 +1,1 @@
+"""Reads files as input records, and writes tables of results."""

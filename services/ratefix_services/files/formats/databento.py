@@ -1,0 +1,248 @@
+"""Databento's DBN files, and what its files of every format share."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+from functools import partial
+from typing import Any, NamedTuple
+
+import databento_dbn as dbn
+import numpy as np
+from numpy.typing import NDArray
+
+from ratefix.errors import BadRecord
+from ratefix_services.files.formats import dbn_runs
+from ratefix_services.files.formats.databento_events import (
+    MARKET_MESSAGES,
+    TickMaker,
+    event_of,
+    price_of,
+    utc_day,
+)
+from ratefix_services.files.formats.pieces import InBulk, shared_out
+from ratefix_services.files.formats.registry import Evidence, Format, Record, blocks_of
+from ratefix_services.files.formats.rows import bar_record
+from ratefix_services.files.formats.shapes import LONGEST_BAR_MINUTES
+from ratefix_services.files.formats.source import Source
+from ratefix_services.files.records import Block
+
+_SETTLEMENT_PRICE, _DELETE = 3, 2
+# The bits of CME's SettlPriceType. All are set if the field is absent.
+_FINAL, _INTRADAY, _NO_FLAGS = 1, 8, 255
+_SECOND_AND_MINUTE_BARS = (32, 33)
+# An instrument id, or a continuous or parent symbol, none of which says which contract it is.
+_NOT_A_CONTRACT = re.compile(r"\d*|.*\.[cnv]\.\d+|.*\.FUT")
+UNREAD = "ratefix reads the trades, tbbo, mbp-1, mbp-10, bbo, ohlcv, definition and statistics schemas"
+
+
+class Statistic(NamedTuple):
+    """`session` is midnight UTC on the trading day that it is for."""
+
+    received: int
+    session: int
+    price: int
+    kind: int
+    action: int
+    flags: int
+
+
+class Databento:
+    """What one run's files tell each other: one may name another's instruments, or revise its settlements."""
+
+    def __init__(self) -> None:
+        self._defined: dict[int, dict[date, str]] = defaultdict(dict)
+        self._mapped: dict[int, list[tuple[date, date, str]]] = defaultdict(list)
+        self._statistics: dict[tuple[date, str], list[tuple[Statistic, str, int]]] = defaultdict(list)
+
+    def read(self, source: Source) -> Iterator[tuple[int, Record]]:
+        """Yields the input records of a DBN file, each with its DBN record's number in place of a line."""
+        file = DbnFile(source, self)
+        for chunk in source.chunks():
+            yield from file.decode(chunk)
+        file.check_end()
+
+    def records_in(self, source: Source, number: int, message: Any, maker: TickMaker) -> list[Record]:
+        if isinstance(message, dbn.SystemMsg | dbn.ErrorMsg | dbn.StatusMsg):
+            return []
+        if isinstance(message, dbn.Metadata):
+            source.describe(schema=message.schema and str(message.schema), zone="UTC")
+            for symbol, intervals in message.mappings.items():
+                for each in intervals:
+                    self.map_either_way(symbol, each["symbol"], each["start_date"], each["end_date"])
+            return []
+        day = utc_day(message.ts_index)
+        if isinstance(message, dbn.InstrumentDefMsg):
+            self.define(message.instrument_id, day, message.raw_symbol)
+        elif isinstance(message, dbn.SymbolMappingMsg):
+            self.define(message.instrument_id, day, message.stype_out_symbol)
+        elif isinstance(message, (*MARKET_MESSAGES, dbn.StatMsg, dbn.OHLCVMsg)):
+            symbol = self.symbol(source, number, message.instrument_id, day)
+            if isinstance(message, dbn.OHLCVMsg):
+                bar = int(message.rtype), message.ts_event, message.close, message.volume
+                return bar_of(source, number, symbol, *bar)
+            if not isinstance(message, dbn.StatMsg):
+                return list(maker.ticks(symbol, event_of(message)))
+            terms = message.price, int(message.stat_type), int(message.update_action), message.stat_flags
+            self.note(source, number, symbol, Statistic(message.ts_recv, message.ts_ref, *terms))
+        else:
+            raise source.failure(f"it holds {type(message).__name__} records, and {UNREAD}", number)
+        return []
+
+    def define(self, instrument: int, day: date, symbol: str) -> None:
+        self._defined[instrument][day] = symbol
+
+    def map(self, instrument: int, start: date, end: date, symbol: str) -> None:
+        """`end` is the first day on which the id no longer has this symbol."""
+        if not _NOT_A_CONTRACT.fullmatch(symbol):
+            self._mapped[instrument].append((start, end, symbol))
+
+    def map_either_way(self, one: str, other: str, start: date, end: date) -> None:
+        """A download by instrument id maps ids to symbols, and any other maps symbols to ids."""
+        instrument, symbol = (one, other) if one.isdecimal() else (other, one)
+        if instrument.isdecimal():
+            self.map(int(instrument), start, end, symbol)
+
+    def symbol(self, source: Source, line: int, instrument: int, day: date, given: str = "") -> str:
+        if not _NOT_A_CONTRACT.fullmatch(given):
+            return given
+        for start, end, symbol in reversed(self._mapped.get(instrument, ())):
+            if start <= day < end:
+                return symbol
+        # An instrument id can be reused, so we take its last definition up to this day, or else its earliest.
+        defined = self._defined.get(instrument, {})
+        if days := [each for each in defined if each <= day] or sorted(defined)[:1]:
+            return defined[max(days)]
+        remedy = "give its definition file too, or its symbology.json, or download it with the symbols mapped"
+        raise source.failure(f"instrument {instrument} has no contract symbol on {day}: {remedy}", line)
+
+    def note(self, source: Source, line: int, symbol: str, statistic: Statistic) -> None:
+        """Keeps a statistic if it gives or deletes a day's settlement price."""
+        is_intraday = statistic.flags != _NO_FLAGS and statistic.flags & _INTRADAY
+        is_empty = statistic.price == dbn.UNDEF_PRICE and statistic.action != _DELETE
+        if statistic.kind != _SETTLEMENT_PRICE or is_intraday or is_empty:
+            return
+        if statistic.session == dbn.UNDEF_TIMESTAMP:
+            source.reject(
+                line, symbol, BadRecord("missing_field", f"the settlement of {symbol} has no `ts_ref`")
+            )
+        else:
+            self._statistics[utc_day(statistic.session), symbol].append((statistic, source.name, line))
+
+    def settlements(self) -> Iterator[tuple[str, int, Record]]:
+        """Yields the settlement that stands for each contract and day, with its file and line.
+
+        That is the last final one, or else the last preliminary one. A deletion takes back the earlier ones
+        with its price, or all of them if none has that price.
+        """
+        for (day, symbol), versions in sorted(self._statistics.items()):
+            standing: list[tuple[Statistic, str, int]] = []
+            for statistic, name, line in sorted(
+                versions, key=lambda each: (each[0].received, each[2], each[0])
+            ):
+                if statistic.action != _DELETE:
+                    standing.append((statistic, name, line))
+                else:
+                    others = [each for each in standing if each[0].price != statistic.price]
+                    standing = others if len(others) < len(standing) else []
+            if standing:
+                statistic, name, line = max(reversed(standing), key=lambda each: each[0].flags & _FINAL)
+                yield (
+                    name,
+                    line,
+                    {"type": "settlement", "date": day, "symbol": symbol, "price": price_of(statistic.price)},
+                )
+
+    # Settlements are known only when every file has been read.
+    last_records = settlements
+
+
+class DbnFile:
+    """Reads one DBN file. Its metadata counts as record 0."""
+
+    def __init__(self, source: Source, databento: Databento) -> None:
+        self._source, self._databento = source, databento
+        self._decoder, self._maker, self._number = dbn.DBNDecoder(), TickMaker(), -1
+
+    def blocks(self) -> Iterator[Block]:
+        """Gives the same records as `Databento.read`, but takes long runs of ticks as columns."""
+        for part in dbn_runs.runs(self._source.chunks()):
+            if isinstance(part, bytes):
+                yield from blocks_of(self._source.name, self.decode(part))
+            else:
+                yield from shared_out(
+                    slice(0, len(part)), partial(self._in_bulk, part), partial(self._plainly, part)
+                )
+        self.check_end()
+
+    def decode(self, chunk: bytes) -> Iterator[tuple[int, Record]]:
+        source = self._source
+        try:
+            messages = self._decoder.write_and_decode(chunk) if chunk else []
+        except (dbn.DBNError, ValueError) as error:
+            raise source.failure(f"it is damaged after record {max(self._number, 0)}: {error}") from None
+        for message in messages:
+            self._number = number = self._number + 1
+            try:
+                records = self._databento.records_in(source, number, message, self._maker)
+            except (dbn.DBNError, ValueError) as error:
+                raise source.failure(f"the record is damaged: {error}", number) from None
+            yield from ((number, record) for record in records)
+
+    def check_end(self) -> None:
+        if self._decoder.buffer() or self._number < 0:
+            raise self._source.failure(f"it is cut short after record {max(self._number, 0)}")
+
+    def _plainly(self, run: NDArray[np.void], rows: slice) -> Iterator[Block]:
+        # Viewed as bare bytes, a record keeps the fields that the layout does not name.
+        return blocks_of(self._source.name, self.decode(run[rows].view(f"V{run.itemsize}").tobytes()))
+
+    def _in_bulk(self, run: NDArray[np.void], rows: slice) -> InBulk:
+        from ratefix_services.files.formats.bulk.databento import events_of_dbn, tick_blocks
+
+        events, symbol_of = (
+            events_of_dbn(run[rows], self._number + 1),
+            partial(self._databento.symbol, self._source, 0),
+        )
+        made = tick_blocks(self._source.name, events, symbol_of, self._maker)
+        if isinstance(made, list):
+            self._number += len(events.lines)
+        return made
+
+
+def bar_of(
+    source: Source, line: int, symbol: str, rtype: int | None, start: int, close: int, volume: int
+) -> list[Record]:
+    is_short = (
+        rtype in _SECOND_AND_MINUTE_BARS
+        if rtype is not None
+        else (source.settings.bar_minutes or 0) <= LONGEST_BAR_MINUTES
+    )
+    if not is_short:
+        raise source.failure(
+            "its bars last over 30 minutes: download ohlcv-1m, or statistics for settlements", line
+        )
+    return [bar_record(start, symbol, price_of(close), volume)] if volume else []
+
+
+def holds_definitions(head: bytes) -> bool:
+    """Whether a file that starts with `head` names instruments, as DBN or as a table."""
+    if not head.startswith(b"DBN"):
+        # Parquet has its headings at its end.
+        start = head[-50_000:] if head.startswith(b"PAR1") else head[:3000]
+        return b"raw_symbol" in start and (b"instrument_class" in start or b"instrument_id" in start)
+    try:
+        first = dbn.DBNDecoder().write_and_decode(head)[:2]
+    except (dbn.DBNError, ValueError):
+        return False
+    return any(isinstance(message, dbn.InstrumentDefMsg) for message in first)
+
+
+FORMATS = [
+    Format(
+        "DBN",
+        Evidence.MAGIC_BYTES,
+        lambda source: source.head.startswith(b"DBN") and source.head[3:4] < b" ",
+        lambda source: DbnFile(source, source.shared(Databento)).blocks(),
+    )
+]

@@ -175,15 +175,24 @@ def test_every_view_is_accessible_fits_its_screen_and_keeps_markup_as_text(site,
 @pytest.mark.parametrize(
     ("path", "cause"),
     [
-        ("latest?onyl=TERM-*", "is no parameter of this path: it takes only"),
+        ("latest?onyl=TERM-*", "did you mean `only`?"),
+        ("fixings/RFR-DE?LIMIT=1", "did you mean `limit`?"),
+        ("fixings/RFR-DE?form=2024-09-17", "did you mean `from`?"),
         ("fixings/RFR-DE?limit=1&limit=2", "`limit` is given twice"),
-        ("stream?benchmark=RFR-DE", "is no parameter"),
-        ("meetings?date=2024-09-17", "it takes none"),
+        ("stream?olny=RFR-DE", "is no parameter"),
     ],
 )
-def test_the_api_refuses_a_parameter_that_it_would_not_use(site, path, cause):
+def test_the_api_refuses_a_parameter_that_is_misspelt_or_given_twice(site, path, cause):
     status, body = get(f"{site.url}/api/v1/{path}")
     assert (status, cause in body) == (400, True)
+
+
+@pytest.mark.parametrize("path", ["latest", "fixings/RFR-DE", "meetings"])
+@pytest.mark.parametrize("query", ["_=17", "t=17", "ts=17", "v=2&v=3", "nocache", "timestamp=17", "cb=1"])
+def test_a_cache_buster_changes_no_answer(site, path, query):
+    plain = get(f"{site.url}/api/v1/{path}")
+    assert plain[0] == 200
+    assert get(f"{site.url}/api/v1/{path}?{query}") == plain
 
 
 def test_an_unknown_path_of_the_api_is_answered_in_json(site):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from decimal import Decimal
+from difflib import get_close_matches
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -26,6 +27,8 @@ from ratefix_services.files.export import csv_text
 PREFIX = "/api/v1"
 MOST_ROWS = 1000
 _LONGEST_FILTER = 400
+# Three letters in four are alike in `onyl` and `only`. The cache-buster `t` is less like `to` than that.
+_LIKENESS = 0.75
 _SEVERITIES = ("info", "warning", "error")
 _IMPLIED_BY = "SOFR futures, and not federal funds futures"
 
@@ -49,13 +52,16 @@ def wanted_ids(globs: str) -> set[str]:
 
 
 def check_query(names: Sequence[str], known: Collection[str]) -> None:
-    """A misspelt filter that was ignored would give an answer that looks right."""
+    """Refuses a misspelt filter, which would give an answer that looks right if it were ignored.
+
+    Any other unknown parameter, such as a cache-buster, is ignored.
+    """
     for name in names:
-        if name not in known:
-            takes = f"it takes {', '.join(known)}" if known else "it takes none"
-            raise ApiError(400, f"{quoted(name)} is no parameter of this path: {takes}")
-        if names.count(name) > 1:
-            raise ApiError(400, f"`{name}` is given twice")
+        if name in known:
+            if names.count(name) > 1:
+                raise ApiError(400, f"`{name}` is given twice")
+        elif meant := get_close_matches(name.lower(), known, n=1, cutoff=_LIKENESS):
+            raise ApiError(400, f"{quoted(name)} is no parameter of this path: did you mean `{meant[0]}`?")
 
 
 class Csv(NamedTuple):

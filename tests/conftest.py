@@ -7,6 +7,10 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.control import TERM_ONLY
+from tests.support.pipeline import replay
+from tests.support.scenarios import calm_days
+
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
 
@@ -32,3 +36,9 @@ def published(reference):
 @pytest.fixture(scope="session")
 def real_sofr(published):
     return {date.fromisoformat(row["date"]): Decimal(row["SOFR"]) for row in published("sofr.csv")}
+
+
+@pytest.fixture(scope="session")
+def calm():
+    """A replay of some made-up days on which nothing goes wrong."""
+    return replay(calm_days(), TERM_ONLY)

@@ -60,8 +60,9 @@ def check_query(names: Sequence[str], known: Collection[str]) -> None:
         if name in known:
             if names.count(name) > 1:
                 raise ApiError(400, f"`{name}` is given twice")
-        elif meant := get_close_matches(name.lower(), known, n=1, cutoff=_LIKENESS):
-            raise ApiError(400, f"{quoted(name)} is no parameter of this path: did you mean `{meant[0]}`?")
+        elif meant := get_close_matches(name.lower(), known, cutoff=_LIKENESS):
+            choices = "` or `".join(meant)
+            raise ApiError(400, f"{quoted(name)} is no parameter of this path: did you mean `{choices}`?")
 
 
 class Csv(NamedTuple):

@@ -177,7 +177,7 @@ def test_every_view_is_accessible_fits_its_screen_and_keeps_markup_as_text(site,
     [
         ("latest?onyl=TERM-*", "did you mean `only`?"),
         ("fixings/RFR-DE?LIMIT=1", "did you mean `limit`?"),
-        ("fixings/RFR-DE?form=2024-09-17", "did you mean `from`?"),
+        ("fixings/RFR-DE?form=2024-09-17", "did you mean `format` or `from`?"),
         ("fixings/RFR-DE?limit=1&limit=2", "`limit` is given twice"),
         ("stream?olny=RFR-DE", "is no parameter"),
     ],

@@ -14,7 +14,7 @@ from ratefix_services.monitoring.observe import is_open
 from ratefix_services.services import SERVICES
 from ratefix_services.settings import Settings, load_settings
 from tests.support.deploy import ALERTS, DEPLOY, tool
-from tests.support.pipeline import Seated
+from tests.support.pipeline import MemoryTask
 from tests.support.records import OPERATORS
 
 NAMES = {*SERVICES, "clock", "board"}
@@ -52,7 +52,7 @@ def test_promtool_accepts_the_config_and_sees_each_alert_fire_and_stay_quiet():
     ],
 )
 def test_market_hours_know_holidays_and_early_closes(source, when, expected):
-    assert is_open(Seated("futures", Settings()).machine, source, parse_instant(when)) == expected
+    assert is_open(MemoryTask("futures", Settings()).machine, source, parse_instant(when)) == expected
 
 
 def test_compose_runs_every_service_where_prometheus_looks_and_publishes_on_loopback():

@@ -10,7 +10,7 @@ from ratefix_services.runtime.layout import TOPICS
 from ratefix_services.services import SERVICES
 from ratefix_services.settings import Settings
 from tests.schema_files import FOLDER, INPUTS, WRITTEN, schema_of
-from tests.support.pipeline import Seated
+from tests.support.pipeline import MemoryTask
 from tests.support.records import OPERATORS
 from tests.support.scenarios import every_kind_of_record
 
@@ -40,11 +40,11 @@ def test_schema_is_that_of_the_code_and_its_examples_are_valid(name):
 def test_service_takes_each_example_and_refuses_it_without_a_required_field(service):
     for name in {name for topic in service.inputs for name in TOPIC_FILES[topic]["schemas"]}:
         for raw in examples(name):
-            seat = Seated(service.name, Settings(repo_sources="globex", operators=OPERATORS))
-            seat.consume([raw])
-            assert seat.machine.tally in ({"used": 1}, {"ineligible:not_needed": 1}), raw
+            task = MemoryTask(service.name, Settings(repo_sources="globex", operators=OPERATORS))
+            task.consume([raw])
+            assert task.machine.tally in ({"used": 1}, {"ineligible:not_needed": 1}), raw
             for field in validator(name).schema["required"] if name in INPUTS else ():
-                (refusal,) = seat.consume(
+                (refusal,) = task.consume(
                     [{key: value for key, value in json.loads(raw).items() if key != field}]
                 )
                 assert json.loads(refusal.value)["reason"] == "missing_field"

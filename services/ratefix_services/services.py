@@ -26,7 +26,7 @@ class TaskContext:
     partition: int = 0
     partitions: int = 1
 
-    def placement(self, sources: Sequence[str] = ()) -> PartitionContext:
+    def partition_context(self, sources: Sequence[str] = ()) -> PartitionContext:
         grace, every = self.settings.grace_seconds * SECOND, self.settings.intraday_seconds * SECOND
         return PartitionContext(self.partition, self.partitions, sources, grace, every)
 
@@ -48,13 +48,13 @@ class Service:
 
 def _futures(context: TaskContext) -> Machine:
     settings = context.settings
-    placement = context.placement(settings.futures_sources)
-    return FuturesMachine(context.store, settings.rulebook, placement, settings.secret(live=False))
+    partition_context = context.partition_context(settings.futures_sources)
+    return FuturesMachine(context.store, settings.rulebook, partition_context, settings.secret(live=False))
 
 
 def _repo(context: TaskContext) -> Machine:
     return RepoMachine(
-        context.store, context.settings.rulebook, context.placement(context.settings.repo_sources)
+        context.store, context.settings.rulebook, context.partition_context(context.settings.repo_sources)
     )
 
 
@@ -66,7 +66,7 @@ def _indicative(context: TaskContext) -> Machine:
 
 def _reference(context: TaskContext) -> Machine:
     return ReferenceMachine(
-        context.store, context.settings.rulebook, context.placement(), context.settings.authority
+        context.store, context.settings.rulebook, context.partition_context(), context.settings.authority
     )
 
 

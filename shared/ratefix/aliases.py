@@ -26,6 +26,7 @@ ALIASES = {
     "ratefix.family.shortfalls:Shortfalls.remarks": "notices",
     "ratefix.instants": "ratefix.timestamps",
     "ratefix.machine.upstream:Placement": "ratefix.machine.upstream:PartitionContext",
+    "ratefix.machine.upstream:Upstream.placement": "context",
     "ratefix.publication.cycle": "ratefix.publication.scheduler",
     "ratefix.publication.cycle:Cycle": "ratefix.publication.scheduler:FamilyScheduler",
     "ratefix.publication.engine": "ratefix.publication.event_loop",
@@ -114,6 +115,7 @@ ALIASES = {
     "ratefix_services.runtime.output": "ratefix_services.files.atomic",
     "ratefix_services.runtime.supervisor": "ratefix_services.local.supervisor",
     "ratefix_services.services:Seat": "ratefix_services.services:TaskContext",
+    "ratefix_services.services:TaskContext.placement": "partition_context",
 }
 
 

@@ -77,7 +77,7 @@ def conflicting_book(window, random):
 
 def simulated_books(days):
     system = System(intraday_seconds=0).replay(simulated("2024-09-03", days, 5000, markets=("futures",)))
-    inputs = system.fixing_seat.machine.loop.schedulers["term-sofr"].family.inputs
+    inputs = system.fixing_task.machine.loop.schedulers["term-sofr"].family.inputs
     for day in (SIFMA.after(date(2024, 9, 3), number) for number in range(days)):
         yield from ((samples, window_on(day, RULES)) for samples in inputs.samples(window_on(day, RULES)))
 

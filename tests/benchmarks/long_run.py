@@ -20,7 +20,7 @@ from ratefix_services.services import SERVICES, TaskContext
 from ratefix_services.settings import Settings
 from tests.benchmarks.measure import memory_mb, percentiles, simulate, timed
 from tests.support.cluster import Cluster
-from tests.support.pipeline import Seated
+from tests.support.pipeline import MemoryTask
 from tests.support.records import simulated
 
 WATCHED = ("futures", "repo", "fixing")
@@ -49,10 +49,10 @@ def census(cluster, services):
 def commit_sizes():
     """Bytes of state in each commit of 2,000 ticks, through a day."""
     ticks = [raw for raw in simulated("2024-09-17", 1, 200_000, markets=("futures",)) if b'"symbol"' in raw]
-    seat = Seated("futures", Settings())
+    task = MemoryTask("futures", Settings())
     for start in range(0, len(ticks) - 2000, 2000):
-        seat.consume(ticks[start : start + 2000])
-        yield sum(len(value or b"") for value in seat.commit().values())
+        task.consume(ticks[start : start + 2000])
+        yield sum(len(value or b"") for value in task.commit().values())
 
 
 def run(broker, folder, scale, _):

@@ -36,9 +36,9 @@ def restored(dump, **settings):
     system = System(PARTITIONS, **SETTINGS | settings)
     for row in dump:
         system.raw[row["topic"]].append(row["value"].encode())
-    for seat in (system.fixing_seat, system.indicative_seat, *system.upstream_seats()):
-        own = (topics.state_topic(seat.service.name), seat.place[0])
-        seat.restore({r["key"]: r["value"].encode() for r in dump if (r["topic"], r["partition"]) == own})
+    for task in (system.fixing_task, system.indicative_task, *system.upstream_tasks()):
+        own = (topics.state_topic(task.service.name), task.place[0])
+        task.restore({r["key"]: r["value"].encode() for r in dump if (r["topic"], r["partition"]) == own})
     return system
 
 

@@ -70,8 +70,8 @@ def replay(records, only=None, workings=False, **settings):
     return output
 
 
-class Seated:
-    """A durable machine that can be restarted from what it has saved."""
+class MemoryTask:
+    """One partition's machine, with its saved state in memory, so that it can be restarted."""
 
     def __init__(self, service, settings, partition=0, partitions=1):
         self.service, self.settings, self.place = SERVICES[service], settings, (partition, partitions)
@@ -103,14 +103,14 @@ class System(Output):
     def __init__(self, partitions=1, **settings):
         super().__init__()
         self.settings = Settings(**{"operators": OPERATORS} | settings)
-        self.fixing_seat = Seated("fixing", self.settings)
-        self.indicative_seat = Seated("indicative", self.settings)
-        self.seats = {}
+        self.fixing_task = MemoryTask("fixing", self.settings)
+        self.indicative_task = MemoryTask("indicative", self.settings)
+        self.tasks = {}
         partitioned = {topic.name for topic in TOPICS if topic.partitioned}
         for topic, name in topics.TIMED_INPUTS.items():
             count = partitions if topic in partitioned else 1
-            seats = [Seated(name, self.settings, partition, count) for partition in range(count)]
-            self.seats.update(dict.fromkeys(SERVICES[name].inputs, seats))
+            tasks = [MemoryTask(name, self.settings, partition, count) for partition in range(count)]
+            self.tasks.update(dict.fromkeys(SERVICES[name].inputs, tasks))
         self.down = set()
 
     def send(self, *records):
@@ -120,19 +120,19 @@ class System(Output):
         return self
 
     def deliver(self, topic, raws, to_all):
-        seats = self.seats[topic]
+        tasks = self.tasks[topic]
         for raw in raws:
-            one = to_all or len(seats) == 1 or seats[partition_for(route(raw)[1], len(seats))]
-            for seat in seats if one is True else [one]:
-                self.pump(seat.consume([raw]))
+            one = to_all or len(tasks) == 1 or tasks[partition_for(route(raw)[1], len(tasks))]
+            for task in tasks if one is True else [one]:
+                self.pump(task.consume([raw]))
 
     def pump(self, messages):
         for message in messages:
             self.add(message)
             if message.topic == topics.JOURNAL:
-                self.pump(self.fixing_seat.consume([message.value]))
-            if message.topic in self.indicative_seat.service.inputs:
-                self.pump(self.indicative_seat.consume([message.value]))
+                self.pump(self.fixing_task.consume([message.value]))
+            if message.topic in self.indicative_task.service.inputs:
+                self.pump(self.indicative_task.consume([message.value]))
 
     def tick(self, *clocks):
         """What the clock service does."""
@@ -141,8 +141,8 @@ class System(Output):
                 if name not in self.down:
                     self.deliver(topic, [as_bytes(record)], to_all=True)
             self.raw[topics.JOURNAL].append(as_bytes(record))
-            self.pump(self.fixing_seat.consume([record]))
-            self.pump(self.indicative_seat.consume([record]))
+            self.pump(self.fixing_task.consume([record]))
+            self.pump(self.indicative_task.consume([record]))
         return self
 
     def at(self, when):
@@ -150,18 +150,18 @@ class System(Output):
         earlier = datetime.fromisoformat(when) - timedelta(minutes=2)
         return self.tick(clock(str(earlier)), clock(when))
 
-    def upstream_seats(self):
-        return [seat for topic in topics.TIMED_INPUTS for seat in self.seats[topic]]
+    def upstream_tasks(self):
+        return [task for topic in topics.TIMED_INPUTS for task in self.tasks[topic]]
 
     def commit(self):
         """Takes what the fixing service sends only as it commits."""
-        self.fixing_seat.commit()
-        self.pump(self.fixing_seat.machine.take_output())
+        self.fixing_task.commit()
+        self.pump(self.fixing_task.machine.take_output())
         return self
 
     def restart(self):
-        for seat in (self.fixing_seat, self.indicative_seat, *self.upstream_seats()):
-            seat.restart()
+        for task in (self.fixing_task, self.indicative_task, *self.upstream_tasks()):
+            task.restart()
         return self
 
     def replay(self, records, random=None, restart_chance=0.0):
@@ -174,7 +174,7 @@ class System(Output):
     @property
     def tally(self):
         total = Tally()
-        for seat in self.upstream_seats():
-            for outcome, count in seat.machine.tally.items():
+        for task in self.upstream_tasks():
+            for outcome, count in task.machine.tally.items():
                 total[outcome] += count
         return total

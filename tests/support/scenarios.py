@@ -26,7 +26,7 @@ def every_kind_of_record():
     order = command("2026-12-18 04:00", "exclude", "TERM-SOFR-1M", "2026-12-18", input="@3")
     system = System(2).replay([*simulated("2026-12-17", 2, 600), *settlements("2026-12-17"), order, b"{"])
     system.commit()
-    for seat in (system.fixing_seat, *system.upstream_seats()):
-        seat.commit()
-        system.raw[topics.state_topic(seat.service.name)] += seat.saved.values()
+    for task in (system.fixing_task, *system.upstream_tasks()):
+        task.commit()
+        system.raw[topics.state_topic(task.service.name)] += task.saved.values()
     return system.raw

@@ -13,7 +13,7 @@ from ratefix_services.board.read_model import ReadModel
 from ratefix_services.runtime.layout import BOARD_TABLES, changelog_topic
 from ratefix_services.settings import Settings
 from tests.support.golden import RELEASES, decided, play, restored, rows
-from tests.support.pipeline import Seated, System
+from tests.support.pipeline import MemoryTask, System
 from tests.support.records import as_bytes, clock, flat_sofr, flat_trades
 from tests.support.scenarios import TERM, WED
 from tests.support.trails import Topics
@@ -41,7 +41,7 @@ def test_history_verifies_across_a_takeover_under_todays_conventions(release):
 
 @pytest.mark.parametrize("release", RELEASES)
 def test_what_the_old_release_held_is_listed_at_once(release):
-    (message,) = restored(rows(release, "topics")).fixing_seat.machine.take_output()
+    (message,) = restored(rows(release, "topics")).fixing_task.machine.take_output()
     pending = [
         (each["benchmark"], each["date"], each["state"]) for each in json.loads(message.value)["pending"]
     ]
@@ -115,7 +115,7 @@ LATER = [
 @pytest.mark.parametrize("entry", LATER)
 def test_a_journal_entry_of_a_later_format_stops_the_service_until_it_is_called_junk(service, entry):
     def read(settings):
-        machine = Seated(service, settings).machine
+        machine = MemoryTask(service, settings).machine
         machine.consume([as_bytes(entry)], lambda _: Position(topics.JOURNAL, 0, 7))
         return machine.tally
 
@@ -129,7 +129,7 @@ def test_a_journal_entry_of_a_later_format_stops_the_service_until_it_is_called_
 def test_verify_passes_over_an_entry_of_a_later_format_only_where_the_service_did():
     system = System(skip_journal_offsets=[0])
     system.raw[topics.JOURNAL].append(as_bytes(LATER[0]))
-    system.pump(system.fixing_seat.consume([LATER[0]]))
+    system.pump(system.fixing_task.consume([LATER[0]]))
     trail = Topics(system.replay([*flat_sofr(WED), *flat_trades(WED)]).raw)
     assert verify(trail).rejected == [Position(topics.JOURNAL, 0, 0)]
     trail.raw[topics.JOURNAL].append(as_bytes(LATER[1]))

@@ -59,8 +59,8 @@ class FuturesMachine(Upstream):
 
     service = "futures"
 
-    def __init__(self, store: Store, rulebook: Rulebook, placement: PartitionContext, secret: str) -> None:
-        super().__init__(store, rulebook, placement)
+    def __init__(self, store: Store, rulebook: Rulebook, context: PartitionContext, secret: str) -> None:
+        super().__init__(store, rulebook, context)
         self._secret = secret
         self._states = store.cell("days", dict[date, DayState])
         self._days = {day: SamplingDay(day, rulebook, secret) for day in self._states}

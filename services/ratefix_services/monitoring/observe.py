@@ -60,7 +60,7 @@ def gauge_machines(meters: Meters, machines: Sequence[Machine]) -> None:
     """Sets the gauges that show the machines' present state."""
     if upstream := [machine for machine in machines if isinstance(machine, Upstream)]:
         meters.set(metrics.EVENT_TIME, min(machine.time.now for machine in upstream) / SECOND)
-        for source in upstream[0].placement.sources:
+        for source in upstream[0].context.sources:
             heard = min(machine.time.heartbeats.get(source, 0) for machine in upstream) / SECOND
             meters.set(metrics.FEED_AGE, time.time() - (heard or _STARTED), source)
             meters.set(metrics.MARKET_OPEN, is_open(upstream[0], source, time.time_ns()), source)

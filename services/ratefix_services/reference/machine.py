@@ -32,9 +32,9 @@ class ReferenceMachine(Upstream):
     service = "reference"
 
     def __init__(
-        self, store: Store, rulebook: Rulebook, placement: PartitionContext, authority: Authority
+        self, store: Store, rulebook: Rulebook, context: PartitionContext, authority: Authority
     ) -> None:
-        super().__init__(store, rulebook, placement)
+        super().__init__(store, rulebook, context)
         self._verifier = CommandVerifier(store, authority)
 
     def handle(self, raw: bytes | None) -> str:

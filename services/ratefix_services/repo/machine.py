@@ -82,8 +82,8 @@ class RepoMachine(Upstream):
     service = "repo"
     catch_up_step = HOUR
 
-    def __init__(self, store: Store, rulebook: Rulebook, placement: PartitionContext) -> None:
-        super().__init__(store, rulebook, placement)
+    def __init__(self, store: Store, rulebook: Rulebook, context: PartitionContext) -> None:
+        super().__init__(store, rulebook, context)
         self._rules = Eligibility(rulebook)
         self._ids = IdTable(store, self._rules)
         self._lanes: dict[tuple[object, ...], Lane] = {}
@@ -117,7 +117,7 @@ class RepoMachine(Upstream):
             self._lanes,
             self.tally,
             self.arrival,
-            self.placement.partitions > 1,
+            self.context.partitions > 1,
         )
         latest = self.time.clock + MAX_LEAD if self.time.clock else LATEST
         for index, trade, stamp, raw in items:
@@ -297,16 +297,16 @@ class RepoMachine(Upstream):
             self._drop_old_trades()
 
     def report_intraday(self) -> None:
-        at, placement = format_instant(self.time.now), self.placement
+        at, context = format_instant(self.time.now), self.context
         for key, changed in sorted(self._unreported.items()):
             state, ladders = self._days[key], self._totals[key].ladders
-            if placement.partitions == 1:
+            if context.partitions == 1:
                 rules = self.rulebook.on(state.day).repo
                 for rate in running_rates(MARKETS[state.currency], state.day, at, ladders, changed, rules):
                     self.send(topics.INTRADAY, rate.benchmark, rate)
                 continue
             for country in sorted(changed):
-                part = RepoPart(country, state.day, at, placement.partition, bounded(ladders[country]))
+                part = RepoPart(country, state.day, at, context.partition, bounded(ladders[country]))
                 self.send(topics.INTRADAY, country, part)
         self._unreported.clear()
 

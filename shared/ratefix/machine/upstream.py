@@ -64,11 +64,11 @@ class Upstream(Machine):
     # each time this much event time has passed.
     catch_up_step: ClassVar[int] = 10 * MINUTE
 
-    def __init__(self, store: Store, rulebook: Rulebook, placement: PartitionContext) -> None:
+    def __init__(self, store: Store, rulebook: Rulebook, context: PartitionContext) -> None:
         super().__init__(store)
         self.rulebook = rulebook
-        self.placement = placement
-        self.origin = f"{self.service}/{placement.partition}"
+        self.context = context
+        self.origin = f"{self.service}/{context.partition}"
         self.time = store.cell("time", PartitionTime)
         self._intraday_due = False
         # Some of the symbols that were no SOFR outright, calendar spread or butterfly, for `run` to name.
@@ -113,7 +113,7 @@ class Upstream(Machine):
         The record still counts. But a duplicate, bust or cancel that goes to the right partition will not
         find it.
         """
-        here, partitions = self.placement.partition, self.placement.partitions
+        here, partitions = self.context.partition, self.context.partitions
         if (
             partitions > 1
             and self.time.misplaced_on != instant // DAY
@@ -128,7 +128,7 @@ class Upstream(Machine):
 
     def keep_time(self, record: Heartbeat | Clock) -> str:
         """Applies a heartbeat or clock record to the partition's time, and returns the record's outcome."""
-        time, sources = self.time, self.placement.sources
+        time, sources = self.time, self.context.sources
         instant = parse_instant(record.ts)
         if isinstance(record, Clock):
             self.checked_clock(record)
@@ -145,7 +145,7 @@ class Upstream(Machine):
             time.heartbeats.get(REPLAY_SOURCE, 0),
         )
         if time.clock:
-            now = max(min(now, time.clock + MAX_SKEW), time.clock - self.placement.grace)
+            now = max(min(now, time.clock + MAX_SKEW), time.clock - self.context.grace)
         if now > time.now:
             self._advance(now)
         return USED
@@ -154,7 +154,7 @@ class Upstream(Machine):
         self.report_corrections()
         before, self.time.now = self.time.now, now
         self.close_periods()
-        every = self.placement.intraday_every
+        every = self.context.intraday_every
         self._intraday_due |= bool(every and now // every != before // every)
         if now // self.catch_up_step != before // self.catch_up_step:
             self._send_intraday()
@@ -163,7 +163,7 @@ class Upstream(Machine):
             tally = dict(sorted({**self.tally, USED: self.tally[USED] + 1}.items()))
             heard = {source: at for source, at in self.time.heartbeats.items() if source != REPLAY_SOURCE}
             self.journal(
-                Progress(partitions=self.placement.partitions, tally=tally, heard=heard), floor_minute(now)
+                Progress(partitions=self.context.partitions, tally=tally, heard=heard), floor_minute(now)
             )
 
     def report_corrections(self) -> None:

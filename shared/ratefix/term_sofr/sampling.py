@@ -49,7 +49,7 @@ class SamplingDay:
         self._moments = snapshot_moments(self.window, secret, self._rules.snapshot_gap_minutes * MINUTE)
         self._bounds = [self.first - 1, *self._moments, self.window.end - 1]
         self.evening = max(self.evening, self.window.end)
-        self._lane, self._lane_time = (0, 0, 0), 0
+        self._slot, self._slot_time = (0, 0, 0), 0
         self._reported: dict[str, object] = {}
 
     def book(self, symbol: str) -> Book | str:
@@ -80,13 +80,13 @@ class SamplingDay:
         ordinary quote has two sides. A trade is ordinary only if the ids that have a bust are given. For
         these ticks it stores the same as `Book.add_quote` and `Book.add_trade`, and each counts as used.
         """
-        book_of, (slot, after, until) = self.spellings.get, self._lane
-        if now != self._lane_time:
-            slot, after, until = self._lane = self._lane_at(until, now)
-            self._lane_time = now
+        book_of, (slot, after, until) = self.spellings.get, self._slot
+        if now != self._slot_time:
+            slot, after, until = self._slot = self._open_slot(until, now)
+            self._slot_time = now
         for index, stamp, tick in ticks:  # noqa: B007 - the tick that ends the loop is returned
             if not after < stamp <= until:
-                slot, after, until = self._lane = self._lane_at(stamp, now)
+                slot, after, until = self._slot = self._open_slot(stamp, now)
                 if not after < stamp <= until:
                     break
             if type(tick) is Quote:
@@ -112,7 +112,7 @@ class SamplingDay:
             return None
         return index, stamp, tick
 
-    def _lane_at(self, stamp: int, now: int) -> tuple[int, int, int]:
+    def _open_slot(self, stamp: int, now: int) -> tuple[int, int, int]:
         """Returns `(slot, after, until)`: the stamp's quote slot, which covers `after < stamp <= until`.
 
         If the slot's interval has closed, the range is empty, so the fast path takes no quote for it.

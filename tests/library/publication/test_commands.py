@@ -109,7 +109,7 @@ def test_a_command_without_authority_is_rejected(order, settings, reason, straig
             "operators": ["first"],
             "at": parse_instant(order["ts"]),
         }
-        system.pump(system.fixing_seat.consume([entry]))
+        system.pump(system.fixing_task.consume([entry]))
     else:
         system.send(order)
     assert [reject["reason"] for reject in system.at(f"{WED} 05:40").rejects()] == [reason]
@@ -120,7 +120,7 @@ def test_two_operators_can_be_demanded_and_their_command_works_once():
     order, system = approval("first", "second"), live(suspect_days(), operators_required=2).at(f"{WED} 05:30")
     system.send(order).restart().send(order)
     (entry,) = [raw for raw in system.raw[topics.JOURNAL] if json.loads(raw)["type"] == "command"]
-    system.pump(system.fixing_seat.consume([entry]))
+    system.pump(system.fixing_task.consume([entry]))
     assert [(each["service"], each["reason"]) for each in system.rejects()] == [
         ("reference", "replayed"),
         ("fixing", "replayed"),

@@ -57,9 +57,9 @@ def test_version_1_takes_a_service_that_lags_for_no_data_and_restates_when_it_is
 def test_a_clock_record_may_lead_the_broker_by_the_limit(lead, limit, moves):
     system, instant = System(max_clock_lead_seconds=limit), parse_instant(chicago(f"{WED} 05:00"))
     position = Position("test", 0, 0, appended_at=instant - lead * SECOND)
-    for seat in (system.fixing_seat, system.indicative_seat, *system.upstream_seats()):
-        seat.machine.consume([as_bytes(clock(f"{WED} 05:00"))], lambda _: position)
-        assert (topics.REJECTS in [each.topic for each in seat.machine.take_output()]) != moves
+    for task in (system.fixing_task, system.indicative_task, *system.upstream_tasks()):
+        task.machine.consume([as_bytes(clock(f"{WED} 05:00"))], lambda _: position)
+        assert (topics.REJECTS in [each.topic for each in task.machine.take_output()]) != moves
 
 
 def average_after(*steps):

@@ -10,7 +10,7 @@ from ratefix.events import topics
 from ratefix_services.settings import Settings
 from tests.support.control import GILT
 from tests.support.curves import FRI, MON, THU, TUE, WED, all_day, history, prices, quoted, settled
-from tests.support.pipeline import Seated, System, replay
+from tests.support.pipeline import MemoryTask, System, replay
 from tests.support.records import heartbeat, rate, repo
 
 NUMBERS = st.builds(
@@ -55,23 +55,23 @@ def test_any_accepted_prices_give_a_result_or_a_notice(wild, with_the_rest):
     ],
 )
 def test_futures_leaves_no_key_behind_when_a_day_with_saved_quotes_changes(change):
-    seat = Seated("futures", Settings())
-    seat.consume([*quoted(f"{TUE} 13:20", prices(TUE)), *all_day(TUE, prices(TUE))[:40]])
-    seat.settings = Settings(conventions=change)
-    seat.restart()
-    seat.consume([heartbeat(f"{FRI} 00:00")])
-    seat.restart()
-    assert set(seat.saved) == {"days", "tally", "time"}
+    task = MemoryTask("futures", Settings())
+    task.consume([*quoted(f"{TUE} 13:20", prices(TUE)), *all_day(TUE, prices(TUE))[:40]])
+    task.settings = Settings(conventions=change)
+    task.restart()
+    task.consume([heartbeat(f"{FRI} 00:00")])
+    task.restart()
+    assert set(task.saved) == {"days", "tally", "time"}
 
 
 def test_futures_starts_on_keys_that_an_earlier_release_left_behind():
-    seat = Seated("futures", Settings())
-    seat.consume(quoted(f"{TUE} 13:20", prices(TUE)))
-    seat.commit()
-    seat.restore({key: value for key, value in seat.saved.items() if key != "days"})
-    seat.consume([*quoted(f"{WED} 08:00", prices(WED)), heartbeat(f"{FRI} 00:00")])
-    seat.commit()
-    assert set(seat.saved) == {"days", "tally", "time"}
+    task = MemoryTask("futures", Settings())
+    task.consume(quoted(f"{TUE} 13:20", prices(TUE)))
+    task.commit()
+    task.restore({key: value for key, value in task.saved.items() if key != "days"})
+    task.consume([*quoted(f"{WED} 08:00", prices(WED)), heartbeat(f"{FRI} 00:00")])
+    task.commit()
+    assert set(task.saved) == {"days", "tally", "time"}
 
 
 def test_a_day_that_is_closed_at_short_notice_has_no_fixing_and_the_next_has():
@@ -83,8 +83,8 @@ def test_a_day_that_is_closed_at_short_notice_has_no_fixing_and_the_next_has():
         intraday_seconds=0,
         conventions={"calendars": {name: {"closed": [WED]} for name in ("sifma", "london")}},
     )
-    for seat in (system.fixing_seat, system.indicative_seat, *system.upstream_seats()):
-        seat.settings = closed
+    for task in (system.fixing_task, system.indicative_task, *system.upstream_tasks()):
+        task.settings = closed
     system.restart().send(rate(TUE, "4.00")).at(f"{THU} 12:00").restart()
     assert [each["date"] for each in system.fixings("TERM-SOFR-1M")] == [TUE, THU]
     assert [

@@ -311,9 +311,9 @@ def test_old_days_leave_no_state_and_take_no_trade():
     system = System().replay(
         [tom_next(2), cancel({"venue": "MTS", "id": "never"}), *venue_heartbeats("2026-03-24")]
     )
-    (seat,) = system.send(tom_next(3)).seats[topics.REPO_TRADES]
-    seat.commit()
-    assert not [key for key in seat.saved if key.startswith("ids")]
+    (task,) = system.send(tom_next(3)).tasks[topics.REPO_TRADES]
+    task.commit()
+    assert not [key for key in task.saved if key.startswith("ids")]
     assert (system.tally["rejected:too_late"], system.tally["ineligible:cancel_without_trade"]) == (1, 1)
 
 

@@ -109,6 +109,6 @@ def test_an_id_that_comes_every_day_keeps_only_its_recent_trades():
         [repo(f"{day} 09:00", day, end, 4, id="1", **GILT) for day, end in pairwise(days)]
     )
     assert [each["detail"]["initial_volume"] for each in system.fixings("RFR-GBP")] == [1_000_000] * 10
-    (seat,) = system.seats[topics.REPO_TRADES]
-    seat.commit()
-    assert seat.saved["ids/BTEC-UK|1"].count(b'"nominal"') == 5
+    (task,) = system.tasks[topics.REPO_TRADES]
+    task.commit()
+    assert task.saved["ids/BTEC-UK|1"].count(b'"nominal"') == 5

@@ -11,7 +11,7 @@ from ratefix.events.codec import encode
 from ratefix.simulation.market import Simulation
 from ratefix.term_sofr.rates import TENOR_MONTHS
 from tests.support.oracles import quantlib_rate
-from tests.support.pipeline import Output, Seated, System, replay
+from tests.support.pipeline import MemoryTask, Output, System, replay
 from tests.support.records import bust, clock, flat_sofr, flat_trades, rate, settlements, simulated, trade
 
 TERM = set(TENOR_MONTHS)
@@ -138,7 +138,7 @@ def test_it_does_not_matter_which_service_ran_ahead(three_days, ahead):
     _, expected = three_days
     journal = sorted(expected.raw[topics.JOURNAL], key=lambda raw: ahead not in json.loads(raw)["origin"])
     output = Output()
-    for message in Seated("fixing", System().settings).consume(journal):
+    for message in MemoryTask("fixing", System().settings).consume(journal):
         output.add(message)
     assert output.raw[topics.FIXINGS] == expected.raw[topics.FIXINGS]
 
@@ -188,5 +188,5 @@ def test_supplied_values_are_checked(record, outcome):
 
 
 def test_garbage_in_the_journal_is_rejected_and_stops_nothing():
-    *_, message = Seated("fixing", System().settings).consume([b'{"type":"interval","format":1}'])
+    *_, message = MemoryTask("fixing", System().settings).consume([b'{"type":"interval","format":1}'])
     assert message.topic == topics.REJECTS

@@ -187,7 +187,7 @@ def test_a_change_of_settings_does_not_change_what_is_recalculated_for_earlier_d
         [*flat_sofr(TUE), *flat_trades(MON), command(f"{MON} 03:00", "exclude", TERM, TUE, input="SR1U4")]
     )
     changed = Settings(conventions={"term_sofr": {"jump_penalty": 50}, "derived": {"spreads": {"1M": 1}}})
-    system.fixing_seat.settings = changed
+    system.fixing_task.settings = changed
     system.restart().replay([rate(TUE, 4), *flat_trades(TUE, 95.99)])
     assert [each["settings"][:2] for each in system.fixings("USDCFIFCTSA1M=")] == ["2", "2+"]
     trail = Topics(system.raw)

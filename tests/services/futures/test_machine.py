@@ -14,7 +14,7 @@ from ratefix.machine.base import Machine
 from ratefix.term_sofr.window import snapshot_moments, window_on
 from ratefix.timestamps import MINUTE, format_instant
 from ratefix_services.settings import DEFAULT_SECRET, Settings
-from tests.support.pipeline import Output, Seated
+from tests.support.pipeline import MemoryTask, Output
 from tests.support.records import as_bytes, bust, clock, heartbeat, quote, simulated, trade
 
 DAY = "2024-09-17"
@@ -27,10 +27,10 @@ GOOD = trade(f"{DAY} 09:00", "SR1V4", 95.05)
 class Sampler(Output):
     def __init__(self, **settings):
         super().__init__()
-        self.seat = Seated("futures", Settings(**settings))
+        self.task = MemoryTask("futures", Settings(**settings))
 
     def send(self, *records):
-        for message in self.seat.consume(records):
+        for message in self.task.consume(records):
             self.add(message)
         return self
 
@@ -66,7 +66,7 @@ def test_interval_includes_its_start_and_excludes_its_end_to_the_nanosecond():
         trades = [GOOD | {"ts": spell(ts), "id": n, "size": 2**n} for n, ts in enumerate(stamps)]
         sampler = Sampler().send(*trades, CLOSE)
         assert sampler.volumes() == {0: 6, 1: 8, 13: 16}
-        assert sampler.seat.machine.tally["ineligible:outside_window"] == 2
+        assert sampler.task.machine.tally["ineligible:outside_window"] == 2
 
 
 def test_snapshot_is_the_last_quote_at_or_before_the_moment_even_from_an_earlier_interval():
@@ -95,7 +95,7 @@ def test_duplicate_is_dropped_and_of_two_that_differ_the_earlier_stands():
     for order in ([GOOD, GOOD, earlier], [earlier, GOOD, GOOD]):
         sampler = Sampler().send(*order, CLOSE)
         assert sampler.volumes() == {0: 7}
-        assert sampler.seat.machine.tally["duplicate"] == 2
+        assert sampler.task.machine.tally["duplicate"] == 2
 
 
 @pytest.mark.parametrize("busted_at", ["08:59", "09:01"])
@@ -109,7 +109,7 @@ def test_bust_cancels_its_trade_whichever_arrives_first(busted_at, bust_first):
 def test_bust_after_the_close_corrects_the_interval_even_across_a_restart():
     sampler = Sampler().send(GOOD, GOOD | {"id": "t2", "size": 3}, CLOSE, bust("2024-09-18 03:00", "SR1V4"))
     assert sampler.volumes() == {4: 13}
-    sampler.seat.restart()
+    sampler.task.restart()
     assert sampler.send(heartbeat("2024-09-18 03:01")).volumes() == {4: 3}
 
 
@@ -117,7 +117,7 @@ def test_an_id_used_again_next_day_is_a_new_trade_and_a_bust_takes_the_last_befo
     records = [GOOD, trade("2024-09-18 09:00", "SR1V4", 95.05, 4), bust("2024-09-18 06:00", "SR1V4")]
     for order in (records, records[::-1]):
         sampler = Sampler().send(*order, heartbeat("2024-09-19 01:00"))
-        sampler.seat.restart()
+        sampler.task.restart()
         sampler.send(trade("2024-09-18 09:01", "SR1V4", 95.05, 1, id="late"), heartbeat("2024-09-19 01:01"))
         assert (sampler.volumes(), sampler.volumes("2024-09-18")) == ({}, {4: 5})
 
@@ -146,11 +146,11 @@ def test_a_day_past_correction_leaves_no_state_and_takes_no_tick():
     sampler = Sampler().send(
         GOOD, quote(f"{DAY} 08:00", "SR1V4", 95, 96), bust(f"{DAY} 09:00", "SR1V4", "never")
     )
-    sampler.seat.commit()
+    sampler.task.commit()
     sampler.send(heartbeat("2024-09-19 00:00"), GOOD)
-    sampler.seat.commit()
-    assert set(sampler.seat.saved) == {"days", "tally", "time"}
-    assert sampler.seat.machine.tally == {
+    sampler.task.commit()
+    assert set(sampler.task.saved) == {"days", "tally", "time"}
+    assert sampler.task.machine.tally == {
         "used": 3,
         "ineligible:bust_without_trade": 1,
         "rejected:too_late": 1,
@@ -216,8 +216,8 @@ TICKS = [GOOD, bust(f"{DAY} 09:00", "SR1V4"), quote(f"{DAY} 09:00", "SR1V4", 95,
 def test_every_record_however_mangled_is_counted_once(edits, noise):
     records = [tick | {list(tick)[field % len(tick)]: value} for tick, field, value in edits]
     sampler = Sampler().send(*records, noise)
-    sampler.seat.restart()
-    assert sum(sampler.seat.machine.tally.values()) == len(records) + 1
+    sampler.task.restart()
+    assert sum(sampler.task.machine.tally.values()) == len(records) + 1
 
 
 def test_arrival_order_and_restarts_change_no_summary():
@@ -225,7 +225,7 @@ def test_arrival_order_and_restarts_change_no_summary():
     expected = Sampler().send(*ticks, CLOSE).summaries()
     shuffled, sampler = Random(1).sample(ticks, len(ticks)), Sampler()
     for start in range(0, len(shuffled), 300):
-        sampler.send(*shuffled[start : start + 300], *ticks[start : start + 20]).seat.restart()
+        sampler.send(*shuffled[start : start + 300], *ticks[start : start + 20]).task.restart()
     assert len(expected) == 14
     assert sampler.send(CLOSE).summaries() == expected
 
@@ -234,16 +234,16 @@ def test_a_commit_writes_only_what_is_new():
     sampler, sizes = Sampler(), []
     for batch in range(1, 10):
         sampler.send(*(GOOD | {"id": f"{batch}-{n}"} for n in range(100)))
-        sizes.append(sum(map(len, sampler.seat.commit().values())))
+        sizes.append(sum(map(len, sampler.task.commit().values())))
     assert max(sizes) == sizes[0]
 
 
 def test_state_of_a_later_format_is_refused_by_name():
     sampler = Sampler().send(GOOD)
-    sampler.seat.commit()
-    sampler.seat.saved["time"] = b'{"format":2,"value":{}}'
+    sampler.task.commit()
+    sampler.task.saved["time"] = b'{"format":2,"value":{}}'
     with pytest.raises(RatefixError, match="state 'time' has format 2"):
-        sampler.seat.restart()
+        sampler.task.restart()
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -269,7 +269,7 @@ def test_the_bulk_path_does_exactly_what_handling_each_record_does(seed):
         )
         if not isinstance(beat["ts"], int) and (late.get("ts") and str(late["ts"]) < str(beat["ts"])):
             records[index + 1 : index + 1] = [beat, late | {"ask": late.get("bid")}]
-    bulk, plain = Seated("futures", Settings()), Seated("futures", Settings())
+    bulk, plain = MemoryTask("futures", Settings()), MemoryTask("futures", Settings())
     plain.machine.consume = partial(Machine.consume, plain.machine)
     for start in range(0, len(records), 700):
         batch = [*records[start : start + 700], None]

@@ -7,7 +7,7 @@ from ratefix.events import topics
 from ratefix.term_sofr.window import snapshot_moments, window_on
 from ratefix.timestamps import MINUTE, parse_instant
 from ratefix_services.settings import Settings
-from tests.support.pipeline import Output, Seated, System, replay
+from tests.support.pipeline import MemoryTask, Output, System, replay
 from tests.support.records import clock, flat_sofr, flat_trades, quote, simulated
 from tests.support.scenarios import TUE, WED
 
@@ -51,9 +51,9 @@ def test_they_change_no_fixing_and_an_embargo_turns_them_off(system):
 
 @pytest.mark.parametrize("order", [(topics.JOURNAL, topics.INTRADAY), (topics.INTRADAY, topics.JOURNAL)])
 def test_it_does_not_matter_which_topic_ran_ahead(system, order):
-    seat, output = Seated("indicative", Settings(intraday_seconds=600)), Output()
+    task, output = MemoryTask("indicative", Settings(intraday_seconds=600)), Output()
     for topic in order:
-        for message in seat.consume(system.raw[topic]):
+        for message in task.consume(system.raw[topic]):
             output.add(message)
     records = indicative(output, "2024-09-19")
     assert len(records) > 30

@@ -10,7 +10,7 @@ from ratefix.events import topics
 from ratefix.machine.base import Machine
 from ratefix.timestamps import DAY, HOUR, MINUTE, parse_instant
 from ratefix_services.settings import Settings
-from tests.support.pipeline import Seated
+from tests.support.pipeline import MemoryTask
 from tests.support.records import simulated
 
 
@@ -47,7 +47,7 @@ def feed(seed, days=4):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_bulk_path_does_exactly_what_handling_each_record_does(seed):
     records = feed(seed)
-    bulk, plain = (Seated("repo", Settings(), 0, 1 + seed // 2) for _ in range(2))
+    bulk, plain = (MemoryTask("repo", Settings(), 0, 1 + seed // 2) for _ in range(2))
     plain.machine.consume = partial(Machine.consume, plain.machine)
     for start in range(0, len(records), 250):
         batch = [*records[start : start + 250], None]
@@ -59,19 +59,19 @@ def test_the_bulk_path_does_exactly_what_handling_each_record_does(seed):
 def test_restarts_change_no_summary_and_leave_no_trade_behind():
     records, summaries = feed(0), []
     for restarts in (False, True):
-        seat, journal = Seated("repo", Settings()), []
+        task, journal = MemoryTask("repo", Settings()), []
         for start in range(0, len(records), 150):
-            output = seat.consume(records[start : start + 150])
+            output = task.consume(records[start : start + 150])
             journal += [json.loads(each.value) for each in output if each.topic == topics.JOURNAL]
-            seat.restart() if restarts else seat.commit()
+            task.restart() if restarts else task.commit()
         summaries.append(
             [(each["day"], each["ladders"], each["venue_days"]) for each in journal if "ladders" in each]
         )
-        assert [key for key in seat.saved if "/" in key] == []
+        assert [key for key in task.saved if "/" in key] == []
     assert summaries[0] == summaries[1] != []
 
 
 def test_new_trades_are_saved_in_a_few_records():
-    seat = Seated("repo", Settings())
-    seat.consume(simulated("2024-09-17", 1, 4000, markets=("repo",)))
-    assert len(seat.commit()) < 4000 / 20
+    task = MemoryTask("repo", Settings())
+    task.consume(simulated("2024-09-17", 1, 4000, markets=("repo",)))
+    assert len(task.commit()) < 4000 / 20

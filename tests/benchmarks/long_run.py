@@ -60,7 +60,7 @@ def run(broker, folder, scale, _):
     early, late = median(sizes[:10]), median(sizes[-10:])
     yield f"state in a commit of 2,000 ticks: {early:,.0f} bytes early in the day, {late:,.0f} late"
     days = max(int(60 * scale), 3)
-    cluster = Cluster(broker, folder, PARTITIONS, intraday_seconds=0)
+    cluster = Cluster(broker, folder, PARTITIONS, forked=False, intraday_seconds=0)
     try:
         services, feeder = cluster.serve(*WATCHED, "reference"), Feeder(cluster.settings, print)
         timeline = Timeline(cluster.settings.rulebook, feeder.refuse)

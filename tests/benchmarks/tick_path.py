@@ -77,7 +77,7 @@ def service_rate(cluster, name, topic, last_time):
 
 
 def run(broker, folder, scale, runs):
-    cluster = Cluster(broker, folder, partitions=1)
+    cluster = Cluster(broker, folder, partitions=1, forked=False)
     try:
         ticks = simulate(folder / "ticks.jsonl", f"--events={int(2e6 * scale)}", "--market=futures")
         last_time = load(cluster, ticks, topics.TICKS)

@@ -52,7 +52,7 @@ class Faults:
                 self._keep_feeding()
                 time.sleep(0.1)
         write_whole(process.home / ORDER, "never")
-        process.signal(getattr(signal, how))
+        process.send_signal(getattr(signal, how))
         self.landed["idle"] += 1
         return "while idle"
 
@@ -94,7 +94,7 @@ class Faults:
                 self._keep_feeding()
                 time.sleep(0.5)
             finally:
-                zombie.signal(signal.SIGCONT)
+                zombie.send_signal(signal.SIGCONT)
             time.sleep(1.5)
             fleet.retire(name, random.choice([zombie, successor]))
         return f"{name} {when}"

@@ -1,13 +1,14 @@
 """The running processes: the services, the board and the gateway."""
 
-import signal
 import time
 from itertools import count
 from threading import Lock
 
 from tests.chaos.gateway import run_gateway
-from tests.chaos.processes import DUMP_STACKS, Process
+from tests.chaos.processes import Process
 from tests.chaos.service import serve
+from tests.support.processes import DUMP_STACKS
+from tests.support.tools import Patience
 
 SERVICES = ("futures", "repo", "reference", "fixing")
 EVERY_PROCESS = (*SERVICES, "board", "gateway")
@@ -37,21 +38,21 @@ class Fleet:
         else:
             call = serve, (name, self.stalls, self._transactions)
         process = Process(*call, self._cluster.env, self.homes / label, folder / f"{label}.log")
-        process.is_doomed = False
         self.running[name].append(process)
         return process
 
     def kill(self, name, process):
         process.is_doomed = True
         process.kill()
+        process.wait()
         self.running[name].remove(process)
 
     def retire(self, name, process):
         self.wait(lambda: "listening at" in process.said(), f"the start of {name}")
         process.is_doomed = True
-        process.signal(signal.SIGTERM)
-        process.wait()
-        assert process.exit_code == 0, f"SIGTERM ended {name} with {process.exit_code}: see {process.log}"
+        process.terminate()
+        status = process.wait()
+        assert status == 0, f"SIGTERM ended {name} with {status}: see {process.log}"
         self.running[name].remove(process)
 
     def serving(self, name):
@@ -60,18 +61,18 @@ class Fleet:
     def wait(self, condition, what, seconds=120):
         """The first true result of `condition`. Gives up early if a process has ended by itself.
 
-        The time counts from the end of any fault of the brokers.
+        It also gives up after `seconds` with no progress, counted from the end of any fault of the brokers.
         """
-        deadline = time.monotonic() + seconds
+        patience = Patience(seconds)
         while not (result := condition()):
             self.check()
             if self.brokers_struck.locked():
-                deadline = time.monotonic() + seconds
-            elif time.monotonic() > deadline:
+                patience = Patience(seconds)
+            elif patience.has_run_out():
                 for process in self._processes():
-                    process.signal(DUMP_STACKS)
+                    process.send_signal(DUMP_STACKS)
                 time.sleep(1)
-                raise AssertionError(f"stuck: waited {seconds} s for {what}; each log now ends in its stacks")
+                raise AssertionError(f"stuck: waited in vain for {what}; each log now ends in its stacks")
             time.sleep(0.1)
         return result
 
@@ -79,7 +80,7 @@ class Fleet:
         if self._feed.error:
             raise self._feed.error
         for process in self._processes():
-            crashed = process.exit_code is not None and not process.is_doomed
+            crashed = process.poll() is not None and not process.is_doomed
             assert not crashed, f"crashed: {process.log}\n{process.said()[-2000:]}"
 
     def _processes(self):

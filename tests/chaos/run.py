@@ -44,6 +44,7 @@ def run_chaos(broker, folder, seed, plan, market, transactions=True, live=False,
     finally:
         fleet.kill_all()
         feed.close()
+        cluster.close()
 
 
 def _with_stall_days(plan, script):

@@ -6,13 +6,12 @@ at that step. A file in the folder `stalls` names a partition whose records ever
 
 import os
 import signal
-import sys
 import threading
 from pathlib import Path
 
 from ratefix.events import topics
-from ratefix_services.cli import main
 from ratefix_services.runtime import clients
+from tests.support.processes import command_line
 
 STEPS = ("output", "offsets", "commit")
 ORDER = Path("order")
@@ -93,5 +92,4 @@ def serve(name, stalls, transactional):
     if name != "board":
         clients.producer = sabotaged
         clients.consumer = lambda *arguments, **options: Staller(consumer(*arguments, **options), stalls)
-    sys.argv = ["ratefix", "serve", name]
-    main()
+    command_line("serve", name)

@@ -1,9 +1,10 @@
 """The examples, the New York Fed gateway and a producer that partitions wrongly, on a real broker."""
 
 import csv
-import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 from ratefix.events import topics
 from ratefix.events.partitioning import partition_for
@@ -13,8 +14,11 @@ from ratefix_services.runtime.subscriber import read_all
 from tests.support.fed import fed_server, rates
 from tests.support.files import delimited, saved, table
 from tests.support.pipeline import replay
+from tests.support.processes import run
 from tests.support.records import as_bytes, chicago, flat_sofr, flat_trades, trade
 from tests.support.tools import eventually
+
+pytestmark = pytest.mark.kafka
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -44,7 +48,8 @@ def test_tables_reach_the_example_subscriber_and_the_export(start_cluster, tmp_p
 
 def test_example_gateway_keys_its_trades_and_sends_heartbeats_everywhere(start_cluster):
     cluster = start_cluster()
-    subprocess.run([sys.executable, EXAMPLES / "gateway.py"], env=cluster.env, check=True, timeout=60)
+    done = run([sys.executable, EXAMPLES / "gateway.py"], env=cluster.env)
+    assert done.returncode == 0, done.stderr
     found = sorted((m.key() or b"", m.partition()) for m in read_all(cluster.settings, topics.TICKS))
     assert found == sorted([(b"", 0), (b"", 1), (b"", 2), (b"SR3Z4", partition_for("SR3Z4", 3))] * 3)
 

@@ -41,6 +41,7 @@ class Brokers:
     """A cluster that `Cluster` takes in place of one broker. `nodes` has each `LocalKafka` by its id."""
 
     def __init__(self, directory):
+        self.directory = directory
         ports = set()
         while len(ports) < 2 * len(NODES):
             ports.add(free_port())

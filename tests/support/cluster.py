@@ -19,9 +19,9 @@ from ratefix_services.runtime.layout import ensure_topics
 from ratefix_services.runtime.subscriber import read_all
 from ratefix_services.services import SERVICES
 from ratefix_services.settings import DEFAULT_SECRET, Settings
-from tests.support.pipeline import ratefix
+from tests.support.processes import Forked, command_line, ratefix
 from tests.support.records import OPERATORS
-from tests.support.tools import eventually
+from tests.support.tools import SIGNS_OF_PROGRESS, eventually
 
 
 def address_of(process):
@@ -32,7 +32,7 @@ def address_of(process):
 def get(url, **headers):
     """The status and text of an answer, with no proxy in between."""
     try:
-        with build_opener(ProxyHandler({})).open(Request(url, headers=headers), timeout=20) as answer:
+        with build_opener(ProxyHandler({})).open(Request(url, headers=headers), timeout=60) as answer:
             return answer.status, answer.read().decode()
     except HTTPError as error:
         return error.code, error.read().decode()
@@ -46,10 +46,15 @@ def samples(process, name):
 
 
 class Cluster:
-    """Starts with empty topics, and stops every process that it started."""
+    """Starts with empty topics, and stops every process that it started.
 
-    def __init__(self, broker, folder, partitions=3, **settings):
-        self.broker, self.folder = broker, folder
+    Its services are `forked`, which is quick. To measure their speed or memory, turn that off.
+    """
+
+    def __init__(self, broker, folder, partitions=3, forked=True, **settings):
+        self.broker = broker
+        self.folder = folder
+        self._forked = forked
         given = {
             "bootstrap": broker.bootstrap,
             "partitions": partitions,
@@ -67,6 +72,15 @@ class Cluster:
         self.processes = []
         self._delete_topics()
         ensure_topics(self.settings)
+        SIGNS_OF_PROGRESS.append(self._bytes_in_topics)
+
+    def _bytes_in_topics(self):
+        """From the brokers' files, as a broker that is frozen or away would give no answer."""
+        total = 0
+        with suppress(FileNotFoundError):
+            for data in (self.broker.directory / "data", *self.broker.directory.glob("?/data")):
+                total += sum(segment.stat().st_size for segment in data.glob("*ratefix*/*.log"))
+        return total
 
     def _delete_topics(self):
         admin, existing = clients.connect(self.settings)
@@ -81,15 +95,17 @@ class Cluster:
                     outcome.result()
 
     def spawn(self, *arguments, command=None, env=None, cwd=None):
-        log = self.folder / f"{self.settings.topic_prefix}{len(self.processes)}-{arguments[-1]}.log".replace(
-            "/", "_"
-        )
-        with log.open("wb") as stream:
+        """Starts `ratefix ARGUMENTS`, or else `command`, whose log is then named after the last argument."""
+        name = f"{self.settings.topic_prefix}{len(self.processes)}-{arguments[-1]}.log"
+        log = self.folder / name.replace("/", "_")
+        env = self.env | (env or {})
+        if command or not self._forked:
             command = command or ratefix_command(*arguments)
-            process = spawn(
-                command, env=self.env | (env or {}), cwd=cwd, stdout=stream, stderr=subprocess.STDOUT
-            )
-        process.log = log
+            with log.open("wb") as stream:
+                process = spawn(command, env=env, cwd=cwd, stdout=stream, stderr=subprocess.STDOUT)
+            process.log = log
+        else:
+            process = Forked(command_line, arguments, env, cwd, log)
         self.processes.append(process)
         return process
 
@@ -135,5 +151,7 @@ class Cluster:
 
     def close(self, show_logs=True):
         stop_all(self.processes, 20)
+        with suppress(ValueError):
+            SIGNS_OF_PROGRESS.remove(self._bytes_in_topics)
         for process in self.processes if show_logs else ():
             print(f"--- {process.log.name}\n{process.log.read_text()[-3000:]}")

@@ -1,7 +1,6 @@
 """Drives the state machines with no broker."""
 
 import json
-import subprocess
 from collections import defaultdict
 from datetime import datetime, timedelta
 
@@ -12,18 +11,13 @@ from ratefix.machine.base import Tally, rejection
 from ratefix.machine.store import Store
 from ratefix.publication.context import Scope
 from ratefix_services.files.records import Block, route
-from ratefix_services.local.supervisor import ratefix_command
 from ratefix_services.replay.embedded import Pipeline
 from ratefix_services.replay.timeline import Timeline
 from ratefix_services.runtime.layout import TOPICS
 from ratefix_services.services import SERVICES, TaskContext
 from ratefix_services.settings import Settings
+from tests.support.processes import ratefix as ratefix
 from tests.support.records import OPERATORS, as_bytes, clock
-
-
-def ratefix(*arguments, **options):
-    command = ratefix_command(*map(str, arguments))
-    return subprocess.run(command, capture_output=True, text=True, check=False, timeout=120, **options)
 
 
 class Output:

@@ -132,7 +132,8 @@ def test_a_change_of_conventions_applies_from_its_date_and_shows_in_the_version(
 def test_simulated_market_is_seeded_and_believable():
     arguments = "simulate", "--date", "2024-09-18", "--events", 20_000
     text = ratefix(*arguments).stdout
-    assert text == ratefix(*arguments).stdout != ratefix(*arguments, "--seed", 2).stdout
+    # A new interpreter hashes strings differently, so its sets have another order.
+    assert text == ratefix(*arguments, new_interpreter=True).stdout != ratefix(*arguments, "--seed", 2).stdout
     ticks = [each for each in map(json.loads, text.splitlines()) if each["type"] in ("trade", "quote")]
     trades = Counter(tick["symbol"] for tick in ticks if tick["type"] == "trade")
     assert 0.08 < trades.total() / len(ticks) < 0.12

@@ -1,10 +1,20 @@
-"""Audit trails that a test can tamper with."""
+"""Audit trails, as archives and in a form that a test can tamper with."""
 
 from ratefix.events import topics
 from ratefix.events.outputs import Position
 from ratefix.events.seal import seal
 from ratefix_services.audit.archive import ArchiveTrail
 from ratefix_services.audit.trail import Opening, Record, Trail
+from tests.support.pipeline import ratefix
+from tests.support.records import write_lines
+
+
+def archive_of(records, folder):
+    """The path of the archive that `ratefix run` writes for sound records."""
+    path = folder / "trail.jsonl"
+    done = ratefix("run", write_lines(folder / "days.jsonl", records), "--archive", path)
+    assert done.returncode == 0, done.stderr
+    return path
 
 
 class Topics(Trail):

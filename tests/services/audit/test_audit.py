@@ -30,17 +30,14 @@ from tests.support.records import (
     write_lines,
 )
 from tests.support.scenarios import MON, TERM, TUE, WED, calm_days, suspect_days
-from tests.support.trails import Topics, in_memory, resealed
+from tests.support.trails import Topics, archive_of, in_memory, resealed
 
 TRUSTING = os.environ | {"RATEFIX_OPERATORS": json.dumps(OPERATORS)}
 
 
 @pytest.fixture(scope="module")
 def month(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("month")
-    days = write_lines(folder / "days.jsonl", simulated("2024-09-03", 20, 250))
-    assert ratefix("run", days, "--archive", folder / "month.jsonl").returncode == 0
-    return folder / "month.jsonl"
+    return archive_of(simulated("2024-09-03", 20, 250), tmp_path_factory.mktemp("month"))
 
 
 def test_a_simulated_month_verifies_from_its_raw_ticks_and_a_part_of_it_can_be_archived(month, tmp_path):

@@ -12,17 +12,14 @@ from tests.support.curves import FRI, MON, THU, TUE, WED, history, prices, settl
 from tests.support.pipeline import System, ratefix
 from tests.support.records import OPERATORS, command, flat_sofr, rate, simulated, write_lines
 from tests.support.scenarios import TERM
-from tests.support.trails import Topics
+from tests.support.trails import Topics, archive_of
 
 _SCREEN_LINES = 24
 
 
 @pytest.fixture(scope="module")
 def archive(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("explained")
-    days = write_lines(folder / "days.jsonl", simulated("2024-09-16", 2, 600))
-    assert ratefix("run", days, "--archive", folder / "trail.jsonl").returncode == 0
-    return folder / "trail.jsonl"
+    return archive_of(simulated("2024-09-16", 2, 600), tmp_path_factory.mktemp("explained"))
 
 
 @pytest.mark.parametrize(

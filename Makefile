@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint chaos bench schemas clean
+.PHONY: demo test lint chaos bench schemas lock clean
 
 demo: .venv/runtime
 	@echo "These fixings are from a simulated market. None of them is a real rate."
@@ -29,6 +30,10 @@ bench: .venv/dev .venv-peers/installed
 schemas: .venv/dev
 	$(BIN)/python -m tests.schema_files
 
+# Moves every pin to the newest version that is allowed.
+lock: .venv/uv
+	$(BIN)/python -m tests.installs.pins
+
 clean:
 	rm -rf .venv .venv-peers build dist
 
@@ -36,16 +41,26 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ratefix needs Python 3.11 or later")'
 	$(PYTHON) -m venv .venv
 
-.venv/runtime: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+# pip does not apply constraints to an isolated build, so the build backend goes into .venv itself.
+.venv/backend: constraints.txt | $(BIN)/python
+	$(INSTALL) hatchling editables
 	@touch $@
 
-.venv/dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+.venv/uv: constraints.txt | $(BIN)/python
+	$(INSTALL) uv
+	@touch $@
+
+.venv/runtime: pyproject.toml .venv/backend
+	$(INSTALL) --no-build-isolation --editable .
+	@touch $@
+
+.venv/dev: pyproject.toml .venv/backend
+	$(INSTALL) --no-build-isolation --editable '.[dev]'
 	@touch $@ .venv/runtime
 
 # The benchmark's peers have an environment of their own, and are no dependency of ratefix.
-.venv-peers/installed: tests/benchmarks/peers/requirements.txt
+.venv-peers/installed: tests/benchmarks/peers/requirements.txt constraints.txt
 	$(PYTHON) -m venv .venv-peers
-	.venv-peers/bin/python -m pip install --quiet --requirement $<
+	sed -n 's/^# peers: //p' constraints.txt > .venv-peers/constraints.txt
+	.venv-peers/bin/python -m pip install --quiet --constraint .venv-peers/constraints.txt --requirement $<
 	@touch $@

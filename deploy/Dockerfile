@@ -1,9 +1,14 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t ratefix .
 FROM python:3.12-slim AS build
-COPY pyproject.toml README.md /source/
+COPY constraints.txt pyproject.toml README.md /source/
 COPY shared /source/shared
 COPY services /source/services
-RUN python -m venv /opt/ratefix && /opt/ratefix/bin/pip install --no-cache-dir '/source[databento]'
+WORKDIR /source
+# pip does not apply constraints to an isolated build, so the wheel is built with a backend installed here.
+RUN pip install --no-cache-dir --constraint constraints.txt hatchling \
+    && python -m hatchling build --target wheel
+RUN python -m venv /opt/ratefix \
+    && /opt/ratefix/bin/pip install --no-cache-dir --constraint constraints.txt "$(echo dist/*.whl)[databento]"
 
 FROM python:3.12-slim
 COPY --from=build /opt/ratefix /opt/ratefix

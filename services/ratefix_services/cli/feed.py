@@ -171,7 +171,9 @@ def databento(
     The key is read from DATABENTO_API_KEY.
     """
     if find_spec("databento") is None:
-        raise RatefixError("this gateway needs Databento's client: pip install 'ratefix[databento]'")
+        raise RatefixError(
+            "this gateway needs Databento's client: in your clone of ratefix, run pip install '.[databento]'"
+        )
     key = os.environ.get("DATABENTO_API_KEY", "").strip()
     if not re.fullmatch(r"[!-~]+", key):
         raise BadSettings("set DATABENTO_API_KEY to your Databento API key")

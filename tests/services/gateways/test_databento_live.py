@@ -143,4 +143,4 @@ def test_missing_key_or_client_is_explained():
         done = subprocess.run(
             [sys.executable, "-c", code, *arguments], env=env, capture_output=True, text=True, timeout=60
         )
-        assert (done.returncode, "pip install 'ratefix[databento]'" in done.stderr) == (1, True)
+        assert (done.returncode, "pip install '.[databento]'" in done.stderr) == (1, True)

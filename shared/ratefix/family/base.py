@@ -79,14 +79,13 @@ class DerivedFamily(Family):
     def replay_days(
         cls, schedule: Schedule, rate_days: Mapping[str, Set[date]], rulebook: Rulebook
     ) -> set[date]:
-        return {
-            dependency.first_day(day, rulebook)
-            for dependency in schedule.inputs
-            for name in dependency.names
-            # A supplied level of its own index only starts a chain, and adds no day to it.
-            if name not in schedule.benchmarks
-            for day in rate_days.get(name, ())
-        }
+        days: set[date] = set()
+        for dependency in schedule.inputs:
+            for name in dependency.names:
+                # A supplied level of its own index only starts a chain, and adds no day to it.
+                if name not in schedule.benchmarks:
+                    days.update(dependency.first_day(day, rulebook) for day in rate_days.get(name, ()))
+        return days
 
     def determine(self, day: date, excluded: Collection[str] = ()) -> Determination:
         determination = Determination(self.view.rulebook.edition(day).version)

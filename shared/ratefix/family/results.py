@@ -42,7 +42,8 @@ class Check(Struct):
 
     def __post_init__(self) -> None:
         self.result = result_in_words(self.passed)
-        self.finding = self.finding if self.passed is False else ""
+        if self.passed is not False:
+            self.finding = ""
 
 
 def inherited_warning(name: str, day: date) -> dict[str, str]:
@@ -51,7 +52,9 @@ def inherited_warning(name: str, day: date) -> dict[str, str]:
 
 
 def result_in_words(passed: bool | None) -> str:
-    return "not run" if passed is None else "passed" if passed else "failed"
+    if passed is None:
+        return "not run"
+    return "passed" if passed else "failed"
 
 
 @dataclass(frozen=True, slots=True)

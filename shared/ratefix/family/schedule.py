@@ -71,7 +71,8 @@ class Schedule:
         return None
 
     def has_fixing_dated(self, day: date, rulebook: Rulebook) -> bool:
-        return (self.dated_by or self.calendar)(rulebook).is_open(day)
+        calendar_of = self.dated_by or self.calendar
+        return calendar_of(rulebook).is_open(day)
 
     def places_of(self, benchmark: str) -> int:
         return self.levels.get(benchmark, self.places)

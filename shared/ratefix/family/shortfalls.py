@@ -15,7 +15,8 @@ AWAITED = "input_awaited"
 
 class Shortfalls:
     def __init__(self, view: RatesView, day: date) -> None:
-        self._view, self._day = view, day
+        self._view = view
+        self._day = day
         self._short: dict[str, None] = {}
         self._holes: dict[tuple[str, date], dict[str, None]] = defaultdict(dict)
 

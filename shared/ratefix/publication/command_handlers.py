@@ -49,20 +49,16 @@ def carry_out(
 ) -> list[RateChange]:
     """Carries out a command in full or not at all, and raises a notice either way."""
     detail = {"id": command.id, "action": command.action, "operators": operators, "reason": command.reason}
-    detail |= {
-        name: str(given)
-        for name, given in (("value", command.value), ("input", command.input))
-        if given is not None
-    }
+    if command.value is not None:
+        detail["value"] = str(command.value)
+    if command.input is not None:
+        detail["input"] = command.input
     what = f"{command.action} {listed(command.benchmarks)} for {command.date} by {' and '.join(operators)}"
     try:
         effect = prepare()
     except Refused as refusal:
-        notify(
-            DraftNotice(
-                "command_refused", "warning", f"refused to {what}: {refusal}", command.benchmarks, detail
-            )
-        )
+        message = f"refused to {what}: {refusal}"
+        notify(DraftNotice("command_refused", "warning", message, command.benchmarks, detail))
         return []
     notify(DraftNotice("command_applied", "info", f"{what}: {command.reason}", command.benchmarks, detail))
     return effect()
@@ -72,15 +68,20 @@ class _Handlers:
     """Has a method for each action. Each checks the command, changes nothing, and returns its effect."""
 
     def __init__(self, command: Command, scheduler: FamilyScheduler) -> None:
-        self._command, self._scheduler, self._ledger = command, scheduler, scheduler.ledger
-        self._schedule, self._rulebook = scheduler.schedule, scheduler.context.rulebook
+        self._command = command
+        self._scheduler = scheduler
+        self._ledger = scheduler.ledger
+        self._schedule = scheduler.schedule
+        self._rulebook = scheduler.context.rulebook
         self._keys = [
             FixingKey.of(benchmark, command.date) for benchmark in dict.fromkeys(command.benchmarks)
         ]
         self._cause = Cause(scheduler.context.time.now, (f"operator: {command.reason}",))
 
     def prepare(self) -> Effect:
-        command, schedule, rulebook = self._command, self._schedule, self._rulebook
+        command = self._command
+        schedule = self._schedule
+        rulebook = self._rulebook
         if strangers := [name for name in command.benchmarks if name not in schedule.benchmarks]:
             raise Refused(f"{quoted(strangers[0])} is not of the family {schedule.family}")
         if not schedule.has_fixing_dated(command.date, rulebook):
@@ -106,13 +107,17 @@ class _Handlers:
         if not self._schedule.dated_by:
             return [self._command.date] if self._command.date in self._ledger.days else []
         days = {self._ledger.day_of(key) for key in self._keys}
-        return sorted(self._ledger.days if None in days else filter(None, days))
+        if None in days:
+            # A rate in arrears that is not out yet may come out on any of them.
+            return sorted(self._ledger.days)
+        return sorted(day for day in days if day is not None)
 
     def _approve(self) -> Effect:
         held = self._ledger.peek(self._command.date).held
         # A curve that is held as one is approved as one.
         together = self._schedule.policy_on(self._command.date, self._rulebook).holds_together
-        if not (keys := [key for key in held if together or key in self._keys]):
+        keys = [key for key in held if together or key in self._keys]
+        if not keys:
             raise Refused("it is not held")
         return self._deciding(
             {key: Decision("approve", self._command.reason, held[key].value) for key in keys}
@@ -123,15 +128,14 @@ class _Handlers:
             last = self._scheduler.family.view.last_value(key.benchmark, key.day)
             if last is None:
                 raise Refused(f"{key.benchmark} has no earlier value")
-            self._check_restatable(key, rounded_text(last[1], self._schedule.places_of(key.benchmark)))
+            _, value = last
+            self._check_restatable(key, rounded_text(value, self._schedule.places_of(key.benchmark)))
         return self._deciding(dict.fromkeys(self._keys, Decision("carry", self._command.reason)))
 
     def _override(self) -> Effect:
         key, *others = self._keys
-        value, (lowest, highest) = (
-            self._command.value,
-            self._schedule.limits_of(key.benchmark, self._rulebook.on(key.day)),
-        )
+        value = self._command.value
+        lowest, highest = self._schedule.limits_of(key.benchmark, self._rulebook.on(key.day))
         if others or value is None or not value.is_finite() or not lowest <= value <= highest:
             raise Refused(f"it takes one benchmark, and a value from {lowest} to {highest}")
         text = rounded_text(round(value, 12), self._schedule.places_of(key.benchmark))
@@ -139,16 +143,18 @@ class _Handlers:
         return self._deciding({key: Decision("override", self._command.reason, text)})
 
     def _restate(self) -> Effect:
-        refusals, scheduler = [], self._scheduler
+        """Goes ahead if at least one of the fixings differs from its calculation and may be restated."""
+        scheduler = self._scheduler
+        objections = []
         for day in filter(scheduler.is_past, self._days()):
             drafts = scheduler.publisher.screen(day, scheduler.determine(day)).drafts
             for key in drafts.keys() & self._ledger.published.keys() & set(self._keys):
                 if drafts[key].value != self._ledger.published[key].value:
-                    refusals.append(self._objection(key, drafts[key].value))
-        if None not in refusals:
-            raise Refused(
-                min(filter(None, refusals), default="no published value differs from its calculation")
-            )
+                    objections.append(self._objection(key, drafts[key].value))
+        if not objections:
+            raise Refused("no published value differs from its calculation")
+        if all(objections):
+            raise Refused(min(filter(None, objections)))
         return self._deciding({})
 
     def _exclude(self) -> Effect:
@@ -171,7 +177,9 @@ class _Handlers:
 
         def skip() -> list[RateChange]:
             record = self._ledger.edit(day)
-            record.skipped, record.held, record.outstanding = True, {}, []
+            record.skipped = True
+            record.held = {}
+            record.outstanding = []
             return self._scheduler.publisher.skip(day) if self._scheduler.is_past(day) else []
 
         return skip
@@ -179,21 +187,23 @@ class _Handlers:
     def _deciding(self, decisions: dict[FixingKey, Decision]) -> Effect:
         def decide() -> list[RateChange]:
             self._ledger.decisions.update(decisions)
-            return [
-                change
-                for day in self._days()
-                for change in self._scheduler.reconsider(day, self._cause, self._keys)
-            ]
+            changes = []
+            for day in self._days():
+                changes += self._scheduler.reconsider(day, self._cause, self._keys)
+            return changes
 
         return decide
 
     def _check_restatable(self, key: FixingKey, value: str) -> None:
-        if key in self._ledger.published and (objection := self._objection(key, value)):
+        if key not in self._ledger.published:
+            return
+        if objection := self._objection(key, value):
             raise Refused(objection)
 
     def _objection(self, key: FixingKey, value: str) -> str | None:
         """Why a published fixing may not be restated to this value, or None if it may."""
-        day, published = self._ledger.day_of(key) or self._command.date, self._ledger.published[key].value
+        day = self._ledger.day_of(key) or self._command.date
+        published = self._ledger.published[key].value
         policy = self._schedule.policy_on(day, self._rulebook)
         material = is_material(published, value, key.benchmark in self._schedule.levels, policy)
         return _REFUSALS.get(verdict(material, self._cause, True, day, self._schedule.zone, policy))

@@ -38,7 +38,8 @@ class PublicationContext:
     """Only the event-time loop moves `time`."""
 
     def __init__(self, store: Store, rulebook: Rulebook, scope: Scope) -> None:
-        self.rulebook, self.scope = rulebook, scope
+        self.rulebook = rulebook
+        self.scope = scope
         self.time = store.cell("time", EventTime)
         self._attended = store.cell("expected", list[str])
 

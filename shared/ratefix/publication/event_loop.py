@@ -52,7 +52,8 @@ class EventTimeLoop:
     def __init__(
         self, store: Store, rulebook: Rulebook, authority: Authority, outbox: list[Message], scope: Scope
     ) -> None:
-        self.context = context = PublicationContext(store, rulebook, scope)
+        context = PublicationContext(store, rulebook, scope)
+        self.context = context
         self.buffer = ReorderBuffer(store)
         self._outbox = Outbox(outbox, context)
         ledgers = {name: Ledger(store, name) for name in sorted(families_for(scope.only))}
@@ -68,7 +69,8 @@ class EventTimeLoop:
 
     def read(self, record: JournalRecord) -> None:
         """Raises BadRecord, having changed nothing, for a record that cannot be believed."""
-        since, was_live = self.context.time.now, self.context.live
+        since = self.context.time.now
+        was_live = self.context.live
         if isinstance(record, Clock):
             self._tick(parse_instant(record.ts))
         elif isinstance(record, Progress):
@@ -89,7 +91,8 @@ class EventTimeLoop:
 
     def _admit(self, entry: CommandEntry) -> None:
         """Whoever wrote the entry, only the signed command in it is believed."""
-        command, now = entry.command, self.context.time.now
+        command = entry.command
+        now = self.context.time.now
         schedule = SCHEDULE_OF.get(command.benchmarks[0])
         if schedule is None and command.benchmarks[0] != SOFR:
             raise BadRecord("bad_value", f"{quoted(command.benchmarks[0])} is not a benchmark id")
@@ -102,7 +105,8 @@ class EventTimeLoop:
 
     def _tick(self, clock: int) -> None:
         time = self.context.time
-        before, time.clock = time.clock, max(time.clock, clock)
+        before = time.clock
+        time.clock = max(time.clock, clock)
         if not before:
             for scheduler in self.schedulers.values():
                 scheduler.go_live()
@@ -124,18 +128,21 @@ class EventTimeLoop:
         clock = self.context.time.clock
         if clock and clock >= self._pace.catching_up_until:
             return clock
-        slowest = min(map(self.buffer.reached, self._pace.services or topics.TIMED_INPUTS.values()))
+        services = self._pace.services or topics.TIMED_INPUTS.values()
+        slowest = min(map(self.buffer.reached, services))
         return min(slowest, clock) if clock else slowest
 
     def _advance(self) -> None:
-        time, live = self.context.time, self.context.live
+        time = self.context.time
+        live = self.context.live
         horizon = max(self._horizon(), time.now)
         if horizon == time.now and not live:
             return
         # A live system acts on an entry at once. A replay must first know that no equal time will follow.
         entries_before = horizon + 1 if live else horizon
         while True:
-            step, entry_at = self._next_step(), self.buffer.next_at()
+            step = self._next_step()
+            entry_at = self.buffer.next_at()
             if entry_at is not None and entry_at < entries_before and (not step or entry_at < step.at):
                 time.now = max(time.now, entry_at)
                 self._pass_on(self._apply(self.buffer.pop()))
@@ -147,8 +154,8 @@ class EventTimeLoop:
                 return
 
     def _next_step(self) -> Step | None:
-        steps = filter(None, (scheduler.next_step() for scheduler in self.schedulers.values()))
-        return min(steps, key=lambda step: step.at, default=None)
+        steps = (scheduler.next_step() for scheduler in self.schedulers.values())
+        return min(filter(None, steps), key=lambda step: step.at, default=None)
 
     def _apply(self, entry: Input) -> list[RateChange]:
         if isinstance(entry, RateEntry):
@@ -176,13 +183,14 @@ class EventTimeLoop:
         now = self.context.time.now
         for name in self.context.scope.expected:
             scheduler = self.schedulers.get(name)
-            if scheduler and scheduler.cursor.next_day is None:
-                day = scheduler.calendar.preceding(local_day(now, scheduler.schedule.zone))
-                if scheduler.schedule.publication(day, self.context.rulebook) > now:
-                    day = scheduler.calendar.before(day)
-                if scheduler.schedule.publication(day, self.context.rulebook) > since:
-                    message = f"{name} is due for {day}, and has never had any input"
-                    self._outbox.notify(DraftNotice("no_input", "warning", message), name, day)
+            if scheduler is None or scheduler.cursor.next_day is not None:
+                continue
+            day = scheduler.calendar.preceding(local_day(now, scheduler.schedule.zone))
+            if scheduler.schedule.publication(day, self.context.rulebook) > now:
+                day = scheduler.calendar.before(day)
+            if scheduler.schedule.publication(day, self.context.rulebook) > since:
+                message = f"{name} is due for {day}, and has never had any input"
+                self._outbox.notify(DraftNotice("no_input", "warning", message), name, day)
 
     def _pass_on(self, changes: Iterable[RateChange]) -> None:
         """Has each family review the days that a changed rate can affect."""

@@ -12,7 +12,8 @@ class RateHistory:
     """`first` has the earliest day of each name that has any value."""
 
     def __init__(self, store: Store, table: str) -> None:
-        self._store, self._table = store, table
+        self._store = store
+        self._table = table
         self._series: dict[str, dict[date, Decimal]] = defaultdict(dict)
         self.first: dict[str, date] = {}
         for key, value in store.restored(table, Decimal, FixingKey):
@@ -33,10 +34,14 @@ class RateHistory:
 
     def remove(self, name: str, day: date) -> Decimal | None:
         """Takes a value out, and gives it. None where there was none."""
-        if (value := self._series[name].pop(day, None)) is not None:
-            self._store.put(self._table, FixingKey.of(name, day), None)
-            del self.first[name]
-            self.first |= {name: min(self._series[name])} if self._series[name] else {}
+        series = self._series[name]
+        value = series.pop(day, None)
+        if value is None:
+            return None
+        self._store.put(self._table, FixingKey.of(name, day), None)
+        del self.first[name]
+        if series:
+            self.first[name] = min(series)
         return value
 
     def _hold(self, name: str, day: date, value: Decimal) -> None:

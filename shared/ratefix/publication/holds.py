@@ -38,33 +38,46 @@ def screen(
 ) -> Screened:
     drafts = {FixingKey.of(draft.benchmark, draft.day): draft for draft in determination.drafts}
     policy = schedule.policy_on(day, view.rulebook)
-    failed = [check for check in determination.checks if check.passed is False]
-    against = {
-        key: checks
-        for key, draft in (drafts.items() if failed else ())
-        if (checks := [each for each in failed if policy.holds_together or each.benchmark == draft.benchmark])
-    }
+    against = _failed_checks(drafts, determination.checks, policy)
     failing = {key: _pending(drafts[key], checks) for key, checks in against.items()}
     for key in _approved(failing, ledger, policy):
         del failing[key]
         drafts[key] = _noted(drafts[key], ledger.decisions[key])
     replaced = False
     for key, decision in ledger.decisions.items():
-        if decision.kind != "approve" and (key in drafts or (key.day == day and not schedule.dated_by)):
+        if decision.kind == "approve":
+            continue
+        # An operator may also give a value to one of the day's fixings that could not be calculated.
+        if key in drafts or (key.day == day and not schedule.dated_by):
             blank = Draft(key.benchmark, day, "", "overridden", {})
             if draft := _decided(drafts.get(key, blank), decision, schedule, view):
-                drafts[key], replaced = draft, True
+                drafts[key] = draft
+                replaced = True
                 failing.pop(key, None)
     return Screened(drafts, failing, replaced, {key: against[key] for key in failing})
+
+
+def _failed_checks(
+    drafts: dict[FixingKey, Draft], checks: list[Check], policy: Policy
+) -> dict[FixingKey, list[Check]]:
+    """The failed checks that count against each draft. A draft with none is left out."""
+    failed = [check for check in checks if check.passed is False]
+    if not failed:
+        return {}
+    against = {}
+    for key, draft in drafts.items():
+        counted = [check for check in failed if policy.holds_together or check.benchmark == draft.benchmark]
+        if counted:
+            against[key] = counted
+    return against
 
 
 def _pending(draft: Draft, checks: list[Check]) -> Pending:
     """Where rates are held together, a check that failed on several of them is given as this one's."""
     own = [check for check in checks if check.benchmark == draft.benchmark]
     findings = {check.name: f"{check.finding}{check.disclosure}" for check in (*checks, *own)}
-    return Pending(
-        draft.value, {name: value for check in own for name, value in check.figures.items()}, findings
-    )
+    figures = {name: value for check in own for name, value in check.figures.items()}
+    return Pending(draft.value, figures, findings)
 
 
 def describe_failures(
@@ -78,17 +91,15 @@ def describe_failures(
     for key in keys:
         for check in screened.failed_checks[key]:
             by_name[check.name][check.benchmark] = check
-    first = [next(iter(checks.values())) for checks in by_name.values()]
-    text = " ".join(
-        f"Check {each.name}: {each.finding}{each.disclosure if disclose else ''}." for each in first
-    )
-    suspects = {
-        name
-        for checks in by_name.values()
-        for each in checks.values()
-        for name in each.figures.get("suspects", ())
-    }
-    return text, {
+    sentences = []
+    suspects: set[str] = set()
+    for checks in by_name.values():
+        first = next(iter(checks.values()))
+        disclosure = first.disclosure if disclose else ""
+        sentences.append(f"Check {first.name}: {first.finding}{disclosure}.")
+        for check in checks.values():
+            suspects.update(check.figures.get("suspects", ()))
+    return " ".join(sentences), {
         "checks": {name: list(checks) for name, checks in by_name.items()},
         "suspects": sorted(suspects),
     }
@@ -96,11 +107,13 @@ def describe_failures(
 
 def _approved(failing: dict[FixingKey, Pending], ledger: Ledger, policy: Policy) -> list[FixingKey]:
     """An operator approves one value. If it moves materially before it is published, the approval lapses."""
-    stands = {
-        key: key in ledger.published or not is_material(decision.value, pending.value, False, policy)
-        for key, pending in failing.items()
-        if (decision := ledger.decisions.get(key)) and decision.kind == "approve" and decision.value
-    }
+    stands = {}
+    for key, pending in failing.items():
+        decision = ledger.decisions.get(key)
+        if decision and decision.kind == "approve" and decision.value:
+            stands[key] = key in ledger.published or not is_material(
+                decision.value, pending.value, False, policy
+            )
     if policy.holds_together and not all(stands.values()):
         return []
     return [key for key in stands if stands[key]]
@@ -119,14 +132,14 @@ def _decided(draft: Draft, decision: Decision, schedule: Schedule, view: RatesVi
     """
     # The calculated value is replaced, so whatever it inherited no longer applies.
     inherited = ("warning", "rests_on_fallback")
-    draft = _noted(
-        replace(draft, detail={k: v for k, v in draft.detail.items() if k not in inherited}), decision
-    )
+    kept = {name: value for name, value in draft.detail.items() if name not in inherited}
+    draft = _noted(replace(draft, detail=kept), decision)
     if decision.value is not None:
         return replace(draft, value=decision.value, status="overridden")
     last = view.last_value(draft.benchmark, draft.day)
     if last is None:
         return None
-    value = rounded_text(last[1], schedule.places_of(draft.benchmark))
-    detail = {**draft.detail, "carried_from": last[0], **carried_mark(view, draft.benchmark, last[0])}
+    last_day, last_value = last
+    value = rounded_text(last_value, schedule.places_of(draft.benchmark))
+    detail = {**draft.detail, "carried_from": last_day, **carried_mark(view, draft.benchmark, last_day)}
     return replace(draft, value=value, status="carried", detail=detail)

@@ -72,11 +72,14 @@ class Ledger:
         self.days = store.table(f"{family}/pages", PublicationDay, date)
         self.chain_heads = store.table(f"{family}/accounts", ChainHead)
         self.decisions = store.table(f"{family}/decisions", Decision, FixingKey)
-        self.published = {key: entry for each in self.days.values() for key, entry in each.fixings.items()}
+        self.published = {
+            key: entry for record in self.days.values() for key, entry in record.fixings.items()
+        }
 
     def edit(self, day: date) -> PublicationDay:
         """Gives the day's record to be changed in place. It is saved with the next commit."""
-        record = self.days[day] = self.peek(day)
+        record = self.peek(day)
+        self.days[day] = record
         return record
 
     def peek(self, day: date) -> PublicationDay:
@@ -90,10 +93,15 @@ class Ledger:
     def before(self, benchmark: str, day: date) -> Published | None:
         """The last fixing before `day`, of a benchmark that is dated by its publication day."""
         head = self.chain_heads.get(benchmark)
-        if head is None or head.latest.day < day:
-            return head.latest if head else None
-        earlier = (FixingKey.of(benchmark, each) for each in sorted(self.days, reverse=True) if each < day)
-        return next(filter(None, map(self.published.get, earlier)), None)
+        if head is None:
+            return None
+        if head.latest.day < day:
+            return head.latest
+        for earlier in sorted(self.days, reverse=True):
+            key = FixingKey.of(benchmark, earlier)
+            if earlier < day and key in self.published:
+                return self.published[key]
+        return None
 
     def forget(self, before: date) -> None:
         for day in [day for day in self.days if day < before]:

@@ -12,7 +12,8 @@ from ratefix.publication.context import PublicationContext
 
 class Outbox:
     def __init__(self, messages: list[Message], context: PublicationContext) -> None:
-        self.messages, self._context = messages, context
+        self.messages = messages
+        self._context = context
 
     def send(self, topic: str, key: str, record: object) -> None:
         self.messages.append(Message(topic, key, encode(record)))

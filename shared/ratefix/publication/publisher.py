@@ -57,7 +57,10 @@ class Publisher:
         self, schedule: Schedule, context: PublicationContext, ledger: Ledger, rates: RateBook, outbox: Outbox
     ) -> None:
         self.ledger = ledger
-        self._schedule, self._context, self._rates, self._outbox = schedule, context, rates, outbox
+        self._schedule = schedule
+        self._context = context
+        self._rates = rates
+        self._outbox = outbox
 
     def screen(self, day: date, determination: Determination) -> Screened:
         return screen(day, determination, self._schedule, self.ledger, self._rates)
@@ -80,7 +83,8 @@ class Publisher:
         Given a `cause`, it also decides what to do about each published value that now differs. `ordered`
         are the fixings that an operator's command names.
         """
-        record, published = self.ledger.edit(day), self.ledger.published
+        record = self.ledger.edit(day)
+        published = self.ledger.published
         screened = self.screen(day, determination)
         for notice in determination.notices:
             self.notify_once(day, notice)
@@ -90,15 +94,11 @@ class Publisher:
         self._mark(day, fresh, screened)
         self._publish(record, fresh, determination.version, None)
         self._escalate(day, fresh)
-        restated = (
-            self._restate(day, record, screened, determination.version, cause, ordered) if cause else {}
-        )
+        restated: Drafts = {}
+        if cause:
+            restated = self._restate(day, record, screened, determination.version, cause, ordered)
         self._compare_with_supplied(day, free.values())
-        waiting = [
-            name for each in determination.notices if each.code in _OUTSTANDING for name in each.benchmarks
-        ]
-        record.outstanding = [name for name in waiting if FixingKey.of(name, day) not in published]
-        record.outstanding = list(dict.fromkeys(record.outstanding + benchmarks_of(record.held)))
+        record.outstanding = self._outstanding(day, record, determination.notices)
         if fresh or record.held or restated:
             self._send_workings(day, record, determination)
         changes = [
@@ -114,11 +114,14 @@ class Publisher:
         self._outbox.notify(
             DraftNotice("skipped", "warning", f"{family} is not published on {day}"), family, day
         )
-        return [
-            self._rates.set_skipped(name, day, last[1])
-            for name in self._schedule.benchmarks
-            if name in SOURCES and (last := self._rates.last_value(name, day))
-        ]
+        changes = []
+        for name in self._schedule.benchmarks:
+            if name not in SOURCES:
+                continue
+            if last := self._rates.last_value(name, day):
+                _, value = last
+                changes.append(self._rates.set_skipped(name, day, value))
+        return changes
 
     def notify(self, day: date, notice: DraftNotice) -> None:
         self._outbox.notify(notice, self._schedule.family, day)
@@ -131,14 +134,24 @@ class Publisher:
             record.notified.append(digest)
             self.notify(day, notice)
 
+    def _outstanding(self, day: date, record: PublicationDay, notices: list[DraftNotice]) -> list[str]:
+        """The benchmarks that are due and not out: those that lack input, and then those that are held."""
+        waiting: list[str] = []
+        for notice in notices:
+            if notice.code in _OUTSTANDING:
+                waiting += notice.benchmarks
+        unpublished = [name for name in waiting if FixingKey.of(name, day) not in self.ledger.published]
+        return list(dict.fromkeys(unpublished + benchmarks_of(record.held)))
+
     def _hold(self, day: date, record: PublicationDay, screened: Screened) -> None:
         attended = self._context.is_attended(self._schedule.family, day)
         failing = screened.failing.items() if attended else ()
         record.held = {key: pending for key, pending in failing if key not in self.ledger.published}
         # A wait for a partition has a notice of its own, and needs no operator.
-        if names := benchmarks_of(
-            key for key, each in record.held.items() if UPSTREAM_LAGGING not in each.findings
-        ):
+        for_operator = [
+            key for key, pending in record.held.items() if UPSTREAM_LAGGING not in pending.findings
+        ]
+        if names := benchmarks_of(for_operator):
             # The values stay out of this notice, which can come before their publication time.
             findings, detail = describe_failures(screened, record.held, disclose=False)
             message = f"{listed(names)} for {day}: held after a failed check, until an operator decides"
@@ -151,10 +164,8 @@ class Publisher:
                 failed = list(screened.failing[key].findings)
                 mark = {"warning": "published despite a failed check", "failed_checks": failed}
                 drafts[key].detail = drafts[key].detail | mark
-            names, (findings, detail) = (
-                benchmarks_of(unchecked),
-                describe_failures(screened, unchecked, disclose=True),
-            )
+            names = benchmarks_of(unchecked)
+            findings, detail = describe_failures(screened, unchecked, disclose=True)
             message = f"{listed(names)} for {day}: published despite a failed check, with no operator"
             self.notify_once(
                 day, DraftNotice("check_failed", "warning", f"{message}. {findings}", names, detail)
@@ -162,11 +173,11 @@ class Publisher:
 
     def _publish(self, record: PublicationDay, drafts: Drafts, version: str, reason: str | None) -> None:
         """A `reason` makes each draft the next revision of its fixing."""
-        ledger, stamp = self.ledger, self._context.stamp()
+        ledger = self.ledger
+        stamp = self._context.stamp()
         for key, draft in drafts.items():
-            benchmark, streak = draft.benchmark, 0
-            if draft.status in FALLBACK_STATUSES:
-                streak = 1 + (last.streak if (last := ledger.before(benchmark, draft.day)) else 0)
+            benchmark = draft.benchmark
+            streak = self._fallback_streak(draft) if draft.status in FALLBACK_STATUSES else 0
             revision = 0 if reason is None else ledger.published[key].revision + 1
             head = ledger.chain_heads.rows.get(benchmark)
             fixing = Fixing(
@@ -184,11 +195,17 @@ class Publisher:
             raw, digest = seal(encode(fixing))
             self._outbox.messages.append(Message(topics.FIXINGS, key, raw))
             entry = Published(draft.day, draft.value, draft.status, revision, streak)
-            record.fixings[key] = ledger.published[key] = entry
+            record.fixings[key] = entry
+            ledger.published[key] = entry
             latest = head.latest if head and head.latest.day > draft.day else entry
             ledger.chain_heads[benchmark] = ChainHead(latest, digest)
             if benchmark in BUILT_ON:
                 self._rates.note_doubt(draft)
+
+    def _fallback_streak(self, fallback: Draft) -> int:
+        """The number of days running, up to and including this one, that are fallbacks."""
+        last = self.ledger.before(fallback.benchmark, fallback.day)
+        return last.streak + 1 if last else 1
 
     def _escalate(self, day: date, fresh: Drafts) -> None:
         limit = self._context.rulebook.on(day).control.escalate_after_days
@@ -211,7 +228,8 @@ class Publisher:
         attended = self._context.is_attended(schedule.family, day)
         changes: dict[Verdict, dict[FixingKey, Any]] = defaultdict(dict)
         for key, draft in screened.drafts.items():
-            if (entry := record.fixings.get(key)) and entry.value != draft.value:
+            entry = record.fixings.get(key)
+            if entry and entry.value != draft.value:
                 material = is_material(entry.value, draft.value, draft.benchmark in schedule.levels, policy)
                 outcome = verdict(material, cause, key in ordered, day, schedule.zone, policy)
                 if outcome is Verdict.RESTATE and attended and key in screened.failing and key not in ordered:
@@ -226,25 +244,29 @@ class Publisher:
             self._mark(day, {key: draft for key, draft in restated.items() if key not in ordered}, screened)
         self._publish(record, restated, version, str(cause))
         for outcome, figures in changes.items():
-            (severity, text), names = _VERDICT_NOTICES[outcome], benchmarks_of(figures)
+            severity, text = _VERDICT_NOTICES[outcome]
+            names = benchmarks_of(figures)
             message = f"{listed(names)} of {day}: {text} ({cause})"
-            notice = DraftNotice(
-                outcome.value, severity, message, names, {str(k): v for k, v in figures.items()}
-            )
-            (self.notify if outcome is Verdict.RESTATE else self.notify_once)(day, notice)
+            detail = {str(key): values for key, values in figures.items()}
+            notice = DraftNotice(outcome.value, severity, message, names, detail)
+            if outcome is Verdict.RESTATE:
+                self.notify(day, notice)
+            else:
+                self.notify_once(day, notice)
         return restated
 
     def _compare_with_supplied(self, day: date, drafts: Iterable[Draft]) -> None:
         for draft in drafts:
-            if (official := self._rates.supplied(draft.benchmark).get(draft.day)) is not None:
-                last_place = Decimal(10) ** -self._schedule.places_of(draft.benchmark)
-                if abs(Decimal(draft.value) - official) > draft.slack * last_place:
-                    message = (
-                        f"{draft.benchmark} for {draft.day} is {draft.value}, and was supplied as {official}"
-                    )
-                    self.notify_once(
-                        day, DraftNotice("differs_from_supplied", "warning", message, [draft.benchmark])
-                    )
+            official = self._rates.supplied(draft.benchmark).get(draft.day)
+            if official is None:
+                continue
+            last_place = Decimal(10) ** -self._schedule.places_of(draft.benchmark)
+            if abs(Decimal(draft.value) - official) > draft.slack * last_place:
+                message = (
+                    f"{draft.benchmark} for {draft.day} is {draft.value}, and was supplied as {official}"
+                )
+                notice = DraftNotice("differs_from_supplied", "warning", message, [draft.benchmark])
+                self.notify_once(day, notice)
 
     def _send_workings(self, day: date, record: PublicationDay, determination: Determination) -> None:
         if self._context.scope.workings:

@@ -44,7 +44,8 @@ class RateBook(RatesView):
     """
 
     def __init__(self, store: Store, context: PublicationContext, ledgers: Mapping[str, Ledger]) -> None:
-        self._context, self._ledgers = context, ledgers
+        self._context = context
+        self._ledgers = ledgers
         self._supplied = RateHistory(store, "supplied")
         self._own = RateHistory(store, "own")
         # For a day that an operator has skipped, the last value before it.
@@ -61,7 +62,9 @@ class RateBook(RatesView):
 
     def note_doubt(self, draft: Draft) -> None:
         """Remembers whether a value that has just been published is unsound. A sound revision clears that."""
-        name, day, corrections = draft.benchmark, draft.day, self.rulebook.on(draft.day).corrections
+        name = draft.benchmark
+        day = draft.day
+        corrections = self.rulebook.on(draft.day).corrections
         doubt = Doubt(
             marked="marks_follow" in corrections and "warning" in draft.detail,
             fallback="supplied_before_fallback" in corrections and draft.status in FALLBACK_STATUSES,
@@ -136,7 +139,8 @@ class RateBook(RatesView):
         return self._supplied.recent(SOFR, before, days)
 
     def input_rate(self, name: str, day: date) -> Decimal | None:
-        return (self._supplied if self._takes_supplied(name, day) else self._own)[name].get(day)
+        history = self._supplied if self._takes_supplied(name, day) else self._own
+        return history[name].get(day)
 
     def _takes_supplied(self, name: str, day: date) -> bool:
         if day not in self._supplied[name]:
@@ -172,14 +176,19 @@ class RateBook(RatesView):
 
     def is_marked(self, name: str, day: date) -> bool:
         doubt = self._doubts[name].get(day)
-        return bool(doubt and doubt.marked and not (doubt.fallback and day in self._supplied[name]))
+        if doubt is None or not doubt.marked:
+            return False
+        is_replaced = doubt.fallback and day in self._supplied[name]
+        return not is_replaced
 
     def inherited(self, name: str, first: date, last: date) -> dict[str, str]:
         detail: dict[str, str] = {}
         for day, doubt in sorted(self._doubts[name].items(), reverse=True):
             if first <= day <= last and not self._takes_supplied(name, day):
-                detail |= inherited_warning(name, day) if doubt.marked else {}
-                detail |= {"rests_on_fallback": f"{name} for {day}"} if doubt.fallback else {}
+                if doubt.marked:
+                    detail |= inherited_warning(name, day)
+                if doubt.fallback:
+                    detail["rests_on_fallback"] = f"{name} for {day}"
         return detail
 
     def is_held(self, name: str, day: date) -> bool:

@@ -54,7 +54,8 @@ class ReorderBuffer:
 
     def watermarks(self, services: Iterable[str] = topics.TIMED_INPUTS.values()) -> dict[str, int]:
         """The time that each partition of these services has reached, or 0 if it has never reported."""
-        counts, reached = self._watermarks.partitions, self._watermarks.reached
+        counts = self._watermarks.partitions
+        reached = self._watermarks.reached
         origins = (
             f"{service}/{partition}" for service in services for partition in range(counts.get(service, 1))
         )
@@ -72,5 +73,6 @@ class ReorderBuffer:
         return self._order[0][0] if self._order else None
 
     def pop(self) -> Input:
-        entry: Input = self._waiting.pop(heapq.heappop(self._order)[2])
+        _, _, key = heapq.heappop(self._order)
+        entry: Input = self._waiting.pop(key)
         return entry

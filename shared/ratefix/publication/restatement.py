@@ -63,13 +63,21 @@ def verdict(
     policy never restates automatically, an operator may restate even an immaterial change.
     """
 
-    def before(deadline: time | None, through_that_minute: bool = False) -> bool:
-        return deadline is None or cause.at < instant_at(day, deadline, zone) + through_that_minute * MINUTE
+    def before(deadline: time | None, extra: int = 0) -> bool:
+        return deadline is None or cause.at < instant_at(day, deadline, zone) + extra
 
-    if not material and not (by_operator and not policy.automatic):
+    def within(last_minute: time | None) -> bool:
+        return before(last_minute, extra=MINUTE)
+
+    at_discretion = by_operator and not policy.automatic
+    if not material and not at_discretion:
         return Verdict.IMMATERIAL
-    if not before(policy.last_minute, through_that_minute=True):
+    if not within(policy.last_minute):
         return Verdict.TOO_LATE
-    revision = cause.is_sofr_revision and policy.revision_last_minute is not None
-    in_time = before(policy.revision_last_minute, True) if revision else before(policy.automatic_before)
-    return Verdict.RESTATE if by_operator or (policy.automatic and in_time) else Verdict.FLAG
+    if cause.is_sofr_revision and policy.revision_last_minute is not None:
+        in_time = within(policy.revision_last_minute)
+    else:
+        in_time = before(policy.automatic_before)
+    if by_operator or (policy.automatic and in_time):
+        return Verdict.RESTATE
+    return Verdict.FLAG

@@ -70,14 +70,19 @@ class FamilyScheduler:
         buffer: ReorderBuffer,
         store: Store,
     ) -> None:
-        self.family, self.schedule, self.name = family, family.schedule, family.schedule.family
-        self.publisher, self.ledger = publisher, publisher.ledger
-        self.context, self._buffer = context, buffer
+        self.family = family
+        self.schedule = family.schedule
+        self.name = family.schedule.family
+        self.publisher = publisher
+        self.ledger = publisher.ledger
+        self.context = context
+        self._buffer = buffer
         self.cursor = store.cell(f"{self.name}/cursor", Cursor)
         self.calendar = self.schedule.calendar(context.rulebook)
         # The next day with its close and its publication time, which are asked for at every journal record.
         self._times: tuple[date | None, int | None, int] = (None, None, 0)
-        if (day := self.cursor.next_day) and context.rulebook.corrects("closed_days", day):
+        day = self.cursor.next_day
+        if day and context.rulebook.corrects("closed_days", day):
             # The day may have been made a holiday since it was chosen.
             self._skip_to(day)
 
@@ -93,7 +98,8 @@ class FamilyScheduler:
 
     def go_live(self) -> None:
         """Goes on from today. The days between the end of a replay and today are not made up."""
-        self.cursor.last_day, self.cursor.gaps = None, []
+        self.cursor.last_day = None
+        self.cursor.gaps = []
         if self.cursor.next_day:
             self._skip_to(local_day(self.context.time.clock, self.schedule.zone))
 
@@ -119,14 +125,16 @@ class FamilyScheduler:
         return self.cursor.next_day is not None and day < self.cursor.next_day
 
     def next_step(self) -> Step | None:
-        cursor, steps = self.cursor, []
+        cursor = self.cursor
+        steps = []
         if cursor.review:
             steps.append(Step(cursor.review.at, self._review))
         if cursor.waiting and not self._lagging(cursor.waiting[0]):
             steps.append(Step(self.context.time.now, self._catch_up))
         if cursor.timers:
             steps.append(Step(cursor.timers[0][0], self._fire_timer))
-        if (day := cursor.next_day) and day <= (cursor.last_day or day):
+        day = cursor.next_day
+        if day and (cursor.last_day is None or day <= cursor.last_day):
             if self._times[0] != day:
                 self._times = (
                     day,
@@ -142,33 +150,28 @@ class FamilyScheduler:
     def determine(self, day: date) -> Determination:
         """Calculates a day. While an upstream partition lags, each value fails a check, and so is held."""
         determination = self.family.determine(day, self.ledger.peek(day).excluded)
-        if day in self.cursor.waiting and (lagging := self._lagging(day)):
+        lagging = self._lagging(day) if day in self.cursor.waiting else []
+        if lagging:
             finding = f"its input is not complete, and it waits for {listed(lagging)} to catch up"
             determination.checks = [
-                Check(each.benchmark, UPSTREAM_LAGGING, False, {"partitions": lagging}, finding)
-                for each in determination.drafts
+                Check(draft.benchmark, UPSTREAM_LAGGING, False, {"partitions": lagging}, finding)
+                for draft in determination.drafts
             ]
             # What the family has to say of this day, such as that it had no trades, may not be true.
             message = f"{self.name} for {day} waits: {finding}"
+            names = list(self.schedule.benchmarks)
             determination.notices = [
-                DraftNotice(
-                    "upstream_lagging",
-                    "warning",
-                    message,
-                    list(self.schedule.benchmarks),
-                    {"partitions": lagging},
-                )
+                DraftNotice(UPSTREAM_LAGGING, "warning", message, names, {"partitions": lagging})
             ]
         return determination
 
     def _lagging(self, day: date) -> list[str]:
         """The partitions that have not yet read all that came before the day's publication time."""
         rulebook = self.context.rulebook
-        if (
-            not self.context.live
-            or self.family.derived
-            or (minutes := rulebook.on(day).control.max_lag_minutes) is None
-        ):
+        if not self.context.live or self.family.derived:
+            return []
+        minutes = rulebook.on(day).control.max_lag_minutes
+        if minutes is None:
             return []
         needed = max(self.schedule.publication(day, rulebook) - minutes * MINUTE, self.family.close(day) or 0)
         reached = self._buffer.watermarks(dict.fromkeys((self.family.upstream, "reference")))
@@ -188,7 +191,9 @@ class FamilyScheduler:
             return []
         if self.is_past(day):
             return self._offer(day, cause, ordered)
-        return self._preview() if self.cursor.previewed and day == self.cursor.next_day else []
+        if self.cursor.previewed and day == self.cursor.next_day:
+            return self._preview()
+        return []
 
     def _offer(
         self, day: date, cause: Cause | None = None, ordered: Collection[FixingKey] = ()
@@ -203,7 +208,8 @@ class FamilyScheduler:
         return not self.context.live or self._buffer.reached(self.family.upstream) >= close
 
     def _preview(self) -> list[RateChange]:
-        day, self.cursor.previewed = self.cursor.next_day, True
+        day = self.cursor.next_day
+        self.cursor.previewed = True
         assert day is not None
         wanted = self.context.scope.indicative or self.context.is_attended(self.name, day)
         if wanted and not self.ledger.peek(day).skipped:
@@ -211,10 +217,14 @@ class FamilyScheduler:
         return []
 
     def _publish(self) -> list[RateChange]:
-        cursor, day, rulebook = self.cursor, self.cursor.next_day, self.context.rulebook
+        cursor = self.cursor
+        day = self.cursor.next_day
+        rulebook = self.context.rulebook
         assert day is not None
-        cursor.next_day, cursor.previewed = self.calendar.after(day), False
-        cursor.waiting += [day] * bool(self._lagging(day))
+        cursor.next_day = self.calendar.after(day)
+        cursor.previewed = False
+        if self._lagging(day):
+            cursor.waiting.append(day)
         changes = self.publisher.skip(day) if self.ledger.edit(day).skipped else self._offer(day)
         if self.ledger.peek(day).outstanding and self.context.is_attended(self.name, day):
             wait = self.schedule.policy_on(day, rulebook).alert_after_minutes * MINUTE
@@ -222,7 +232,7 @@ class FamilyScheduler:
             day_end = midnight(day + ONE_DAY, self.schedule.zone)
             cursor.timers = sorted([*cursor.timers, (alert, "alert", day), (day_end, "carry", day)])
         oldest = self.calendar.before(day, REVIEW_DAYS - 1)
-        cursor.waiting = [each for each in cursor.waiting if each >= oldest]
+        cursor.waiting = [late_day for late_day in cursor.waiting if late_day >= oldest]
         self.ledger.forget(oldest)
         self.family.forget(oldest)
         self._pass_over_gaps()
@@ -240,12 +250,14 @@ class FamilyScheduler:
                 )
 
     def _review(self) -> list[RateChange]:
-        review, self.cursor.review = self.cursor.review, None
+        review = self.cursor.review
+        self.cursor.review = None
         assert review is not None
-        days = sorted(
-            day for day in {*self.ledger.days, self.cursor.next_day or review.first} if day >= review.first
-        )
-        return [change for day in days for change in self.reconsider(day, review.cause)]
+        changes = []
+        for day in sorted({*self.ledger.days, self.cursor.next_day or review.first}):
+            if day >= review.first:
+                changes += self.reconsider(day, review.cause)
+        return changes
 
     def _fire_timer(self) -> list[RateChange]:
         _, kind, day = self.cursor.timers.pop(0)
@@ -256,7 +268,8 @@ class FamilyScheduler:
                 day, DraftNotice("late_publication", "warning", message, record.outstanding)
             )
         elif kind == "carry" and record.held:
-            reason, names = "no operator decided by the end of the day", benchmarks_of(record.held)
+            reason = "no operator decided by the end of the day"
+            names = benchmarks_of(record.held)
             self.ledger.decisions.update(dict.fromkeys(record.held, Decision("carry", reason)))
             message = f"{listed(names)} for {day}: {reason}, so the last value is carried"
             self.publisher.notify_once(day, DraftNotice("hold_expired", "warning", message, names))
@@ -266,7 +279,8 @@ class FamilyScheduler:
     def _skip_to(self, day: date) -> None:
         day = self.calendar.following(day)
         if day > (self.cursor.next_day or date.min):
-            self.cursor.next_day, self.cursor.previewed = day, False
+            self.cursor.next_day = day
+            self.cursor.previewed = False
 
     def _next_minute(self) -> int:
         return floor_minute(self.context.time.now) + MINUTE

@@ -1,35 +1,36 @@
 """Describes the state of the fixing service, for `ratefix status`, `operate list` and the board."""
 
 from datetime import date
+from typing import Literal
 
 from ratefix.calendars import ONE_DAY, Calendar
+from ratefix.events.keys import FixingKey
 from ratefix.events.outputs import FixingStatus, NextDue, PendingFixing, RateCover, SuppliedValue
 from ratefix.publication.event_loop import EventTimeLoop
+from ratefix.publication.ledger import Pending
 from ratefix.publication.scheduler import FamilyScheduler
 from ratefix.sofr import SOFR
 from ratefix.term_sofr.rates import TENOR_MONTHS
 from ratefix.timestamps import format_instant
 
-_MOST_MISSING, _MOST_PENDING = 10, 2000
+_MOST_MISSING = 10
+_MOST_PENDING = 2000
 
 
 def pending_fixings(loop: EventTimeLoop) -> list[PendingFixing]:
     """The fixings, and the changes to SOFR, that wait for an operator."""
-    fixings = [
-        PendingFixing(
-            key.benchmark,
-            key.day,
-            "held" if pending is day.held else "flagged",
-            each.value,
-            each.figures,
-            each.findings,
-        )
-        for scheduler in loop.schedulers.values()
-        for day in scheduler.ledger.days.rows.values()
-        for pending in (day.held, day.flagged)
-        for key, each in pending.items()
-    ]
+    fixings = []
+    for scheduler in loop.schedulers.values():
+        for record in scheduler.ledger.days.rows.values():
+            for key, pending in record.held.items():
+                fixings.append(_pending_fixing(key, "held", pending))
+            for key, pending in record.flagged.items():
+                fixings.append(_pending_fixing(key, "flagged", pending))
     return fixings + loop.supplied.pending()[-_MOST_PENDING:]
+
+
+def _pending_fixing(key: FixingKey, state: Literal["held", "flagged"], pending: Pending) -> PendingFixing:
+    return PendingFixing(key.benchmark, key.day, state, pending.value, pending.figures, pending.findings)
 
 
 class StatusWriter:
@@ -43,7 +44,8 @@ class StatusWriter:
         self._covers: dict[str, tuple[set[date], RateCover]] = {}
 
     def status(self, pending: list[PendingFixing]) -> FixingStatus:
-        loop, rulebook = self._loop, self._loop.context.rulebook
+        loop = self._loop
+        rulebook = self._loop.context.rulebook
         return FixingStatus(
             pending=pending,
             live=loop.context.live,
@@ -60,38 +62,39 @@ class StatusWriter:
     def supplied(self, everything: bool) -> list[SuppliedValue]:
         """The official values that have changed since the last call, or all of them."""
         rates = self._loop.rates
-        keys = [
-            *rates.unreported,
-            *(key for key in (rates.all_supplied() if everything else ()) if key[0] != SOFR),
-        ]
+        keys = list(rates.unreported)
+        if everything:
+            keys += [(name, day) for name, day in rates.all_supplied() if name != SOFR]
         rates.unreported.clear()
         values = {(name, day): rates.supplied(name).get(day) for name, day in keys}
         return [SuppliedValue(*key, None if value is None else f"{value:f}") for key, value in values.items()]
 
     def _cover(self, name: str, calendar: Calendar) -> RateCover:
         days = self._loop.rates.days_of(name)
-        if name not in self._covers or self._covers[name][0] != days:
-            first, last = min(days, default=None), max(days, default=None)
-            missing = (
-                [day for day in calendar.days(first, last + ONE_DAY) if day not in days]
-                if first and last
-                else []
-            )
-            self._covers[name] = (
-                days,
-                RateCover(name, first, last, len(days), missing[-_MOST_MISSING:], len(missing)),
-            )
-        return self._covers[name][1]
+        known_days, cover = self._covers.get(name, (None, None))
+        if cover is None or known_days != days:
+            cover = _rate_cover(name, days, calendar)
+            self._covers[name] = (days, cover)
+        return cover
+
+
+def _rate_cover(name: str, days: set[date], calendar: Calendar) -> RateCover:
+    if not days:
+        return RateCover(name, None, None, 0, [], 0)
+    first = min(days)
+    last = max(days)
+    missing = [day for day in calendar.days(first, last + ONE_DAY) if day not in days]
+    return RateCover(name, first, last, len(days), missing[-_MOST_MISSING:], len(missing))
 
 
 def _next_due(scheduler: FamilyScheduler) -> NextDue:
-    day, late = (
-        scheduler.cursor.next_day,
-        [name for each in scheduler.ledger.days.values() for name in each.outstanding],
-    )
-    is_due = day is not None and day <= (scheduler.cursor.last_day or day)
-    at = scheduler.schedule.publication(day, scheduler.context.rulebook) if day and is_due else 0
-    return NextDue(scheduler.name, day, _time(at), list(dict.fromkeys(late)))
+    day = scheduler.cursor.next_day
+    last_day = scheduler.cursor.last_day
+    at = None
+    if day and (last_day is None or day <= last_day):
+        at = _time(scheduler.schedule.publication(day, scheduler.context.rulebook))
+    late = [name for record in scheduler.ledger.days.values() for name in record.outstanding]
+    return NextDue(scheduler.name, day, at, list(dict.fromkeys(late)))
 
 
 def _time(instant: int) -> str | None:

@@ -28,14 +28,19 @@ class SuppliedRates:
     """
 
     def __init__(self, store: Store, context: PublicationContext, rates: RateBook, outbox: Outbox) -> None:
-        self._context, self._rates, self._outbox = context, rates, outbox
+        self._context = context
+        self._rates = rates
+        self._outbox = outbox
         self._waiting = store.table("unconfirmed", Decimal, FixingKey)
         # The value that each revision replaced, which a withdrawal brings back.
         self._replaced = RateHistory(store, "replaced")
 
     def add(self, entry: RateEntry) -> list[RateChange]:
-        name, day, value = entry.name, entry.day, entry.value
-        key, before = FixingKey.of(name, day), self._rates.supplied(name).get(day)
+        name = entry.name
+        day = entry.day
+        value = entry.value
+        key = FixingKey.of(name, day)
+        before = self._rates.supplied(name).get(day)
         if before == value:
             self._waiting.pop(key, None)
             return []
@@ -66,16 +71,19 @@ class SuppliedRates:
         if command.action == "approve" and all(key in self._waiting for key in keys):
             act = self._approve
         elif command.action == "withdraw":
-            act, keys = (
-                self._withdraw,
-                [key for key in keys if key.day in self._rates.supplied(key.benchmark)],
-            )
+            act = self._withdraw
+            keys = [key for key in keys if key.day in self._rates.supplied(key.benchmark)]
             if not keys:
                 raise Refused("no such value has been supplied")
         else:
             raise Refused("a SOFR can only be withdrawn, or approved where a change to it is held")
         cause = Cause(self._context.time.now, (f"operator: {command.reason}",), SOFR in command.benchmarks)
-        return lambda: [change._replace(cause=cause) for change in filter(None, map(act, keys))]
+
+        def effect() -> list[RateChange]:
+            changes = [act(key) for key in keys]
+            return [change._replace(cause=cause) for change in changes if change is not None]
+
+        return effect
 
     def _approve(self, key: FixingKey) -> RateChange:
         return self._set(key, self._waiting.pop(key))
@@ -84,12 +92,14 @@ class SuppliedRates:
         """Drops a change that is held. Failing that, it goes back to the value before, or to none."""
         if self._waiting.pop(key, None) is not None:
             return None
-        if (earlier := self._replaced.remove(key.benchmark, key.day)) is not None:
+        earlier = self._replaced.remove(key.benchmark, key.day)
+        if earlier is not None:
             return self._rates.set_supplied(key.benchmark, key.day, earlier)
         return self._rates.remove_supplied(key.benchmark, key.day)
 
     def _needs_operator(self, key: FixingKey) -> bool:
-        rulebook, now = self._context.rulebook, self._context.time.now
+        rulebook = self._context.rulebook
+        now = self._context.time.now
         if key.benchmark != SOFR or not self._context.live or not self._is_corrected():
             return False
         return now >= midnight(rulebook.sofr.after(key.day) + ONE_DAY, NEW_YORK)
@@ -98,8 +108,10 @@ class SuppliedRates:
         return self._context.rulebook.corrects("old_sofr", local_day(self._context.time.now, NEW_YORK))
 
     def _set(self, key: FixingKey, value: Decimal) -> RateChange:
-        name, day = key.benchmark, key.day
-        if (before := self._rates.supplied(name).get(day)) is not None:
+        name = key.benchmark
+        day = key.day
+        before = self._rates.supplied(name).get(day)
+        if before is not None:
             if self._is_corrected():
                 self._replaced.set(name, day, before)
             message = f"{name} for {day} was revised from {before} to {value}"

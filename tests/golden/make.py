@@ -1,9 +1,11 @@
 """Writes one release's golden files, all from simulated or made-up data.
 
-Run it once for each release, with that release's code, and never again for that release:
+Run it once for each release, with that release's code and its own copy of this script. Then add the commit to
+`RELEASES` in tests/support/golden.py. A release's files are never made again.
 
-    git archive COMMIT | tar -x -C FOLDER
-    PYTHONPATH=FOLDER:FOLDER/shared:FOLDER/services python -P tests/golden/make.py tests/golden/COMMIT
+    git worktree add ../release COMMIT
+    make -C ../release .venv/dev
+    PYTHONPATH=$PWD/../release ../release/.venv/bin/python -P -m tests.golden.make tests/golden/COMMIT
 """
 
 import gzip
@@ -16,12 +18,12 @@ from decimal import Decimal
 from pathlib import Path
 
 import griffe
-from ratefix.instants import MINUTE, parse_instant
-from ratefix_services.runtime.broker import LocalKafka, free_port
 
 from ratefix.events import topics
+from ratefix.timestamps import MINUTE, parse_instant
 from ratefix_services.clock.service import send_time
 from ratefix_services.gateways.producer import GatewayProducer
+from ratefix_services.local.broker import LocalKafka, free_port
 from ratefix_services.runtime import clients
 from ratefix_services.runtime.subscriber import read_all
 from ratefix_services.services import SERVICES
@@ -200,6 +202,7 @@ def write_names(path):
 
 if __name__ == "__main__":
     target = Path(sys.argv[1]).resolve()
+    target.mkdir()
     with tempfile.TemporaryDirectory() as scratch:
         write_archive(target / "ordinary-days.jsonl.gz", ordinary_days(), Path(scratch))
         only = "--only=TERM-*", "--only=RFR-*", "--only=USDCFIFCTSA3M=", "--only=USDSOFR="

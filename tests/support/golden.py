@@ -9,7 +9,7 @@ from ratefix.events import topics
 from tests.support.pipeline import System
 
 # Each release's folder, with the version of the conventions that it had.
-RELEASES = {"bd21b03": "1"}
+RELEASES = {"bd21b03": "1", "4246502": "2"}
 FOLDER = Path(__file__).parent.parent / "golden"
 # As the services ran when their topics were dumped.
 PARTITIONS, SETTINGS = 2, {"grace_seconds": 0}

@@ -48,9 +48,9 @@ def test_what_the_old_release_held_is_listed_at_once(release):
     assert (message.topic, pending) == (topics.STATUS, [(name, WED, "held") for name in TERM.split()])
 
 
-@pytest.mark.parametrize("release", RELEASES)
-def test_the_boards_old_tables_open(release):
-    dump = rows(release, "topics")
+def test_the_boards_old_tables_open():
+    # Later releases keep no tables on Kafka.
+    dump = rows("bd21b03", "topics")
     tables = {
         name: {
             row["key"].strip('"'): row["value"].encode()

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from datetime import time
 from itertools import accumulate, pairwise
 from math import floor
-from random import Random
 
 from ratefix.contracts import Contract
 from ratefix.events.inputs import Bust, Quote, Trade
 from ratefix.simulation.path import RatePath
+from ratefix.simulation.seeded import Random
 from ratefix.term_sofr.window import Window
 from ratefix.timestamps import CHICAGO, MINUTE, SECOND, format_instant, instant_at
 

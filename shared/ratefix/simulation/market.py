@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterator
 from datetime import date, timedelta
 from decimal import Decimal
-from random import Random
 
 from msgspec import Struct
 
@@ -15,6 +14,7 @@ from ratefix.rulebook import Rulebook
 from ratefix.simulation.futures import FuturesDay
 from ratefix.simulation.path import HISTORY, RatePath
 from ratefix.simulation.repo import RepoDesk
+from ratefix.simulation.seeded import Random
 from ratefix.sofr import SOFR
 from ratefix.term_sofr.window import window_on
 

@@ -3,7 +3,6 @@
 from bisect import bisect_left
 from datetime import date, timedelta
 from decimal import Decimal
-from random import Random
 
 from ratefix import fomc
 from ratefix.calendars import add_months
@@ -11,6 +10,7 @@ from ratefix.compounding import YEAR_PERCENT, accruals
 from ratefix.contracts import Contract
 from ratefix.decimals import rounded
 from ratefix.rulebook import Rulebook
+from ratefix.simulation.seeded import Random
 
 # Long enough for a 12-month rate in arrears with a 10-day lookback on the first simulated day.
 HISTORY = timedelta(days=400)

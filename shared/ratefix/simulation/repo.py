@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from datetime import date, time
 from itertools import cycle
-from random import Random
 
 from msgspec.structs import replace
 
 from ratefix.events.inputs import Heartbeat, RepoCancel, RepoTrade
 from ratefix.repo.markets import MARKET_OF_COUNTRY, MARKETS, RepoMarket, venues_of
 from ratefix.rulebook import Rulebook
+from ratefix.simulation.seeded import Random
 from ratefix.timestamps import HOUR, MINUTE, format_instant, instant_at, parse_instant
 
 RepoRecord = RepoTrade | RepoCancel | Heartbeat

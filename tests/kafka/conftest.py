@@ -2,6 +2,7 @@ import pytest
 
 from ratefix_services.local import jars
 from ratefix_services.local.broker import LocalKafka, free_port
+from tests.support.brokers import QUICK_JVM
 from tests.support.cluster import Cluster
 from tests.support.tools import unavailable
 
@@ -11,8 +12,7 @@ def java():
     if missing := jars.missing_tools(jars.kafka_pom()):
         unavailable(f"Kafka needs Java and Maven; not found: {', '.join(missing)}")
     with pytest.MonkeyPatch.context() as patch:
-        # A test's broker lives too briefly to earn back the time of Java's optimising compiler.
-        patch.setenv("JDK_JAVA_OPTIONS", "-XX:TieredStopAtLevel=1")
+        patch.setenv("JDK_JAVA_OPTIONS", " ".join(QUICK_JVM))
         yield
 
 

@@ -41,6 +41,8 @@ def test_services_publish_what_run_prints(start_cluster, three_days, partitions)
     assert sum(raw.startswith(b'{"benchmark":"RFR-') for raw in expected) == 3 * 13
     tailed = cluster.ratefix("tail", "--json", "--no-follow")
     assert tailed.stdout.encode().splitlines() == expected
+    short = cluster.ratefix("tail", "--count", len(expected) + 1, "--timeout", 0.2)
+    assert (short.returncode, f"of {len(expected) + 1} records came" in short.stderr) == (1, True)
 
 
 def test_services_killed_in_mid_day_change_nothing(start_cluster, three_days):
@@ -74,7 +76,7 @@ def test_real_settlements_give_the_same_fixings_through_kafka(start_cluster, ref
     cluster = start_cluster()
     cluster.serve("reference", "fixing")
     assert cluster.ratefix("feed", *files, "--replay").returncode == 0
-    tailed = cluster.ratefix("tail", "--json", "--only", "TERM-SOFR-*", "--count", 4, "--timeout", 100)
+    tailed = cluster.ratefix("tail", "--json", "--only", "TERM-SOFR-*", "--count", 4)
     assert len(expected.splitlines()) == 4
     assert tailed.stdout == expected
 
@@ -132,7 +134,7 @@ def test_up_runs_its_own_kafka_and_restarts_a_killed_service(start_cluster, thre
     os.kill(int(json.loads(started)["message"].split()[-1]), signal.SIGKILL)
     there = f"--bootstrap=127.0.0.1:{port}"
     assert cluster.ratefix("feed", path, "--replay", there).returncode == 0
-    tailed = cluster.ratefix("tail", "--json", "--count", len(expected), "--timeout", 90, there)
+    tailed = cluster.ratefix("tail", "--json", "--count", len(expected), there)
     assert tailed.stdout.encode().splitlines() == expected
     up.send_signal(signal.SIGINT)
     assert up.wait(60) == 0
@@ -158,5 +160,5 @@ def test_real_bars_give_the_same_fixings_through_kafka(start_cluster, reference,
     cluster = start_cluster()
     cluster.serve("futures", "reference", "fixing")
     assert cluster.ratefix("feed", *files, "--replay").returncode == 0
-    tailed = cluster.ratefix("tail", "--json", "--only", "TERM-SOFR-*", "--count", 4, "--timeout", 100)
+    tailed = cluster.ratefix("tail", "--json", "--only", "TERM-SOFR-*", "--count", 4)
     assert (tailed.stdout, expected.count('"estimated"')) == (expected, 4)

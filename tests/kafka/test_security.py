@@ -117,7 +117,7 @@ def test_services_run_with_least_rights_and_a_wrong_password_is_a_clear_error(ja
                 run_as("gateway", "feed", write_lines(tmp_path / "day.jsonl", records), "--replay").returncode
                 == 0
             )
-            tailed = run_as("subscriber", "tail", "--json", "--count", len(expected), "--timeout", 90)
+            tailed = run_as("subscriber", "tail", "--json", "--count", len(expected))
             assert tailed.stdout.encode().splitlines() == expected
             assert (
                 run_as("auditor", "verify", "--ticks").returncode

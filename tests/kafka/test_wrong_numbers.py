@@ -151,7 +151,8 @@ def test_a_gateway_loses_no_trade_to_a_frozen_broker_and_sends_no_heartbeat_earl
         eventually(lambda: "raised" in gateway.log.read_text(), 30)
     finally:
         os.kill(broker.process.pid, signal.SIGCONT)
-    assert gateway.wait(90) == 0
+    eventually(lambda: gateway.poll() is not None, what="the gateway's end")
+    assert gateway.returncode == 0
     arrived = set()
     for record in cluster.records(topics.TICKS):
         if record["type"] == "trade":

@@ -10,8 +10,8 @@ from ratefix_services.local.broker import HOST, LocalKafka, free_port, new_clust
 from tests.support.tools import eventually
 
 NODES = (1, 2, 3)
-# These brokers carry little and are restarted often, so a quick start matters more than peak speed.
-_QUICK_JVM = (
+# A test's broker carries little and lives briefly, so a quick start matters more than peak speed.
+QUICK_JVM = (
     "-Xms256m",
     "-Xmx384m",
     "-XX:TieredStopAtLevel=1",
@@ -54,7 +54,7 @@ class Brokers:
                 "listeners": f"CLIENT://{HOST}:{port},CONTROLLER://{controllers[node]}",
                 "controller.quorum.voters": voters,
             }
-            self.nodes[node] = LocalKafka(directory / str(node), port, properties, cluster_id, _QUICK_JVM)
+            self.nodes[node] = LocalKafka(directory / str(node), port, properties, cluster_id, QUICK_JVM)
         self.bootstrap = ",".join(node.bootstrap for node in self.nodes.values())
         # No node listens before there is a quorum, so they start side by side. A child ends with the thread
         # that started it, so these threads last as long as the cluster.

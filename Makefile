@@ -2,18 +2,28 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint chaos bench schemas lock clean
+.PHONY: demo test quick lint chaos bench schemas lock clean
 
 demo: .venv/runtime
 	@echo "These fixings are from a simulated market. None of them is a real rate."
 	@$(BIN)/ratefix simulate --date 2024-09-16 --days 3 | $(BIN)/ratefix run - --from 2024-09-18 --to 2024-09-18 \
 		--only 'TERM-*' --only 'RFR-*' --only 'SOFR-*' --only 'TSFI0[13]' --only 'USDCF?FCTSA3M='
 
-# The tests start hundreds of processes, and each would compile the source where Python may not cache it.
-# Three workers suit two cores, as the Kafka tests spend much of their time waiting.
+# A file stays on one worker, so that its fixtures are built once. tests/conftest.py puts the files in order.
+# Python may cache what it compiles, or each new process would compile the source again.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --dist loadfile --no-loadscope-reorder
+
+# Four workers suit two cores, as the Kafka tests spend much of their time waiting.
 test: lint
-	$(BIN)/python -m compileall -q shared services tests
-	$(BIN)/pytest --numprocesses 3 --dist worksteal $(PYTEST_ARGS)
+	$(PYTEST) --numprocesses 4 $(PYTEST_ARGS)
+
+quick: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
+	$(PYTEST) --numprocesses 2 -q -m "not kafka and not browser and not slow" $(PYTEST_ARGS)
+	@echo "Left out: mypy, the tests that need Kafka or a browser, and the $$(grep -vc '^#' tests/slow.txt)" \
+		"slow ones in tests/slow.txt. 'make test' runs them all."
 
 lint: .venv/dev
 	$(BIN)/ruff check .

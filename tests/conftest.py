@@ -1,5 +1,6 @@
 import csv
 import os
+from collections import Counter
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -10,6 +11,7 @@ from hypothesis import HealthCheck, settings
 from tests.support.control import TERM_ONLY
 from tests.support.pipeline import replay
 from tests.support.scenarios import calm_days
+from tests.support.slow import name_of, slow_names
 
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
@@ -18,6 +20,36 @@ _REFERENCE = os.environ.get("RATEFIX_REFERENCE")
 # No test may pick up a developer's own brokers or secrets.
 for name in [name for name in os.environ if name.startswith("RATEFIX_") and name != "RATEFIX_REFERENCE"]:
     del os.environ[name]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    slow = slow_names()
+    for item in items:
+        if name_of(item.nodeid) in slow:
+            item.add_marker("slow")
+        if "java" in getattr(item, "fixturenames", ()):
+            item.add_marker("kafka")
+    if hasattr(config, "workerinput"):
+        _order_for_workers(items)
+
+
+def _order_for_workers(items):
+    """Long files go first, so that no worker is left alone with one at the end.
+
+    Files that wait for Kafka take turns with files that compute, so that the cores are always in use.
+    """
+    waiting = Counter()
+    computing = Counter()
+    for item in items:
+        if item.get_closest_marker("kafka"):
+            waiting[item.path] += 1
+        elif item.get_closest_marker("slow") or item.get_closest_marker("browser"):
+            computing[item.path] += 1
+    turns = {}
+    for files in (computing, waiting):
+        turns |= {path: turn for turn, (path, _) in enumerate(files.most_common())}
+    items.sort(key=lambda item: (turns.get(item.path, len(items)), item.path))
 
 
 @pytest.fixture(scope="session")

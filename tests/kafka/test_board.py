@@ -259,6 +259,7 @@ def test_board_logs_in_with_oauth_and_rides_out_the_loss_of_kafka(java, tmp_path
             cluster.close()
 
 
+@pytest.mark.browser
 def test_a_new_fixing_arrives_on_the_page_and_markup_stays_text(start_cluster, tmp_path):
     chromium_path()
     cluster = start_cluster(partitions=2, intraday_seconds=600)

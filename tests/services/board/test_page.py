@@ -16,6 +16,8 @@ from tests.support.pipeline import System
 from tests.support.records import command, rate, simulated
 from tests.support.scenarios import TERM
 
+pytestmark = pytest.mark.browser
+
 MARKUP = "<img src=x onerror=alert(1)><b>bold</b>"
 TILE = '.tile[data-id="TERM-SOFR-3M"]'
 _FITS = "(css) => [...document.querySelectorAll(css)].every((each) => each.scrollWidth <= each.clientWidth)"

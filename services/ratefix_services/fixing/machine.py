@@ -70,7 +70,8 @@ class FixingMachine(JournalConsumer):
         self._declared = store.cell("declared", Declared)
         self._listed = store.cell("listed", Listed)
         self.max_clock_lead = max_clock_lead_seconds * SECOND
-        self._status, self._entries = StatusWriter(self.loop), 0
+        self._status = StatusWriter(self.loop)
+        self._entries = 0
         self._reported: object = None
         self._warned_of_clock = -HOUR
 
@@ -80,7 +81,10 @@ class FixingMachine(JournalConsumer):
 
     @property
     def pending(self) -> int:
-        return len(self.outbox) + (self.loop.context.scope.status and self._reported is None)
+        if self.loop.context.scope.status and self._reported is None:
+            # `take_output` will add the first status since the start.
+            return len(self.outbox) + 1
+        return len(self.outbox)
 
     def take_output(self) -> list[Message]:
         """Adds the status after a restart, an entry or a change in what waits.
@@ -88,20 +92,21 @@ class FixingMachine(JournalConsumer):
         It also adds it when the time, or that of any upstream partition, enters a new minute.
         """
         if self.loop.context.scope.status:
-            pending, context = pending_fixings(self.loop), self.loop.context
+            pending = pending_fixings(self.loop)
+            context = self.loop.context
             minutes = [at // MINUTE for at in (context.time.now, *self.loop.buffer.watermarks().values())]
-            if (latest := (pending, minutes, context.live, self._entries)) != self._reported:
+            latest = (pending, minutes, context.live, self._entries)
+            if latest != self._reported:
                 self._reported = latest
-                self.outbox.insert(
-                    0, Message(topics.STATUS, self.service, encode(self._status.status(pending)))
-                )
+                status = self._status.status(pending)
+                self.outbox.insert(0, Message(topics.STATUS, self.service, encode(status)))
         return super().take_output()
 
     def checkpoint(self) -> dict[str, bytes | None]:
         """Also lists the supplied values: the changes, or all of them after an upgrade."""
         if self.loop.context.scope.status:
-            for each in self._status.supplied(everything=not self._listed.done):
-                self.send(topics.STATUS, FixingKey.of(each.benchmark, each.date), each)
+            for supplied in self._status.supplied(everything=not self._listed.done):
+                self.send(topics.STATUS, FixingKey.of(supplied.benchmark, supplied.date), supplied)
             self._listed.done = True
         return super().checkpoint()
 
@@ -122,6 +127,7 @@ class FixingMachine(JournalConsumer):
         record = read_entry(raw)
         if isinstance(record, Clock):
             self.checked_clock(record)
-        self._entries += not isinstance(record, Clock | Progress)
+        if not isinstance(record, Clock | Progress):
+            self._entries += 1
         self.loop.read(record)
         return USED

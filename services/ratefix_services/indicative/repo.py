@@ -39,13 +39,15 @@ class RepoRates:
 
     def take_rates(self) -> Iterator[RepoAggregate]:
         """The rates that have changed since the last call."""
-        changed, self._changed = self._changed, defaultdict(set)
+        changed = self._changed
+        self._changed = defaultdict(set)
         for (market, day), countries in changed.items():
             parts = [
                 part for part in self._parts.values() if part.date == day and part.country in market.countries
             ]
             ladders = {
-                code: pooled(p.ladder for p in parts if p.country == code) for code in market.countries
+                code: pooled(part.ladder for part in parts if part.country == code)
+                for code in market.countries
             }
             at = max((part.at for part in parts if part.country in countries), key=parse_instant)
             yield from running_rates(market, day, at, ladders, countries, self._rulebook.on(day).repo)

@@ -4,11 +4,13 @@ Closed intervals come from the journal, so they count just as they will in the f
 uses the latest quotes in place of the snapshot, whose moment is not known here until the interval is over.
 """
 
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterator
 from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
+from typing import NamedTuple
 
 from ratefix.decimals import NANO
 from ratefix.errors import FitFailed, MissingInput
@@ -47,19 +49,29 @@ class Progression(State):
     closed_day: date = date.min
 
 
+class _Selected(NamedTuple):
+    """An interval's selection, which is slow to make, and is kept while its two inputs stay the same."""
+
+    samples: dict[str, Sample]
+    previous: Prices
+    selection: IntervalPrices | None
+
+
 class TermRates:
     """Refits Term SOFR during the sampling window, at most once in `every` nanoseconds of event time."""
 
     def __init__(self, store: Store, rulebook: Rulebook, every: int) -> None:
-        self._rulebook, self._every = rulebook, every
-        self._inputs, self._watermarks = TermInputs(store), ReorderBuffer(store)
+        self._rulebook = rulebook
+        self._every = every
+        self._inputs = TermInputs(store)
+        self._watermarks = ReorderBuffer(store)
         self._state = store.cell("term", Progression)
         self._sofr = store.table("sofr", list[tuple[int, Decimal]], date)
         self._latest = store.table("aggregates", FuturesAggregate)
         # Aggregates wait here until the journal reaches their time. A restart loses them, which is harmless,
         # as later aggregates replace them.
         self._ahead: deque[tuple[int, FuturesAggregate]] = deque(maxlen=_MAX_AHEAD)
-        self._selected: dict[int, tuple[dict[str, Sample], Prices, IntervalPrices | None]] = {}
+        self._selected: dict[int, _Selected] = {}
 
     def add_aggregate(self, figures: FuturesAggregate) -> None:
         self._ahead.append((parse_instant(figures.at), figures))
@@ -88,7 +100,8 @@ class TermRates:
                 state.now = max(state.now, at)
                 yield from self._refresh()
             if figures.date > state.closed_day and figures.date == (state.day or figures.date):
-                state.day, self._latest[figures.symbol] = figures.date, figures
+                state.day = figures.date
+                self._latest[figures.symbol] = figures
             state.now = max(state.now, at)
         state.now = max(state.now, min(state.clock, whole_to))
         yield from self._refresh()
@@ -114,33 +127,41 @@ class TermRates:
 
     def _prices(self, window: Window, now: int) -> DayPrices:
         intervals = self._inputs.samples(window)
-        running = sum(edge <= now for edge in window.edges[1:])
+        # The number of intervals that have ended is also the index of the one that is running.
+        running = bisect_right(window.edges[1:], now)
         if running < window.intervals:
-            closed = intervals[running]
-            intervals[running:] = [
-                {
-                    symbol: closed.get(symbol, Sample())
-                    if each.interval > running
-                    else _sample(each, running)
-                    for symbol, each in sorted(self._latest.items())
-                }
-            ]
+            intervals = [*intervals[:running], self._running_samples(running, intervals[running])]
         previous_day, previous = self._inputs.previous(window)
         prices = {contract: Fraction(price) for contract, price in previous.items()}
-        rules, selections = self._rulebook.on(window.sampling_day).term_sofr, []
+        rules = self._rulebook.on(window.sampling_day).term_sofr
+        selections = []
         for index, samples in enumerate(intervals):
-            if self._selected.get(index, ())[:2] != (samples, prices):
-                self._selected[index] = (samples, prices, select_interval(samples, prices, window, rules))
-            selections.append(selection := self._selected[index][2])
-            prices = prices | selection.selected if selection else prices
+            cached = self._selected.get(index)
+            if cached is None or cached.samples != samples or cached.previous != prices:
+                cached = _Selected(samples, prices, select_interval(samples, prices, window, rules))
+                self._selected[index] = cached
+            selections.append(cached.selection)
+            if cached.selection:
+                prices = prices | cached.selection.selected
         return DayPrices(printed(aggregate(selections)), "calculated", selections, previous, previous_day)
+
+    def _running_samples(self, running: int, journalled: dict[str, Sample]) -> dict[str, Sample]:
+        """Takes the latest aggregates, or the journal's sample where a partition has gone past `running`."""
+        samples = {}
+        for symbol, figures in sorted(self._latest.items()):
+            if figures.interval > running:
+                samples[symbol] = journalled.get(symbol, Sample())
+            else:
+                samples[symbol] = _sample(figures, running)
+        return samples
 
     def _known_sofr(self, now: int) -> dict[date, Decimal]:
         known = {day: [value for at, value in versions if at <= now] for day, versions in self._sofr.items()}
         return {day: values[-1] for day, values in known.items() if values}
 
     def _close_day(self, window: Window, found: DayPrices) -> None:
-        day = self._state.closed_day = window.sampling_day
+        day = window.sampling_day
+        self._state.closed_day = day
         self._state.day = None
         self._inputs.keep_prices(day, by_symbol(found.prices))
         self._inputs.forget(day)
@@ -150,12 +171,13 @@ class TermRates:
             del self._sofr[old]
 
 
+def _nanos(price: str | None) -> int | None:
+    return None if price is None else int(Decimal(price) * NANO)
+
+
 def _sample(figures: FuturesAggregate, running: int) -> Sample:
-    bid, ask, vwap = (
-        None if text is None else int(Decimal(text) * NANO)
-        for text in (figures.bid, figures.ask, figures.vwap)
-    )
-    quote = Snapshot(0, 0, bid, ask)
+    quote = Snapshot(0, 0, _nanos(figures.bid), _nanos(figures.ask))
+    vwap = _nanos(figures.vwap)
     if figures.interval < running or vwap is None:
         return Sample(quote=quote)
     return Sample(figures.trades, figures.volume, vwap * figures.volume, quote)

@@ -38,7 +38,8 @@ class ReferenceMachine(Upstream):
         self._verifier = CommandVerifier(store, authority)
 
     def handle(self, raw: bytes | None) -> str:
-        record, topic = _read(raw), self.position.topic
+        record = _read(raw)
+        topic = self.position.topic
         if topic == topics.COMMANDS and not isinstance(record, Command):
             raise BadRecord("unknown_type", f"{topic} takes only signed commands")
         # A replay sends its commands among its rates, so that they stay ahead of its heartbeats.
@@ -67,7 +68,8 @@ class ReferenceMachine(Upstream):
         return USED
 
     def _rate(self, rate: Rate) -> str:
-        day, schedule = checked_day(rate.date), SCHEDULE_OF.get(rate.name)
+        day = checked_day(rate.date)
+        schedule = SCHEDULE_OF.get(rate.name)
         if schedule is None and rate.name != SOFR:
             raise BadRecord("unknown_rate", f"{quoted(rate.name)} is neither SOFR nor a benchmark id")
         lowest, highest = schedule.limits_of(rate.name, self.rulebook.on(day)) if schedule else RATE_LIMITS
@@ -77,9 +79,10 @@ class ReferenceMachine(Upstream):
         if is_surely_a_fraction(rate.name, rate.value):
             remedy = "rates are in percent, or for a table give --rate-unit fraction"
             raise BadRecord("absurd_price", f"SOFR of {rate.value:.10g} looks like a fraction: {remedy}")
-        if not (
+        is_open = (
             schedule.has_fixing_dated(day, self.rulebook) if schedule else self.rulebook.sofr.is_open(day)
-        ):
+        )
+        if not is_open:
             return ineligible("market_closed")
         value = rate.value.quantize(FINEST)
         # The value keeps its own spelling, unless that has surplus places or is a zero with an exponent.
@@ -92,7 +95,8 @@ class ReferenceMachine(Upstream):
         day = checked_day(settlement.date)
         if not self.rulebook.sifma.is_open(day):
             return ineligible("market_closed")
-        window, rules = window_on(day, self.rulebook), self.rulebook.on(day).term_sofr
+        window = window_on(day, self.rulebook)
+        rules = self.rulebook.on(day).term_sofr
         instrument = sampled_instrument(settlement.symbol, day, window.contracts)
         if isinstance(instrument, str) or not instrument.is_outright:
             outcome = ineligible(instrument if isinstance(instrument, str) else "other_strategy")

@@ -51,6 +51,7 @@ class Reader(Generic[T]):
         if not all(records) or max(map(len, raws), default=0) > _SHORT_BYTES:
             raws = [raw if raw and len(raw) <= _SHORT_BYTES else b"" for raw in records]
         decoded: list[T | None] = []
+        # For speed, one call decodes up to the next bad record. `rest` then goes on from the one after it.
         rest = iter(raws)
         while len(decoded) < len(raws):
             try:
@@ -106,7 +107,8 @@ def check_nesting(raw: bytes) -> None:
 
 def _invalid(complaint: str) -> BadRecord:
     problem, _, path = complaint.partition(" - at `$.")
-    field, problem = path.rstrip("`"), problem[:160]
+    field = path.rstrip("`")
+    problem = problem[:160]
     if problem.startswith("Object missing required field"):
         return BadRecord("missing_field", "missing field" + problem.partition("field")[2])
     if field == "type":

@@ -68,7 +68,7 @@ def parse_public(text: str) -> Ed25519PublicKey:
 def sign(command: Command, key: Ed25519PrivateKey) -> Command:
     """Returns a copy of the command signed with `key`, in place of any earlier signature by that key."""
     signature = Signature(public_text(key), base64.b64encode(key.sign(_signed_bytes(command))).decode())
-    others = [each for each in command.signatures if each.key != signature.key]
+    others = [other for other in command.signatures if other.key != signature.key]
     return msgspec.structs.replace(command, signatures=[*others, signature])
 
 
@@ -87,15 +87,15 @@ class Authority(Struct, frozen=True):
         if not command.signatures:
             raise BadRecord("unsigned", f"command {command.id!r} is not signed")
         names = {key: name for name, key in self.operators.items()}
-        for each in command.signatures:
-            if each.key not in names:
+        for signed in command.signatures:
+            if signed.key not in names:
                 raise BadRecord("unknown_operator", f"command {command.id!r} is signed with an unknown key")
             try:
-                parse_public(each.key).verify(base64.b64decode(each.signature), _signed_bytes(command))
+                parse_public(signed.key).verify(base64.b64decode(signed.signature), _signed_bytes(command))
             except (InvalidSignature, ValueError):
-                message = f"the signature of {names[each.key]} does not fit command {command.id!r}"
+                message = f"the signature of {names[signed.key]} does not fit command {command.id!r}"
                 raise BadRecord("bad_signature", message) from None
-        signers = sorted({names[each.key] for each in command.signatures})
+        signers = sorted({names[signed.key] for signed in command.signatures})
         if len(signers) < self.required:
             raise BadRecord("too_few_signatures", f"command {command.id!r} needs {self.required} operators")
         return signers

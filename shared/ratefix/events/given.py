@@ -28,7 +28,9 @@ def encoded(records: Any, default_type: str | None = None) -> Iterator[bytes]:
         try:
             if isinstance(given, Mapping):
                 fields = {name: _plain(name, value) for name, value in given.items()}
-                given = fields if fields.get("type") or not default_type else fields | {"type": default_type}
+                if default_type and not fields.get("type"):
+                    fields["type"] = default_type
+                given = fields
             elif not isinstance(given, Struct):
                 raise RatefixError(f"{quoted(given)} is not a mapping")
             yield encode(given)
@@ -47,4 +49,8 @@ def _plain(name: str, value: Any) -> object:
         return value
     # A time from numpy has no zone, and is refused for that. A float of 32 bits is read as it prints.
     kind = value.dtype.kind
-    return str(value) if kind == "M" else float(str(value)) if kind == "f" else value.item()
+    if kind == "M":
+        return str(value)
+    if kind == "f":
+        return float(str(value))
+    return value.item()

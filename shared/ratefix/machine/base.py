@@ -65,7 +65,10 @@ class Machine(ABC):
 
     def consume(self, records: Sequence[bytes | None], locate: Locate) -> None:
         """Takes a batch, in order. `locate` gives the position of a record from its index in the batch."""
-        tally, handle, self._locate = self.tally, self.handle, locate
+        self._locate = locate
+        # For speed, these are looked up once and not for each record.
+        tally = self.tally
+        handle = self.handle
         for index, raw in enumerate(records):
             self._index = index
             try:
@@ -92,7 +95,8 @@ class Machine(ABC):
 
         Time never goes back, so one that is far ahead would do lasting harm.
         """
-        instant, appended_at = parse_instant(record.ts), self.position.appended_at
+        instant = parse_instant(record.ts)
+        appended_at = self.position.appended_at
         if self.max_clock_lead and appended_at and instant > appended_at + self.max_clock_lead:
             times = f"{format_instant(instant)} is ahead of the broker's {format_instant(appended_at)}"
             raise BadRecord(CLOCK_AHEAD, f"the clock's time {times}, so it moves nothing")

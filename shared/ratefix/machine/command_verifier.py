@@ -18,7 +18,8 @@ class CommandVerifier:
 
     def admit(self, command: Command, now: int) -> list[str]:
         """Gives the operators who signed, or raises BadRecord."""
-        signers, stamp = self._authority.signers(command), parse_instant(command.ts)
+        signers = self._authority.signers(command)
+        stamp = parse_instant(command.ts)
         checked_day(command.date)
         if command.id in self._seen:
             raise BadRecord("replayed", f"command {command.id!r} has been seen before")

@@ -13,7 +13,8 @@ K = TypeVar("K")
 V = TypeVar("V")
 
 # Beside the state of every machine, the Kafka runtime keeps its input offsets and a checksum of all the keys.
-POSITIONS, INVENTORY = "positions", "inventory"
+POSITIONS = "positions"
+INVENTORY = "inventory"
 
 
 class State(msgspec.Struct, forbid_unknown_fields=True):
@@ -125,13 +126,15 @@ class Store:
 
     def changes(self) -> dict[str, bytes | None]:
         """What to write in this commit. None deletes a key."""
-        changes, self._loose = self._loose, {}
+        changes = self._loose
+        self._loose = {}
         for name, table in self._tables.items():
             for key in sorted(table.changed):
                 changes[f"{name}/{key_text(key)}"] = pack(table[key]) if key in table.rows else None
             table.changed.clear()
         for name, (value, before) in self._cells.items():
-            if (now := pack(value)) != before:
+            now = pack(value)
+            if now != before:
                 changes[name] = now
                 self._cells[name] = (value, now)
         return changes

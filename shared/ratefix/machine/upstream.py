@@ -90,12 +90,17 @@ class Upstream(Machine):
 
     @property
     def pending(self) -> int:
-        return len(self.outbox) + self._intraday_due
+        if self._intraday_due:
+            return len(self.outbox) + 1
+        return len(self.outbox)
 
     def journal(self, entry: Entry, at: int) -> None:
         """Numbers an entry, chains it to the previous one by hash, and sends it to take effect at `at`."""
         self.time.entries += 1
-        entry.origin, entry.seq, entry.at, entry.previous = self.origin, self.time.entries, at, self.time.head
+        entry.origin = self.origin
+        entry.seq = self.time.entries
+        entry.at = at
+        entry.previous = self.time.head
         raw, self.time.head = seal(encode(entry))
         self.outbox.append(Message(topics.JOURNAL, self.origin, raw))
 
@@ -113,22 +118,23 @@ class Upstream(Machine):
         The record still counts. But a duplicate, bust or cancel that goes to the right partition will not
         find it.
         """
-        here, partitions = self.context.partition, self.context.partitions
-        if (
-            partitions > 1
-            and self.time.misplaced_on != instant // DAY
-            and (right := partition_for(key, partitions)) != here
-        ):
-            self.time.misplaced_on = instant // DAY
-            message = (
-                f"{quoted(key)} came in {self.origin}, and belongs in partition {right} by murmur2 of its key"
-            )
-            notice = Notice("wrong_partition", "warning", format_instant(max(self.arrival, instant)), message)
-            self.send(topics.NOTICES, notice.code, notice)
+        partitions = self.context.partitions
+        if partitions <= 1 or self.time.misplaced_on == instant // DAY:
+            return
+        right = partition_for(key, partitions)
+        if right == self.context.partition:
+            return
+        self.time.misplaced_on = instant // DAY
+        message = (
+            f"{quoted(key)} came in {self.origin}, and belongs in partition {right} by murmur2 of its key"
+        )
+        notice = Notice("wrong_partition", "warning", format_instant(max(self.arrival, instant)), message)
+        self.send(topics.NOTICES, notice.code, notice)
 
     def keep_time(self, record: Heartbeat | Clock) -> str:
         """Applies a heartbeat or clock record to the partition's time, and returns the record's outcome."""
-        time, sources = self.time, self.context.sources
+        time = self.time
+        sources = self.context.sources
         instant = parse_instant(record.ts)
         if isinstance(record, Clock):
             self.checked_clock(record)
@@ -152,19 +158,20 @@ class Upstream(Machine):
 
     def _advance(self, now: int) -> None:
         self.report_corrections()
-        before, self.time.now = self.time.now, now
+        before = self.time.now
+        self.time.now = now
         self.close_periods()
         every = self.context.intraday_every
-        self._intraday_due |= bool(every and now // every != before // every)
+        if every and now // every != before // every:
+            self._intraday_due = True
         if now // self.catch_up_step != before // self.catch_up_step:
             self._send_intraday()
         if floor_minute(now) > before:
             # The tally does not yet include the record that is moving time, so we add it here.
             tally = dict(sorted({**self.tally, USED: self.tally[USED] + 1}.items()))
             heard = {source: at for source, at in self.time.heartbeats.items() if source != REPLAY_SOURCE}
-            self.journal(
-                Progress(partitions=self.context.partitions, tally=tally, heard=heard), floor_minute(now)
-            )
+            progress = Progress(partitions=self.context.partitions, tally=tally, heard=heard)
+            self.journal(progress, floor_minute(now))
 
     def report_corrections(self) -> None:
         """Journals again, as of `arrival`, each closed period that a late record has changed."""

@@ -37,7 +37,10 @@ class Book:
 
     def __init__(self, instrument: Instrument, window: Window, moments: list[int], rules: TermSofrRules):
         self.instrument = instrument
-        self._edges, self._start, self._end, self._moments = window.edges, window.start, window.end, moments
+        self._edges = window.edges
+        self._start = window.start
+        self._end = window.end
+        self._moments = moments
         self._outright = instrument.is_outright
         self.lowest = rules.lowest_price if self._outright else -rules.widest_spread_bp
         self.highest = rules.highest_price if self._outright else rules.widest_spread_bp
@@ -60,7 +63,8 @@ class Book:
 
     def add_quote(self, stamp: int, quote: Quote) -> str:
         """Checks a quote's prices and sizes, records it, and returns its outcome."""
-        bid, ask = quote.bid, quote.ask
+        bid = quote.bid
+        ask = quote.ask
         if bid is not None and (not self.lowest <= bid <= self.highest or quote.bid_size == 0):
             raise self._bad_side("bid", bid, quote.bid_size)
         if ask is not None and (not self.lowest <= ask <= self.highest or quote.ask_size == 0):
@@ -124,9 +128,12 @@ class Book:
         return None if packed is None else self._unpack(packed)[0]
 
     def set_busted(self, trade_id: str, busted: bool) -> None:
-        if busted != (trade_id in self._busted):
-            self._busted ^= {trade_id}
-            self._count(*self._unpack(self._trades[trade_id]), -1 if busted else 1)
+        if busted and trade_id not in self._busted:
+            self._busted.add(trade_id)
+            self._count(*self._unpack(self._trades[trade_id]), -1)
+        elif not busted and trade_id in self._busted:
+            self._busted.remove(trade_id)
+            self._count(*self._unpack(self._trades[trade_id]), 1)
 
     def sample(self, interval: int) -> Sample:
         return Sample(
@@ -140,7 +147,8 @@ class Book:
     def in_force(self, slot: int) -> Snapshot | None:
         """The quote in force at an interval's snapshot moment, or the latest one for slot -1."""
         for earlier in range(slot % len(self.quotes), -1, -1):
-            if (quote := self.quotes[earlier]) is not None:
+            quote = self.quotes[earlier]
+            if quote is not None:
                 return _snapshot(self.stamps[earlier], quote)
         return None
 
@@ -148,7 +156,8 @@ class Book:
         """The trades added or replaced since the last call."""
         fresh = islice(reversed(self._trades), len(self._trades) - self._saved_trades)
         rows = [(trade_id, *self._unpack(self._trades[trade_id])) for trade_id in (*fresh, *self._replaced)]
-        self._saved_trades, self._replaced = len(self._trades), []
+        self._saved_trades = len(self._trades)
+        self._replaced = []
         return rows
 
     def unsaved_quotes(self) -> Iterator[tuple[int, Quote]]:
@@ -159,7 +168,8 @@ class Book:
                 yield slot, quote
 
     def mark_saved(self) -> None:
-        self._saved_trades, self._replaced = len(self._trades), []
+        self._saved_trades = len(self._trades)
+        self._replaced = []
         self._saved_quotes = self.quotes.copy()
 
     def _count(self, stamp: int, price: int, size: int, sign: int) -> None:
@@ -172,12 +182,16 @@ class Book:
 
     def _unpack(self, packed: int) -> tuple[int, int, int]:
         stamp = self._start + (packed >> 2 * _FIELD_BITS)
-        return stamp, packed >> _FIELD_BITS & _FIELD_MASK, packed & _FIELD_MASK
+        price = (packed >> _FIELD_BITS) & _FIELD_MASK
+        size = packed & _FIELD_MASK
+        return stamp, price, size
 
     def _wins_tie(self, quote: Quote, slot: int) -> bool:
         held = self.quotes[slot]
-        if held is None or quote.seq != held.seq:
-            return held is None or quote.seq > held.seq
+        if held is None:
+            return True
+        if quote.seq != held.seq:
+            return quote.seq > held.seq
         if quote.bid == held.bid and quote.ask == held.ask:
             return False
         return _snapshot(0, quote).recency() > _snapshot(0, held).recency()
@@ -194,5 +208,6 @@ class Book:
 
 
 def _snapshot(stamp: int, quote: Quote) -> Snapshot:
-    bid, ask = (None if side is None else to_nanos(side) for side in (quote.bid, quote.ask))
+    bid = None if quote.bid is None else to_nanos(quote.bid)
+    ask = None if quote.ask is None else to_nanos(quote.ask)
     return Snapshot(stamp, quote.seq, bid, ask)

@@ -55,7 +55,8 @@ class Busts:
         """Forgets the busts of days that are past correction, and returns how many never matched a trade."""
         unmatched = 0
         for key, stamps in list(self._stamps.items()):
-            trades, kept = self._trades(*key), []
+            trades = self._trades(*key)
+            kept = []
             for stamp in stamps:
                 target = _target(stamp, trades)
                 if expiry(target or local_day(stamp, CHICAGO), self._rulebook) > now:
@@ -70,8 +71,15 @@ class Busts:
         return unmatched
 
     def _trades(self, symbol: str, trade_id: str) -> dict[date, int]:
-        books = {day: sampled.books[symbol] for day, sampled in self._days.items() if symbol in sampled.books}
-        return {day: stamp for day, book in books.items() if (stamp := book.trade_stamp(trade_id))}
+        """The stamp of the trade with this symbol and id, on each day that has one."""
+        stamps = {}
+        for day, sampled in self._days.items():
+            book = sampled.books.get(symbol)
+            if book is None:
+                continue
+            if stamp := book.trade_stamp(trade_id):
+                stamps[day] = stamp
+        return stamps
 
 
 def _target(bust_stamp: int, trades: Mapping[date, int]) -> date | None:

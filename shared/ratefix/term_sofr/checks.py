@@ -27,10 +27,14 @@ class Roll(NamedTuple):
 
 def implied_average(prices: Mapping[Contract, Decimal], term: Period) -> Fraction | None:
     """The contracts' rates in percent, each weighted by the days that it shares with the term."""
-    shared = {c: (min(c.end, term.end) - max(c.start, term.start)).days for c in prices}
-    days = sum(count for count in shared.values() if count > 0)
-    total = sum(Fraction(100 - prices[contract]) * count for contract, count in shared.items() if count > 0)
-    return Fraction(total, days) if days else None
+    total = Fraction(0)
+    days = 0
+    for contract, price in prices.items():
+        shared_days = (min(contract.end, term.end) - max(contract.start, term.start)).days
+        if shared_days > 0:
+            total += Fraction(100 - price) * shared_days
+            days += shared_days
+    return total / days if days else None
 
 
 def volatility_check(
@@ -54,7 +58,8 @@ def volatility_check(
         figures["change_bp"] = _bp(change)
     changes = [Fraction(later - earlier) for earlier, later in pairwise(history)][-rules.volatility_days :]
     if change is not None and len(changes) == rules.volatility_days:
-        usual, spread = mean(changes), variance(changes)
+        usual = mean(changes)
+        spread = variance(changes)
         outcomes.append((change - usual) ** 2 <= Fraction(rules.volatility_deviations) ** 2 * spread)
         figures["history"] = {
             "mean_bp": _bp(usual),
@@ -67,7 +72,8 @@ def volatility_check(
         figures["inputs"] = {"change_bp": _bp(input_change), "limit_bp": _bp(limit), "passed": outcomes[-1]}
     if change is None or not outcomes:
         return Check(benchmark, "volatility", None, figures)
-    if not any(outcomes) and (roll := date_roll()):
+    roll = None if any(outcomes) else date_roll()
+    if roll:
         limit = _limit(roll.input_change, rules)
         outcomes.append(abs(change - roll.rate_change) <= limit)
         figures["dates"] = {"roll_bp": _bp(roll.rate_change), "limit_bp": _bp(limit), "passed": outcomes[-1]}

@@ -54,7 +54,7 @@ class ImpliedRates:
                     self._known[row] += np.log1p(interest / YEAR_PERCENT) if period.compounds else interest
                 else:
                     raise MissingRate("SOFR", fixing_day)
-        # `_counts[p, s, n]` is the number of accruals of n days that period p has on step s of the curve.
+        # `_counts[period, step, days]` is the number of accruals of that length on that step of the curve.
         self._lengths = np.arange(max((days for *_, days in tallies), default=0) + 1, dtype=float)
         self._counts = np.zeros((len(periods), len(meetings) + 1, len(self._lengths)))
         if tallies:

@@ -62,14 +62,15 @@ class TermSofrFamily(Family):
         return self.view.rulebook.sifma.after(entry.day)
 
     def conflict(self, entry: Input) -> DraftNotice | None:
-        if isinstance(entry, SettlementEntry) and (
-            before := self.inputs.settlement(entry.day, entry.symbol)
-        ) not in (None, entry.price):
-            message = (
-                f"the settlement of {entry.symbol} for {entry.day} was revised from {before} to {entry.price}"
-            )
-            return DraftNotice("input_revised", "warning", message, NAMES)
-        return None
+        if not isinstance(entry, SettlementEntry):
+            return None
+        before = self.inputs.settlement(entry.day, entry.symbol)
+        if before is None or before == entry.price:
+            return None
+        message = (
+            f"the settlement of {entry.symbol} for {entry.day} was revised from {before} to {entry.price}"
+        )
+        return DraftNotice("input_revised", "warning", message, NAMES)
 
     def close(self, day: date) -> int:
         return self._window(day).end
@@ -86,10 +87,8 @@ class TermSofrFamily(Family):
 
     def determine(self, day: date, excluded: Collection[str] = ()) -> Determination:
         market = self._market_day(day).without(excluded)
-        window, result = (
-            market.window,
-            Determination(self.view.rulebook.edition(market.window.sampling_day).version),
-        )
+        window = market.window
+        result = Determination(self.view.rulebook.edition(window.sampling_day).version)
         try:
             fit = market.fit()
         except (MissingInput, FitFailed) as error:
@@ -97,7 +96,8 @@ class TermSofrFamily(Family):
             failure = {"fit_failure": result.notices[0].message}
             result.workings = lambda: workings.describe_sampling(window, market.found) | failure
             return result
-        found, curve = fit.found, fit.result
+        found = fit.found
+        curve = fit.result
         values = {name: str(rate.value) for name, rate in curve.rates.items()}
         mark = self._previous_prices_mark(market) if found.status == "prior_inputs" else {}
         result.drafts = self._drafts(day, values, found, found.status, _fit_detail(fit) | mark)
@@ -113,14 +113,18 @@ class TermSofrFamily(Family):
         return result
 
     def _market_day(self, day: date) -> MarketDay:
-        window, rulebook = self._window(day), self.view.rulebook
-        today, (previous_day, previous) = window.sampling_day, self.inputs.previous(window)
+        window = self._window(day)
+        rulebook = self.view.rulebook
+        today = window.sampling_day
+        previous_day, previous = self.inputs.previous(window)
         oldest = rulebook.sifma.before(today, rulebook.on(today).control.stale_after_days)
         if previous_day and previous_day < oldest and rulebook.corrects("partial_prices", today):
             # The day follows a gap in a replay. Prices from before the gap are no guide to it.
-            previous_day, previous = None, {}
+            previous_day = None
+            previous = {}
         marked = bool(previous_day and self.view.is_marked(NAMES[0], rulebook.sifma.after(previous_day)))
-        samples, settlements = self.inputs.samples(window), self.inputs.settlements(window)
+        samples = self.inputs.samples(window)
+        settlements = self.inputs.settlements(window)
         return MarketDay(
             window,
             samples,
@@ -154,31 +158,37 @@ class TermSofrFamily(Family):
         prices to compare, the last rates are carried unchanged (§7.3).
         """
         found = market.found
-        last = {name: value for name in NAMES if (value := self.view.last_value(name, day))}
-        if len(last) < len(NAMES):
-            message = f"Term SOFR for {day} cannot be calculated: {cause}"
-            result.notices.append(DraftNotice("not_calculated", "error", message, NAMES))
-            return
+        last_days = {}
+        last_values = {}
+        for name in NAMES:
+            last = self.view.last_value(name, day)
+            if last is None:
+                message = f"Term SOFR for {day} cannot be calculated: {cause}"
+                result.notices.append(DraftNotice("not_calculated", "error", message, NAMES))
+                return
+            last_days[name], last_values[name] = last
         fresh = found.prices if found.status != "prior_inputs" else {}
         changes = [
-            Fraction(found.previous[each] - price) for each, price in fresh.items() if each in found.previous
+            Fraction(found.previous[contract] - price)
+            for contract, price in fresh.items()
+            if contract in found.previous
         ]
         shift = mean(changes) if changes else Fraction(0)
         status: Status = "shifted" if changes else "carried"
-        values = {name: rounded_text(Fraction(value) + shift, PLACES) for name, (_, value) in last.items()}
+        values = {name: rounded_text(Fraction(value) + shift, PLACES) for name, value in last_values.items()}
         result.drafts = self._drafts(day, values, found, status, {"cause": cause, "shift": short_text(shift)})
         for draft in result.drafts:
-            draft.detail |= self._previous_prices_mark(market) if changes else {}
-            draft.detail |= carried_mark(self.view, draft.benchmark, last[draft.benchmark][0])
+            if changes:
+                draft.detail |= self._previous_prices_mark(market)
+            draft.detail |= carried_mark(self.view, draft.benchmark, last_days[draft.benchmark])
         result.checks = self._fallback_checks(
-            day, market, shift if changes else None, min(on for on, _ in last.values())
+            day, market, shift if changes else None, min(last_days.values())
         )
         # The contracts with no new price are moved with the rates, so that the next day starts from a whole
         # strip.
-        moved = printed({each: Fraction(price) - shift for each, price in found.previous.items()})
-        result.for_later_days = inputs.by_symbol(
-            moved | fresh if market.takes_partial_prices else found.prices
-        )
+        moved = printed({contract: Fraction(price) - shift for contract, price in found.previous.items()})
+        kept = moved | fresh if market.takes_partial_prices else found.prices
+        result.for_later_days = inputs.by_symbol(kept)
         remedy = "shifted by the average change of the inputs" if changes else "carried"
         message = f"Term SOFR for {day} cannot be fitted, so the last rates are {remedy}: {cause}"
         result.notices.append(DraftNotice(status, "warning", message, NAMES))
@@ -186,7 +196,8 @@ class TermSofrFamily(Family):
     def _fallback_checks(
         self, day: date, market: MarketDay, shift: Fraction | None, source_day: date
     ) -> list[Check]:
-        rules, rulebook = market.rules, self.view.rulebook
+        rules = market.rules
+        rulebook = self.view.rulebook
         checks = [
             lone_move_check(market, None),
             shift_check(shift, rules.limits.shift_bp),

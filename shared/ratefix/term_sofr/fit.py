@@ -30,8 +30,9 @@ def fit_curve(model: ImpliedRates, observed: Vector, weight: float, penalty: flo
             target = observed - model.rates(theta) + slopes @ theta
         if not np.isfinite(target).all():
             break
+        before = theta
         try:
-            before, theta = theta, _linear_minimum(slopes, target, penalty / sqrt(weight))
+            theta = _linear_minimum(slopes, target, penalty / sqrt(weight))
         except np.linalg.LinAlgError:
             break
         if np.abs(theta - before).max() < _SETTLED_PERCENT:
@@ -45,16 +46,21 @@ def objective(model: ImpliedRates, observed: Vector, weight: float, penalty: flo
 
 
 def _linear_minimum(slopes: Vector, target: Vector, penalty: float) -> Vector:
-    """Minimises ‖target − slopes·θ‖ + penalty·‖θ[1:]‖."""
-    level, steps = slopes[:, 0], slopes[:, 1:]
+    """Minimises ‖target − slopes·θ‖ + penalty·‖θ[1:]‖, where θ is the first level and then the jumps."""
+    level = slopes[:, 0]
+    steps = slopes[:, 1:]
     if not level.any():
         raise FitFailed("no priced contract has a day left to model")
     # The first level is not penalised, so it is projected out.
     onto_level = level / (level @ level)
-    reduced, remainder = steps - np.outer(level, onto_level @ steps), target - level * (onto_level @ target)
+    reduced = steps - np.outer(level, onto_level @ steps)
+    remainder = target - level * (onto_level @ target)
     left, singular, right = np.linalg.svd(reduced, full_matrices=False)
     seen = singular > _NEGLIGIBLE
-    left, singular, right = left[:, seen], singular[seen], right[seen]
+    left = left[:, seen]
+    singular = singular[seen]
+    right = right[seen]
+    # The remainder splits into a part along each singular vector, and an error that no jumps can remove.
     parts = left.T @ remainder
     beyond_reach = remainder - left @ parts
     ridge = _ridge(singular, parts, float(beyond_reach @ beyond_reach), penalty)
@@ -73,9 +79,13 @@ def _ridge(singular: Vector, parts: Vector, error_floor: float, penalty: float) 
     resistance = penalty**2 * error_floor
     if sum(term for _, term in excess) <= resistance:
         return float("inf")
-    low, high = 1e-30, 1e30
+    low = 1e-30
+    high = 1e30
     for _ in range(60):
         ridge = sqrt(low * high)
         pull = sum(term * (ridge / (square + ridge)) ** 2 for square, term in excess)
-        low, high = (low, ridge) if pull > resistance else (ridge, high)
+        if pull > resistance:
+            high = ridge
+        else:
+            low = ridge
     return high

@@ -39,9 +39,11 @@ class DayPrices:
     def observed(self) -> set[Contract]:
         """The contracts whose prices come from this day's market, and not from an earlier one."""
         if not any(self.selections):
-            return set(self.prices if self.status == "estimated" else ())
-        seeds = (each for selection in filter(None, self.selections) for each in selection.seeds.items())
-        return {contract for contract, seed in seeds if seed.source != "previous"} | set(self.filled)
+            return set(self.prices) if self.status == "estimated" else set()
+        seen: set[Contract] = set()
+        for selection in filter(None, self.selections):
+            seen.update(contract for contract, seed in selection.seeds.items() if seed.source != "previous")
+        return seen | set(self.filled)
 
 
 def input_name(window: Window, name: str) -> str | None:
@@ -118,7 +120,9 @@ class TermInputs:
     def day_prices(self, window: Window, excluded: Collection[str], rules: TermSofrRules) -> DayPrices:
         """The day's prices by the methodology alone, with no contract filled in from a settlement."""
         settlements = {
-            each: price for each, price in self.settlements(window).items() if each.symbol not in excluded
+            contract: price
+            for contract, price in self.settlements(window).items()
+            if contract.symbol not in excluded
         }
         return choose_prices(
             window, self.samples(window, excluded), settlements, *self.previous(window), rules
@@ -127,7 +131,9 @@ class TermInputs:
     def previous(self, window: Window) -> tuple[date | None, Prices]:
         """The last aggregated prices before this day, of the contracts that it still samples."""
         latest = self._last_priced(window.sampling_day)
-        return latest, _by_contract(self._prices[latest], window) if latest else {}
+        if latest is None:
+            return None, {}
+        return latest, _by_contract(self._prices[latest], window)
 
     def _last_priced(self, before: date) -> date | None:
         return max((day for day in self._prices if day < before), default=None)
@@ -137,12 +143,12 @@ def samples_without(
     samples: Sequence[Mapping[str, Sample]], excluded: Collection[str]
 ) -> list[dict[str, Sample]]:
     """`excluded` has names in the forms of `input_name`."""
+
+    def is_excluded(symbol: str, index: int) -> bool:
+        return symbol in excluded or f"@{index}" in excluded or f"{symbol}@{index}" in excluded
+
     return [
-        {
-            symbol: sample
-            for symbol, sample in interval.items()
-            if not any(name in excluded for name in (symbol, f"@{index}", f"{symbol}@{index}"))
-        }
+        {symbol: sample for symbol, sample in interval.items() if not is_excluded(symbol, index)}
         for index, interval in enumerate(samples)
     ]
 
@@ -158,12 +164,11 @@ def choose_prices(
     """Takes the intervals' prices, or else the settlements, or else (§7.3) the last day's prices."""
     seeds = {contract: Fraction(price) for contract, price in previous.items()}
     selections = select_day(samples, seeds, window, rules)
-    sources: list[tuple[Prices, Status]] = [
-        (printed(aggregate(selections)), "calculated"),
-        (settlements, "estimated"),
-    ]
-    prices, status = next((source for source in sources if source[0]), (previous, "prior_inputs"))
-    return DayPrices(prices, status, selections, previous, previous_day)
+    if prices := printed(aggregate(selections)):
+        return DayPrices(prices, "calculated", selections, previous, previous_day)
+    if settlements:
+        return DayPrices(settlements, "estimated", selections, previous, previous_day)
+    return DayPrices(previous, "prior_inputs", selections, previous, previous_day)
 
 
 def printed(prices: Mapping[Contract, Fraction]) -> Prices:
@@ -176,4 +181,4 @@ def by_symbol(prices: Prices) -> dict[str, Decimal]:
 
 
 def _by_contract(prices: Mapping[str, Decimal], window: Window) -> Prices:
-    return {each: prices[each.symbol] for each in window.contracts if each.symbol in prices}
+    return {contract: prices[contract.symbol] for contract in window.contracts if contract.symbol in prices}

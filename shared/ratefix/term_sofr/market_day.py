@@ -61,7 +61,9 @@ class MarketDay:
 
     def without(self, names: Collection[str]) -> "MarketDay":
         """The day as `operate exclude` would leave it."""
-        settlements = {each: price for each, price in self.settlements.items() if each.symbol not in names}
+        settlements = {
+            contract: price for contract, price in self.settlements.items() if contract.symbol not in names
+        }
         samples = samples_without(self.samples, names)
         return replace(self, samples=samples, settlements=settlements, excluded=self.excluded.union(names))
 
@@ -69,8 +71,8 @@ class MarketDay:
         """The day with its trades, but without the snapshots of these intervals and symbols."""
         samples = [
             {
-                symbol: structs.replace(each, quote=None) if (index, symbol) in quotes else each
-                for symbol, each in interval.items()
+                symbol: structs.replace(sample, quote=None) if (index, symbol) in quotes else sample
+                for symbol, sample in interval.items()
             }
             for index, interval in enumerate(self.samples)
         ]
@@ -89,7 +91,8 @@ class MarketDay:
         if found.status != "calculated" or not self.takes_partial_prices:
             return found
         filled = sorted(self.settlements.keys() - found.observed)
-        if not filled and not any(each.bars for interval in self.samples for each in interval.values()):
+        has_bars = any(sample.bars for interval in self.samples for sample in interval.values())
+        if not filled and not has_bars:
             return found
         prices = found.prices | {contract: self.settlements[contract] for contract in filled}
         return replace(found, prices=dict(sorted(prices.items())), status="estimated", filled=tuple(filled))
@@ -97,7 +100,11 @@ class MarketDay:
     def fit(self) -> Fit:
         """Raises MissingInput or FitFailed."""
         fit = self.fit_prices(self.found)
-        kept = {each: price for each, price in self.found.prices.items() if each.symbol not in self.excluded}
+        kept = {
+            contract: price
+            for contract, price in self.found.prices.items()
+            if contract.symbol not in self.excluded
+        }
         if len(kept) == len(self.found.prices) or not self.takes_partial_prices:
             return fit
         # An excluded contract has the stand-in price of §4.4, from the day before. It must not drive the

@@ -45,21 +45,24 @@ def chances(move_bp: Decimal) -> list[Chance]:
 def meeting_odds(curve: Mapping[str, Any], before: Mapping[str, Any] | None = None) -> list[MeetingOdds]:
     """Takes curves as `workings.describe_curve` writes them."""
     earlier = {row["date"]: rate for row, _, rate in _path(before)} if before else {}
-    return [
-        MeetingOdds(
+    odds = []
+    for row, total, rate in _path(curve):
+        move_bp = Decimal(row["move_bp"])
+        change_bp = None
+        if row["date"] in earlier:
+            change_bp = rounded_text((rate - earlier[row["date"]]) * 100, 1)
+        meeting = MeetingOdds(
             date=date.fromisoformat(str(row["date"])),
             estimated=row["estimated"],
             implied_rate=rounded_text(rate, 3),
-            move_bp=rounded_text(Decimal(row["move_bp"]), 1),
+            move_bp=rounded_text(move_bp, 1),
             total_bp=rounded_text(total, 1),
-            chances=chances(Decimal(row["move_bp"])),
+            chances=chances(move_bp),
             total_chances=chances(total),
-            change_bp=rounded_text((rate - earlier[row["date"]]) * 100, 1)
-            if row["date"] in earlier
-            else None,
+            change_bp=change_bp,
         )
-        for row, total, rate in _path(curve)
-    ]
+        odds.append(meeting)
+    return odds
 
 
 def _path(curve: Mapping[str, Any]) -> list[tuple[Mapping[str, Any], Decimal, Decimal]]:

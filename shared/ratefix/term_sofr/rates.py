@@ -76,8 +76,10 @@ class TermModel:
     ) -> None:
         """With `partial`, any number of contracts may lack a price, as long as the rest cover the terms."""
         conventions = rulebook.on(sampling_day)
-        rules, schedule = conventions.term_sofr, conventions.fomc
-        self.sampling_day, self.publication_day = sampling_day, rulebook.sifma.after(sampling_day)
+        rules = conventions.term_sofr
+        schedule = conventions.fomc
+        self.sampling_day = sampling_day
+        self.publication_day = rulebook.sifma.after(sampling_day)
         self.terms = term_periods(self.publication_day, rulebook.sifma)
         wanted = strip(sampling_day, rules.sr1_contracts, rules.sr3_contracts)
         self.contracts = [contract for contract in wanted if contract in priced]
@@ -107,11 +109,15 @@ class TermModel:
 
     def fit(self, prices: Mapping[Contract, Decimal]) -> TermSofr:
         theta = self.curve(self.observed(prices))
-        rates = zip(self.terms.items(), self.term_rates.rates(theta).tolist(), strict=True)
+        unrounded = self.term_rates.rates(theta).tolist()
+        rates = {
+            name: TermRate(rounded(rate, PLACES), rate, term.start, term.end)
+            for (name, term), rate in zip(self.terms.items(), unrounded, strict=True)
+        }
         return TermSofr(
             sampling_day=self.sampling_day,
             publication_day=self.publication_day,
-            rates={name: TermRate(rounded(r, PLACES), r, term.start, term.end) for (name, term), r in rates},
+            rates=rates,
             overnight_rate=float(theta[0]),
             jumps=dict(zip(self.meetings, theta[1:].tolist(), strict=True)),
             fitted_prices=dict(zip(self.contracts, (100 - self.futures.rates(theta)).tolist(), strict=True)),
@@ -125,11 +131,12 @@ class TermModel:
             return
         if not self.contracts:
             raise MissingInput(f"there is no futures price for {self.sampling_day}")
-        lacking = f"no price on {self.sampling_day} for {', '.join(each.symbol for each in self.missing)}"
+        symbols = ", ".join(contract.symbol for contract in self.missing)
+        lacking = f"no price on {self.sampling_day} for {symbols}"
         if len(self.missing) > allowed:
             raise MissingInput(f"{lacking}; term_sofr.max_missing_contracts allows {allowed}")
         covered_to = self.sampling_day
-        for contract in sorted(self.contracts, key=lambda each: each.start):
+        for contract in sorted(self.contracts, key=lambda contract: contract.start):
             if contract.start <= covered_to:
                 covered_to = max(covered_to, contract.end)
         # Late in a quarter, the five SR3 end a few days before the 12-month term does.
@@ -145,16 +152,20 @@ def _known_sofr(
     A missing fixing is replaced by the last one published before it (§7.3). The second result maps each such
     day to the day whose fixing was used.
     """
-    calendar, longest_gap = rulebook.sofr, rulebook.on(sampling_day).term_sofr.max_sofr_gap_days
+    calendar = rulebook.sofr
+    longest_gap = rulebook.on(sampling_day).term_sofr.max_sofr_gap_days
     # A fixing is published on the next SOFR day. So when Good Friday is sampled, Thursday's is not yet known.
     latest_published = calendar.before(calendar.preceding(sampling_day))
-    known, substituted = {}, {}
+    known = {}
+    substituted = {}
     for day in calendar.days(calendar.preceding(first), sampling_day):
-        source, gap = day, 0
+        source = day
+        gap = 0
         while source not in sofr or source > latest_published:
             if gap == longest_gap:
                 raise MissingRate("SOFR", day)
-            source, gap = calendar.before(source), gap + 1
+            source = calendar.before(source)
+            gap += 1
         known[day] = sofr[source]
         if source != day:
             substituted[day] = source

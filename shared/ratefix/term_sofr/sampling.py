@@ -35,7 +35,8 @@ class SamplingDay:
 
     def __init__(self, day: date, rulebook: Rulebook, secret: str) -> None:
         self.day = day
-        self.first, self.last = midnight(day, CHICAGO), midnight(day + ONE_DAY, CHICAGO)
+        self.first = midnight(day, CHICAGO)
+        self.last = midnight(day + ONE_DAY, CHICAGO)
         # From the opening of the next Globex session, a quote belongs to the next day.
         is_corrected = rulebook.corrects("evening_quotes", day + ONE_DAY)
         self.evening = instant_at(day, _GLOBEX_OPENS, CHICAGO) if is_corrected else self.last
@@ -49,7 +50,9 @@ class SamplingDay:
         self._moments = snapshot_moments(self.window, secret, self._rules.snapshot_gap_minutes * MINUTE)
         self._bounds = [self.first - 1, *self._moments, self.window.end - 1]
         self.evening = max(self.evening, self.window.end)
-        self._slot, self._slot_time = (0, 0, 0), 0
+        # The fast path's last answer from `_open_slot`, and the time for which it holds.
+        self._slot = (0, 0, 0)
+        self._slot_time = 0
         self._reported: dict[str, object] = {}
 
     def book(self, symbol: str) -> Book | str:
@@ -80,7 +83,9 @@ class SamplingDay:
         ordinary quote has two sides. A trade is ordinary only if the ids that have a bust are given. For
         these ticks it stores the same as `Book.add_quote` and `Book.add_trade`, and each counts as used.
         """
-        book_of, (slot, after, until) = self.spellings.get, self._slot
+        # Nearly every tick passes through this loop. For speed it keeps to local names, and calls little.
+        book_of = self.spellings.get
+        slot, after, until = self._slot
         if now != self._slot_time:
             slot, after, until = self._slot = self._open_slot(until, now)
             self._slot_time = now
@@ -90,7 +95,9 @@ class SamplingDay:
                 if not after < stamp <= until:
                     break
             if type(tick) is Quote:
-                book, bid, ask = book_of(tick.symbol), tick.bid, tick.ask
+                book = book_of(tick.symbol)
+                bid = tick.bid
+                ask = tick.ask
                 if type(book) is not Book or bid is None or ask is None:
                     break
                 if not book.lowest <= bid <= ask <= book.highest or tick.bid_size == 0 or tick.ask_size == 0:
@@ -101,7 +108,8 @@ class SamplingDay:
                 else:
                     book.record_quote(stamp, tick)
             elif type(tick) is Trade and busted is not None:
-                book, trade_id = book_of(tick.symbol), str(tick.id)
+                book = book_of(tick.symbol)
+                trade_id = str(tick.id)
                 if type(book) is not Book or tick.bar or trade_id in busted:
                     break
                 if not book.add_if_ordinary(trade_id, stamp, tick.price, tick.size):
@@ -118,8 +126,9 @@ class SamplingDay:
         If the slot's interval has closed, the range is empty, so the fast path takes no quote for it.
         """
         slot = bisect_left(self._moments, stamp)
-        is_open = slot >= self.closed_by(now)
-        return (slot, self._bounds[slot], self._bounds[slot + 1]) if is_open else (0, 0, 0)
+        if slot < self.closed_by(now):
+            return 0, 0, 0
+        return slot, self._bounds[slot], self._bounds[slot + 1]
 
     def closed_by(self, now: int) -> int:
         """The number of intervals that have ended by `now`."""
@@ -129,7 +138,8 @@ class SamplingDay:
         """The earliest interval changed since the last call, or the number of intervals if none was."""
         earliest = self.window.intervals
         for book in self.books.values():
-            earliest, book.changed_from = min(earliest, book.changed_from), self.window.intervals
+            earliest = min(earliest, book.changed_from)
+            book.changed_from = self.window.intervals
         return earliest
 
     def summary(self, interval: int) -> IntervalSummary:
@@ -143,8 +153,10 @@ class SamplingDay:
         at = format_instant(now)
         for symbol, book in sorted(self.books.items()):
             quote = book.in_force(-1)
-            bid, ask = (quote.bid, quote.ask) if quote else (None, None)
-            volume, notional = sum(book.volumes), sum(book.notionals)
+            bid = quote.bid if quote else None
+            ask = quote.ask if quote else None
+            volume = sum(book.volumes)
+            notional = sum(book.notionals)
             figures = (self.closed_by(now), volume, notional, bid, ask)
             if figures != self._reported.get(symbol):
                 self._reported[symbol] = figures

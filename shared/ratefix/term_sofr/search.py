@@ -49,22 +49,31 @@ def search(
 ) -> list[Fraction]:
     """Returns each contract's best price, which is at most `reach` whole increments from its centre."""
     moves = np.arange(-reach, reach + 1)
-    tables = [
-        table for market in markets if (table := _violations(market, centres, increment, moves)) is not None
-    ]
+    tables = []
+    for market in markets:
+        table = _violations(market, centres, increment, moves)
+        if table is not None:
+            tables.append(table)
     prices = list(centres)
     for group in _groups(len(seeds), tables):
         others = tuple(axis for axis in range(len(seeds)) if axis not in group)
         own = [table.squeeze(others) for table in tables if _axes(table)[0] in group]
-        # In increments, w(offset + k)² is wk² + 2w·offset·k and a constant, which no choice can change.
-        terms = [(weights[i], 2 * weights[i] * (centres[i] - seeds[i]) / increment) for i in group]
-        for index, move in zip(group, _nearest(_total(own, len(group)), terms, moves), strict=True):
+        # In increments, weight·(offset + move)² is weight·move² + 2·weight·offset·move, and a constant that
+        # no choice can change.
+        terms = []
+        for index in group:
+            offset = (centres[index] - seeds[index]) / increment
+            terms.append((weights[index], 2 * weights[index] * offset))
+        best_moves = _nearest(_total(own, len(group)), terms, moves)
+        for index, move in zip(group, best_moves, strict=True):
             prices[index] += move * increment
     return prices
 
 
 def _along(values: Grid, axis: int, axes: int) -> Grid:
-    return values.reshape([-1 if each == axis else 1 for each in range(axes)])
+    shape = [1] * axes
+    shape[axis] = len(values)
+    return values.reshape(shape)
 
 
 def _axes(table: Grid) -> list[int]:
@@ -87,10 +96,11 @@ def _violations(market: Market, centres: Sequence[Fraction], increment: Fraction
 def _groups(count: int, tables: list[Grid]) -> list[list[int]]:
     """Splits the contracts into groups that no quote links, so that each group can be searched alone."""
     groups = [{index} for index in range(count)]
-    for linked in (set(_axes(table)) for table in tables):
-        groups = [group for group in groups if not group & linked] + [
-            linked.union(*(g for g in groups if g & linked))
-        ]
+    for table in tables:
+        linked = set(_axes(table))
+        apart = [group for group in groups if not group & linked]
+        joined = linked.union(*(group for group in groups if group & linked))
+        groups = [*apart, joined]
     return [sorted(group) for group in groups]
 
 
@@ -101,23 +111,33 @@ def _total(tables: list[Grid], axes: int) -> Grid:
         """Sums the tables that vary along `axis` apart from the rest, so few sums are of full size."""
         if axis == axes or len(some) == 1:
             return reduce(np.add, some)
-        parts = ([t for t in some if t.shape[axis] == 1], [t for t in some if t.shape[axis] > 1])
-        return reduce(np.add, (add(part, axis + 1) for part in parts if part))
+        constant = [table for table in some if table.shape[axis] == 1]
+        varying = [table for table in some if table.shape[axis] > 1]
+        return reduce(np.add, (add(part, axis + 1) for part in (constant, varying) if part))
 
     kind = np.min_scalar_type(2 * len(tables))
-    return add([table.astype(kind) for table in tables], 0) if tables else np.zeros([1] * axes, kind)
+    if not tables:
+        return np.zeros([1] * axes, kind)
+    return add([table.astype(kind) for table in tables], 0)
+
+
+def _all_sums(distances: list[Grid]) -> Grid:
+    """The total distance of each combination of these contracts' moves, in one flat array."""
+    return reduce(np.add.outer, distances, np.zeros(1)).ravel()
 
 
 def _nearest(violations: Grid, terms: list[tuple[Fraction, Fraction]], moves: Grid) -> tuple[int, ...]:
     """Returns each contract's move in the nearest of the combinations that have the fewest violations."""
-    shape, split = [len(moves)] * len(terms), max(len(terms) - _BLOCK, 0)
+    shape = [len(moves)] * len(terms)
+    split = max(len(terms) - _BLOCK, 0)
     distances = [float(square) * moves**2 + float(linear) * moves for square, linear in terms]
-    head, tail = (
-        reduce(np.add.outer, part, np.zeros(1)).ravel() for part in (distances[:split], distances[split:])
-    )
+    # A combination's distance is that of its leading contracts, which picks a block, plus that of the rest.
+    head = _all_sums(distances[:split])
+    tail = _all_sums(distances[split:])
     blocks = np.broadcast_to(violations, shape).reshape(len(head), len(tail))
     fewest = blocks.min(axis=1)
-    best, close = np.inf, list[int]()
+    best = np.inf
+    close: list[int] = []
     for block in sorted(np.flatnonzero(fewest == fewest.min()), key=head.__getitem__):
         if head[block] + tail.min() > best + _NEAR:
             break
@@ -127,8 +147,9 @@ def _nearest(violations: Grid, terms: list[tuple[Fraction, Fraction]], moves: Gr
     choices = [tuple(moves[list(np.unravel_index(cell, shape))].tolist()) for cell in close]
 
     def merit(choice: tuple[int, ...]) -> tuple[Fraction | int, tuple[int, ...]]:
-        return sum(
-            square * k * k + linear * k for (square, linear), k in zip(terms, choice, strict=True)
-        ), choice
+        distance = sum(
+            square * move * move + linear * move for (square, linear), move in zip(terms, choice, strict=True)
+        )
+        return distance, choice
 
     return choices[0] if len(choices) == 1 else min(choices, key=merit)

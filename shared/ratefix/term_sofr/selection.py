@@ -59,11 +59,17 @@ def select_interval(
 
     Returns None if no contract traded, as the interval is then not eligible (§4.4).
     """
-    traded = {each: samples[each.symbol] for each in window.contracts if each.symbol in samples}
+    traded = {
+        contract: samples[contract.symbol] for contract in window.contracts if contract.symbol in samples
+    }
     volume = sum(sample.volume for sample in traded.values())
     if not volume:
         return None
-    vwaps = {each: Fraction(s.notional, s.volume * NANO) for each, s in traded.items() if s.volume}
+    vwaps = {
+        contract: Fraction(sample.notional, sample.volume * NANO)
+        for contract, sample in traded.items()
+        if sample.volume
+    }
     selector = _Selector(vwaps, _executable_quotes(samples, window), previous, rules)
     monthly = [contract for contract in window.contracts if not contract.compounds]
     selector.search(monthly[: rules.searched_sr1_contracts])
@@ -77,9 +83,11 @@ def select_day(
     intervals: Sequence[Mapping[str, Sample]], previous_day: Prices, window: Window, rules: TermSofrRules
 ) -> list[IntervalPrices | None]:
     """Selects prices for each interval in turn. Each interval's prices are the next one's previous prices."""
-    previous, selections = dict(previous_day), []
+    previous = dict(previous_day)
+    selections = []
     for samples in intervals:
-        selections.append(selection := select_interval(samples, previous, window, rules))
+        selection = select_interval(samples, previous, window, rules)
+        selections.append(selection)
         if selection:
             previous.update(selection.selected)
     return selections
@@ -102,9 +110,8 @@ def _executable_quotes(samples: Mapping[str, Sample], window: Window) -> dict[In
         instrument = sampled_instrument(symbol, window.sampling_day, window.contracts)
         if sample.quote and isinstance(instrument, Instrument):
             unit = NANO * instrument.units_per_point
-            bid, ask = (
-                None if s is None else Fraction(s, unit) for s in (sample.quote.bid, sample.quote.ask)
-            )
+            bid = None if sample.quote.bid is None else Fraction(sample.quote.bid, unit)
+            ask = None if sample.quote.ask is None else Fraction(sample.quote.ask, unit)
             if (bid, ask) != _NO_QUOTE and not _crossed(bid, ask):
                 quotes[instrument] = (bid, ask)
     return quotes
@@ -115,8 +122,11 @@ def _crossed(bid: Fraction | None, ask: Fraction | None) -> bool:
 
 
 def _clamp(price: Fraction, low: Fraction | None, high: Fraction | None) -> Fraction:
-    price = price if low is None else max(price, low)
-    return price if high is None else min(price, high)
+    if low is not None:
+        price = max(price, low)
+    if high is not None:
+        price = min(price, high)
+    return price
 
 
 class _Selector:
@@ -128,8 +138,14 @@ class _Selector:
         self.quotes = quotes
         self.seeds: dict[Contract, Seed] = {}
         self.selected: Prices = {}
-        self._vwaps, self._previous, self._rules = vwaps, previous, rules
-        self._outright = {each.legs[0][0]: sides for each, sides in quotes.items() if each.is_outright}
+        self._vwaps = vwaps
+        self._previous = previous
+        self._rules = rules
+        self._outright: dict[Contract, Sides] = {}
+        for instrument, sides in quotes.items():
+            if instrument.is_outright:
+                contract, _ = instrument.legs[0]
+                self._outright[contract] = sides
 
     def search(self, contracts: Sequence[Contract]) -> None:
         """Selects the prices of `contracts` together, by the search of §4.2.1.
@@ -166,15 +182,18 @@ class _Selector:
         seed = self._seed(contract, self.selected)
         if seed is None:
             return
-        lows, highs = [], []
+        lows = []
+        highs = []
         for instrument, sides in self.quotes.items():
             others = dict(instrument.legs)
             ratio = others.pop(contract, 0)
             if ratio and others.keys() <= self.selected.keys():
                 rest = sum(self.selected[leg] * leg_ratio for leg, leg_ratio in others.items())
                 low, high = sides if ratio > 0 else reversed(sides)
-                lows += [] if low is None else [(low - rest) / ratio]
-                highs += [] if high is None else [(high - rest) / ratio]
+                if low is not None:
+                    lows.append((low - rest) / ratio)
+                if high is not None:
+                    highs.append((high - rest) / ratio)
         bounds = (max(lows, default=None), min(highs, default=None))
         if _crossed(*bounds):
             bounds = self._outright.get(contract, _NO_QUOTE)

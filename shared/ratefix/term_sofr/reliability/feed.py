@@ -4,6 +4,7 @@ A doubtful quote or trade still counts, as the methodology says. It fails a chec
 materially different without it.
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from statistics import median
@@ -46,7 +47,11 @@ def feed_checks(day: MarketDay, fit: Fit, day_before: Callable[[], Samples]) -> 
     }
     # Settlements for only some contracts are a user's choice, unless the day before had the others.
     is_comparable = day.previous and fit.found.status == "estimated"
-    can_run = tests.keys() if feed.intervals else {"thin_input"} if is_comparable else set()
+    can_run = set()
+    if feed.intervals:
+        can_run = set(tests)
+    elif is_comparable:
+        can_run = {"thin_input"}
     return [
         test() if name in can_run else outcome(name, None)
         for name, test in tests.items()
@@ -56,7 +61,9 @@ def feed_checks(day: MarketDay, fit: Fit, day_before: Callable[[], Samples]) -> 
 
 class _Feed:
     def __init__(self, day: MarketDay, fit: Fit) -> None:
-        self._day, self._fit, self._limits = day, fit, day.rules.limits
+        self._day = day
+        self._fit = fit
+        self._limits = day.rules.limits
         self.intervals: dict[int, IntervalPrices] = {
             index: selection for index, selection in enumerate(fit.found.selections) if selection
         }
@@ -64,7 +71,9 @@ class _Feed:
 
     def stale_quote(self) -> Check:
         limit = self._limits.trade_through_bp
-        doubts = [each for contract in self._day.window.contracts for each in self._traded_through(contract)]
+        doubts = [
+            doubt for contract in self._day.window.contracts for doubt in self._traded_through(contract)
+        ]
         text = "{symbol} traded {size} bp through a quote that had stopped updating"
         return self._weigh(
             "stale_quote", doubts if self._has_quotes else None, limit, text, self._without_quotes
@@ -73,9 +82,11 @@ class _Feed:
     def _traded_through(self, contract: Contract) -> Iterator[_Doubt]:
         """Finds each snapshot whose quote stayed in force while later trades printed outside it."""
         samples = [interval.get(contract.symbol, Sample()) for interval in self._day.samples]
-        edges, through = self._day.window.edges, dict[Snapshot, float]()
+        edges = self._day.window.edges
+        through: dict[Snapshot, float] = {}
         for index, sample in enumerate(samples):
-            if (quote := sample.quote) is None:
+            quote = sample.quote
+            if quote is None:
                 continue
             # A later snapshot of the same quote proves that it was not replaced just after this one was
             # taken.
@@ -91,21 +102,23 @@ class _Feed:
                 yield _Doubt(through[quote], index, contract)
 
     def wide_quote(self) -> Check:
-        doubts = [
-            _Doubt(float(ask - bid) * 100, index, contract)
-            for index, selection in self.intervals.items()
-            for instrument, (bid, ask) in selection.quotes.items()
-            if instrument.is_outright and bid is not None and ask is not None
-            for contract, _ in instrument.legs
-            if selection.seeds[contract].source == "midpoint"
-        ]
+        doubts = []
+        for index, selection in self.intervals.items():
+            for instrument, (bid, ask) in selection.quotes.items():
+                if not instrument.is_outright or bid is None or ask is None:
+                    continue
+                contract, _ = instrument.legs[0]
+                if selection.seeds[contract].source == "midpoint":
+                    doubts.append(_Doubt(float(ask - bid) * 100, index, contract))
         text = "{symbol} is priced at the midpoint of a quote that is {size} bp wide"
         return self._weigh(
             "wide_quote",
             doubts if self._has_quotes else None,
             self._limits.quote_width_bp,
             text,
-            lambda found: self._day.without_quotes({(each.interval, each.contract.symbol) for each in found}),
+            lambda found: self._day.without_quotes(
+                {(doubt.interval, doubt.contract.symbol) for doubt in found}
+            ),
         )
 
     def seed_moved(self) -> Check:
@@ -125,37 +138,32 @@ class _Feed:
 
     def interval_outlier(self) -> Check:
         """The other intervals dilute a wrong one, so it can move a rate and leave a small residual."""
-        prices = {
-            index: {
-                each: price
-                for each, price in selection.selected.items()
-                if selection.seeds[each].source != "previous"
+        prices = {index: _own_prices(selection) for index, selection in self.intervals.items()}
+        by_contract: dict[Contract, list[Fraction]] = defaultdict(list)
+        for selected in prices.values():
+            for contract, price in selected.items():
+                by_contract[contract].append(price)
+        usual = {contract: median(all_day) for contract, all_day in by_contract.items()}
+        doubts = []
+        for index, selected in prices.items():
+            moves_bp = {
+                contract: float(price - usual[contract]) * 100 for contract, price in selected.items()
             }
-            for index, selection in self.intervals.items()
-        }
-        usual = {
-            contract: median(each[contract] for each in prices.values() if contract in each)
-            for contract in {contract for each in prices.values() for contract in each}
-        }
-        doubts = [
-            _Doubt(abs(distance), index, contract)
-            for index, selected in prices.items()
-            for contract, distance in lone_moves(
-                {each: float(price - usual[each]) * 100 for each, price in selected.items()}
-            )
-        ]
+            for contract, distance in lone_moves(moves_bp):
+                doubts.append(_Doubt(abs(distance), index, contract))
         text = "{symbol} is {size} bp out of line with its neighbours and with its other intervals"
         return self._weigh(
             "interval_outlier",
             doubts if len(prices) > 1 else None,
             self._limits.interval_move_bp,
             text,
-            lambda found: self._day.without([each.name for each in found]),
+            lambda found: self._day.without([doubt.name for doubt in found]),
         )
 
     def silent_feed(self, day_before: Callable[[], Samples]) -> Check:
         """Hours with no trade are an outage if the rest of the day is busy, or if the day before had none."""
-        limits, counts = self._limits, _trade_counts(self._day.samples)
+        limits = self._limits
+        counts = _trade_counts(self._day.samples)
         silent = [
             index for index, count in enumerate(counts) if not count and f"@{index}" not in self._day.excluded
         ]
@@ -170,7 +178,8 @@ class _Feed:
 
     def thin_input(self) -> Check:
         """A contract with no trade, quote or settlement is priced from the day before, or not at all."""
-        limits, found = self._limits, self._day.found
+        limits = self._limits
+        found = self._day.found
         start = min(term.start for term in self._fit.result.rates.values())
         unseen = set(self._day.window.contracts) - found.observed
         missed = unseen if self.intervals else unseen & self._day.previous.keys()
@@ -179,28 +188,27 @@ class _Feed:
             ("SR1", limits.important_sr1_contracts),
             ("SR3", limits.important_sr3_contracts),
         ):
-            contracts = [each for each in self._day.window.contracts if each.product == product]
-            # A contract that ends before the terms start hardly trades, and hardly matters.
-            important = (
-                contracts
-                if unseen.issuperset(contracts)
-                else [each for each in contracts[:count] if each.end > start]
-            )
-            lacking += [
-                each.symbol for each in important if each in missed and each.symbol not in self._day.excluded
-            ]
+            contracts = [contract for contract in self._day.window.contracts if contract.product == product]
+            if unseen.issuperset(contracts):
+                important = contracts
+            else:
+                # A contract that ends before the terms start hardly trades, and hardly matters.
+                important = [contract for contract in contracts[:count] if contract.end > start]
+            for contract in important:
+                if contract in missed and contract.symbol not in self._day.excluded:
+                    lacking.append(contract.symbol)
         finding = f"there was no trade, quote or settlement all day in {listed(lacking, 5)}"
         return outcome(
-            "thin_input", not lacking, finding, unobserved=[each.symbol for each in sorted(unseen)]
+            "thin_input", not lacking, finding, unobserved=[contract.symbol for contract in sorted(unseen)]
         )
 
     def _without_quotes(self, doubts: Sequence[_Doubt]) -> MarketDay:
         """Takes out every quote, outright or strategy, that has a doubted contract as a leg."""
         quotes = {
-            (each.interval, instrument.symbol)
-            for each in doubts
-            for instrument in self.intervals[each.interval].quotes
-            if each.contract in dict(instrument.legs)
+            (doubt.interval, instrument.symbol)
+            for doubt in doubts
+            for instrument in self.intervals[doubt.interval].quotes
+            if doubt.contract in dict(instrument.legs)
         }
         return self._day.without_quotes(quotes)
 
@@ -215,36 +223,36 @@ class _Feed:
         """Fails if some measurements are past the limit, and the rates differ materially without those."""
         if measured is None:
             return outcome(name, None)
-        doubts = sorted((each for each in measured if each.size_bp > limit), reverse=True)
-        figures = {"largest_bp": max((each.size_bp for each in measured), default=0.0), "limit_bp": limit}
+        doubts = sorted((doubt for doubt in measured if doubt.size_bp > limit), reverse=True)
+        figures = {"largest_bp": max((doubt.size_bp for doubt in measured), default=0.0), "limit_bp": limit}
         if not doubts:
             return outcome(name, True, **figures)
         other = without(doubts).fit_or_none()
         if other and self._fit.largest_move_bp(other) <= self._limits.material_bp:
             return outcome(name, True, **figures, effect_bp=self._fit.largest_move_bp(other))
-        finding = text.format(symbol=doubts[0].contract.symbol, size=bp(doubts[0].size_bp))
-        finding += f", in interval {doubts[0].interval}" + (
-            f", and there are {len(doubts) - 1} more like it" if doubts[1:] else ""
-        )
-        suspects = self._names(doubts)
-        return with_alternative(
-            outcome(name, False, finding, **figures),
-            suspects,
-            "those" if doubts[1:] else "that",
-            self._fit,
-            other,
-        )
+        worst, *rest = doubts
+        finding = text.format(symbol=worst.contract.symbol, size=bp(worst.size_bp))
+        finding += f", in interval {worst.interval}"
+        if rest:
+            finding += f", and there are {len(rest)} more like it"
+        check = outcome(name, False, finding, **figures)
+        return with_alternative(check, _input_names(doubts), "those" if rest else "that", self._fit, other)
 
-    @staticmethod
-    def _names(doubts: Sequence[_Doubt]) -> list[str]:
-        """Names them for `operate exclude`: a contract alone if it has several, or else with its interval."""
-        symbols = [each.contract.symbol for each in doubts]
-        return list(
-            dict.fromkeys(
-                each.name if symbols.count(each.contract.symbol) == 1 else each.contract.symbol
-                for each in doubts
-            )
-        )
+
+def _input_names(doubts: Sequence[_Doubt]) -> list[str]:
+    """Names them for `operate exclude`: a contract alone if it has several, or else with its interval."""
+    counts = Counter(doubt.contract for doubt in doubts)
+    names = [doubt.name if counts[doubt.contract] == 1 else doubt.contract.symbol for doubt in doubts]
+    return list(dict.fromkeys(names))
+
+
+def _own_prices(selection: IntervalPrices) -> dict[Contract, Fraction]:
+    """The selected prices that come from the interval's own trades or quotes."""
+    return {
+        contract: price
+        for contract, price in selection.selected.items()
+        if selection.seeds[contract].source != "previous"
+    }
 
 
 def _trade_counts(samples: Samples) -> list[int]:

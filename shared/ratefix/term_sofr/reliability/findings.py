@@ -29,7 +29,8 @@ def with_alternative(
     figures = check.figures | {"suspects": list(suspects)}
     if other is None:
         return replace(check, figures=figures, finding=f"{check.finding}; without {subject} there is no fit")
-    moves, rates = fit.moves_bp(other), {name: str(rate.value) for name, rate in other.result.rates.items()}
+    moves = fit.moves_bp(other)
+    rates = {name: str(rate.value) for name, rate in other.result.rates.items()}
     figures |= {"rates_without": rates, "moves_without_bp": {name: bp(move) for name, move in moves.items()}}
     finding = (
         f"{check.finding}; without {subject} the rates would move by {listed([*map(bp, moves.values())])} bp"
@@ -45,8 +46,12 @@ def lone_moves(changes_bp: Mapping[Contract, float]) -> Iterator[tuple[Contract,
     distances.
     """
     for product in sorted({contract.product for contract in changes_bp}):
-        contracts = sorted(each for each in changes_bp if each.product == product)
-        changes = [0.0, *(changes_bp[each] for each in contracts)]
+        contracts = sorted(contract for contract in changes_bp if contract.product == product)
+        changes = [0.0, *(changes_bp[contract] for contract in contracts)]
         for position, contract in enumerate(contracts, 1):
-            own, neighbours = changes[position], changes[position - 1 : position + 2 : 2]
-            yield contract, own - min(max(own, min(neighbours)), max(neighbours))
+            own = changes[position]
+            neighbours = [changes[position - 1]]
+            if position < len(contracts):
+                neighbours.append(changes[position + 1])
+            nearest_in_range = min(max(own, min(neighbours)), max(neighbours))
+            yield contract, own - nearest_in_range

@@ -8,6 +8,7 @@ import numpy as np
 
 from ratefix import fomc
 from ratefix.calendars import add_months
+from ratefix.contracts import Contract
 from ratefix.errors import FitFailed, MissingInput, listed
 from ratefix.family.results import Check
 from ratefix.term_sofr.curve import Vector
@@ -32,7 +33,9 @@ def price_checks(day: MarketDay, fit: Fit, doubts_sofr: bool = False) -> list[Ch
     doubt, because leaving out a sound front contract hides a wrong SOFR just as well.
     """
     checks = _run(day, fit)
-    if not doubts_sofr and (first := next((check for check in checks if check.passed is False), None)):
+    failed = [check for check in checks if check.passed is False]
+    if failed and not doubts_sofr:
+        first = failed[0]
         if suspects := _suspects(day, fit):
             subject = f"the suspect {listed(suspects)}"
             explained = with_alternative(first, suspects, subject, fit, day.without(suspects).fit_or_none())
@@ -64,15 +67,10 @@ def _suspects(day: MarketDay, fit: Fit) -> list[str]:
     """Leaves out the contract that disagrees most with the rest, and then another if that is not enough."""
     suspects = []
     for _ in range(_MOST_SUSPECTS):
-        trials = [
-            (
-                any(check.passed is False for check in _run(day, other)),
-                _Curve(day, other).roughness(),
-                symbol,
-                other,
-            )
-            for symbol, other in _leaving_one_out(day, fit)
-        ]
+        trials = []
+        for symbol, other in _leaving_one_out(day, fit):
+            fails = any(check.passed is False for check in _run(day, other))
+            trials.append((fails, _Curve(day, other).roughness(), symbol, other))
         if not trials:
             break
         fails, _, symbol, fit = min(trials, key=lambda trial: trial[:3])
@@ -84,7 +82,7 @@ def _suspects(day: MarketDay, fit: Fit) -> list[str]:
 
 def _leaving_one_out(day: MarketDay, fit: Fit) -> Iterator[tuple[str, Fit]]:
     for contract in fit.found.prices:
-        prices = {each: price for each, price in fit.found.prices.items() if each != contract}
+        prices = {other: price for other, price in fit.found.prices.items() if other != contract}
         try:
             yield contract.symbol, day.fit_prices(replace(fit.found, prices=prices, status="estimated"))
         except (MissingInput, FitFailed):
@@ -95,10 +93,14 @@ class _Curve:
     """The tests of one fitted curve. All figures are in basis points."""
 
     def __init__(self, day: MarketDay, fit: Fit) -> None:
-        self._day, self._fit, self._limits = day, fit, day.rules.limits
-        result, prices = fit.result, fit.found.prices
+        self._day = day
+        self._fit = fit
+        self._limits = day.rules.limits
+        result = fit.result
+        prices = fit.found.prices
         self._residuals = {
-            each: (float(prices[each]) - price) * 100 for each, price in result.fitted_prices.items()
+            contract: (float(prices[contract]) - price) * 100
+            for contract, price in result.fitted_prices.items()
         }
         # A meeting after the longest term cannot move a rate, and rests on the least liquid contract.
         last_end = max(rate.end for rate in result.rates.values())
@@ -111,9 +113,8 @@ class _Curve:
         # This is how far ordinary noise can move the overnight rate and each jump, and no limit is tighter
         # than it.
         gains = np.linalg.norm(np.linalg.pinv(self._slopes, _UNSEEN), axis=1)
-        self._overnight_noise, *self._jump_noise = (
-            gains[: len(self._jumps) + 1] * self._limits.price_noise_bp
-        ).tolist()
+        noise = gains[: len(self._jumps) + 1] * self._limits.price_noise_bp
+        self._overnight_noise, *self._jump_noise = noise.tolist()
 
     def roughness(self) -> float:
         """How much the prices strain the model. A wrong price shows in the residuals or in uneven jumps."""
@@ -123,7 +124,7 @@ class _Curve:
         if len(self._residuals) <= _rank(self._slopes):
             # With so few contracts, the curve can fit any prices at all.
             return outcome("residual", None, contracts=len(self._residuals))
-        contract, worst = max(self._residuals.items(), key=lambda each: abs(each[1]))
+        contract, worst = _largest(self._residuals)
         limit = self._limits.residual_bp
         finding = f"{contract.symbol} is {bp(abs(worst))} bp off the curve, and the limit is {limit:g}"
         return outcome(
@@ -138,15 +139,19 @@ class _Curve:
     def zigzag(self) -> Check:
         """The curve absorbs a wrong price by jumping up at one meeting and back down at the next."""
         limits = [max(self._limits.zigzag_bp, noise) for noise in self._jump_noise]
+        excesses = [abs(jump) - limit for jump, limit in zip(self._jumps, limits, strict=True)]
+        # Each pair of jumps in opposite directions: how far both are past their limits, and where it begins.
         pairs = [
-            (min(abs(self._jumps[k]) - limits[k], abs(self._jumps[k + 1]) - limits[k + 1]), k)
-            for k in range(len(self._jumps) - 1)
-            if self._jumps[k] * self._jumps[k + 1] < 0
+            (min(excesses[first], excesses[first + 1]), first)
+            for first in range(len(self._jumps) - 1)
+            if self._jumps[first] * self._jumps[first + 1] < 0
         ]
         if not pairs:
-            return outcome("zigzag", True if self._jumps[1:] else None, limit_bp=self._limits.zigzag_bp)
-        excess, k = max(pairs)
-        meetings, jumps = self._meetings[k : k + 2], [*map(bp, self._jumps[k : k + 2])]
+            passed = True if len(self._jumps) > 1 else None
+            return outcome("zigzag", passed, limit_bp=self._limits.zigzag_bp)
+        excess, first = max(pairs)
+        meetings = self._meetings[first : first + 2]
+        jumps = [bp(jump) for jump in self._jumps[first : first + 2]]
         finding = (
             f"the curve jumps by {jumps[0]} bp on {meetings[0]} and back by {jumps[1]} bp on {meetings[1]}"
         )
@@ -156,52 +161,64 @@ class _Curve:
 
     def large_jump(self) -> Check:
         """The first or last contract can absorb an error in one jump, which leaves no residual or zigzag."""
-        limits = [self._jump_limit(k) + noise for k, noise in enumerate(self._jump_noise)]
+        limits = [self._jump_limit(index) + noise for index, noise in enumerate(self._jump_noise)]
         if not limits:
             return outcome("large_jump", None)
-        meeting, jump, limit = max(
-            zip(self._meetings, self._jumps, limits, strict=True), key=lambda each: abs(each[1]) - each[2]
-        )
+        worst = max(range(len(limits)), key=lambda index: abs(self._jumps[index]) - limits[index])
+        meeting = self._meetings[worst]
+        jump = self._jumps[worst]
+        limit = limits[worst]
         finding = f"the curve jumps by {bp(jump)} bp on {meeting}, and the limit there is {bp(limit)}"
         return outcome(
             "large_jump", abs(jump) <= limit, finding, meeting=meeting, jump_bp=jump, limit_bp=limit
         )
 
-    def _jump_limit(self, k: int) -> float:
+    def _jump_limit(self, index: int) -> float:
         """A jump that only the last contracts see must go on from the one before it.
 
         Where the day before has prices, `lone_move` tests those contracts better, and this is not needed.
         """
-        far = self._meetings[k] > add_months(self._day.window.sampling_day, _NEAR_MONTHS)
+        far = self._meetings[index] > add_months(self._day.window.sampling_day, _NEAR_MONTHS)
         has_standard = self._day.previous and not self._day.previous_marked
-        if has_standard or not far or not k or np.count_nonzero(self._slopes[:, k + 1]) > _FEW_CONTRACTS:
+        seen_by = np.count_nonzero(self._slopes[:, index + 1])
+        if has_standard or not far or index == 0 or seen_by > _FEW_CONTRACTS:
             return self._limits.jump_bp
-        same_way = self._jumps[k - 1] * self._jumps[k] > 0
-        return min(abs(self._jumps[k - 1]) * same_way + self._limits.far_jump_bp, self._limits.jump_bp)
+        before = self._jumps[index - 1]
+        same_way = before * self._jumps[index] > 0
+        continued = abs(before) if same_way else 0.0
+        return min(continued + self._limits.far_jump_bp, self._limits.jump_bp)
 
     def overnight(self) -> Check:
         """A whole strip that is wrong agrees with itself, but does not start from where SOFR is."""
-        today, calendar = self._day.window.sampling_day, self._day.rulebook.sofr
+        today = self._day.window.sampling_day
+        calendar = self._day.rulebook.sofr
         days = [calendar.before(calendar.preceding(today), back + 1) for back in range(_RECENT_FIXINGS)]
-        recent = {each: float(self._day.sofr[each]) for each in days if each in self._day.sofr}
+        recent = {day: float(self._day.sofr[day]) for day in days if day in self._day.sofr}
         if not recent:
             return outcome("overnight", None)
         schedule = self._day.rulebook.on(today).fomc
         held = fomc.meetings(min(recent), today, (*schedule.announced, *schedule.added), schedule.cancelled)
         last_meeting = max((meeting.day for meeting in held if meeting.day < today), default=None)
-        since = {each: rate for each, rate in recent.items() if last_meeting is None or each > last_meeting}
+        since = {day: rate for day, rate in recent.items() if last_meeting is None or day > last_meeting}
         limit = max(self._limits.overnight_bp, self._overnight_noise)
         # SOFR has not yet shown the last meeting's move, or the prices cannot tell today's rate from the next
         # jump.
         if not since or _rank(self._slopes) == _rank(self._slopes[:, 1:]):
             limit = max(limit, self._limits.policy_move_bp + self._limits.overnight_bp)
         fitted = self._fit.result.overnight_rate
-        day, sofr = min((since or recent).items(), key=lambda each: abs(fitted - each[1]))
-        gap = (fitted - sofr) * 100
+        fixings = since or recent
+        day = min(fixings, key=lambda day: abs(fitted - fixings[day]))
+        gap = (fitted - fixings[day]) * 100
         finding = (
             f"the fitted overnight rate is {bp(gap)} bp from the SOFR of {day}, and the limit is {bp(limit)}"
         )
         return outcome("overnight", abs(gap) <= limit, finding, sofr_day=day, gap_bp=gap, limit_bp=limit)
+
+
+def _largest(distances: dict[Contract, float]) -> tuple[Contract, float]:
+    """The contract that is furthest out in either direction, with its distance."""
+    contract = max(distances, key=lambda contract: abs(distances[contract]))
+    return contract, distances[contract]
 
 
 def _rank(slopes: Vector) -> int:
@@ -213,14 +230,15 @@ def lone_move_check(day: MarketDay, fit: Fit | None) -> Check:
 
     `fit` is None on a fallback.
     """
-    found, limits = day.found, day.rules.limits
+    found = day.found
+    limits = day.rules.limits
     changes = {
-        each: float(found.prices[each] - found.previous[each]) * 100
-        for each in found.observed & found.previous.keys()
+        contract: float(found.prices[contract] - found.previous[contract]) * 100
+        for contract in found.observed & found.previous.keys()
     }
     if not changes or day.previous_marked:
         return outcome("lone_move", None)
-    contract, distance = max(lone_moves(changes), key=lambda each: abs(each[1]))
+    contract, distance = _largest(dict(lone_moves(changes)))
     finding = f"{contract.symbol} moved {bp(abs(distance))} bp more than its neighbours since the day before"
     figures = {"contract": contract.symbol, "distance_bp": distance, "limit_bp": limits.lone_move_bp}
     if abs(distance) <= limits.lone_move_bp:

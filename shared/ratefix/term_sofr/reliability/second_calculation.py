@@ -16,7 +16,8 @@ def second_calculation_check(fit: Fit, tolerance: float) -> Check:
     # This takes half a second to import, which a run with no Term SOFR should not pay.
     from scipy.optimize import minimize
 
-    model, observed = fit.model, fit.model.observed(fit.found.prices)
+    model = fit.model
+    observed = fit.model.observed(fit.found.prices)
 
     def value(theta: Vector) -> float:
         return objective(model.futures, observed, model.weight, model.penalty, theta)

@@ -24,7 +24,9 @@ def sofr_spike_check(day: MarketDay, fit: Fit) -> Check:
     spikes = sorted(_spikes(day, fit), reverse=True)
     if not spikes:
         return outcome("sofr_spike", None)
-    for size, when, level in (each for each in spikes[:_MOST_TRIED] if each[0] > limits.sofr_outlier_bp):
+    for size, when, level in spikes[:_MOST_TRIED]:
+        if size <= limits.sofr_outlier_bp:
+            break
         mended = replace(day, sofr={**day.sofr, when: level})
         other = mended.fit_or_none()
         is_huge = when == _newest(day) and size > limits.sofr_spike_bp
@@ -49,14 +51,15 @@ def _spikes(day: MarketDay, fit: Fit) -> Iterator[tuple[float, date, Decimal]]:
 
     The fitted overnight rate is the later neighbour of the newest.
     """
-    calendar, newest = day.rulebook.sofr, _newest(day)
+    calendar = day.rulebook.sofr
+    newest = _newest(day)
     first = min(newest, *(calendar.preceding(contract.start) for contract in fit.found.prices))
     days = [
-        each for each in calendar.days(calendar.before(first), calendar.after(newest)) if each in day.sofr
+        when for when in calendar.days(calendar.before(first), calendar.after(newest)) if when in day.sofr
     ]
-    rates = [*(day.sofr[each] for each in days), round(Decimal(fit.result.overnight_rate), 4)]
+    rates = [*(day.sofr[when] for when in days), round(Decimal(fit.result.overnight_rate), 4)]
     for when, before, rate, after in zip(days[1:], rates, rates[1:], rates[2:], strict=False):
-        level = sorted((before, rate, after))[1]
+        _, level, _ = sorted((before, rate, after))
         size = float(abs(rate - level)) * 100
         # SOFR often leaps for the night over a month's end, by too little for the prices to confirm it.
         is_usual = rate > level and calendar.after(when).month != when.month

@@ -39,7 +39,10 @@ def _history(name: str, before: date, most: int, view: RatesView) -> list[Decima
     day = view.rulebook.sifma.before(before)
     if view.is_marked(name, day):
         return history
-    while len(history) < most and (rate := view.accruing_rate(name, day)) is not None:
+    while len(history) < most:
+        rate = view.accruing_rate(name, day)
+        if rate is None:
+            break
         history.append(rate)
         day = view.rulebook.sifma.before(day)
     return history[::-1]
@@ -57,33 +60,33 @@ def _input_change(name: str, day: MarketDay, fit: Fit) -> Fraction | None:
 
 def _previous_prices_on_both_days(day: MarketDay) -> tuple[TermSofr, TermSofr] | None:
     """Fits the previous prices on their own day, and on this one."""
-    today, calendar = day.window.sampling_day, day.rulebook.sofr
+    today = day.window.sampling_day
+    calendar = day.rulebook.sofr
     if day.previous_day is None or not day.rulebook.corrects("date_roll", today):
         return None
     # The newest SOFR is left out, so that a wrong one cannot pass for the effect of the dates.
     newest = calendar.before(calendar.preceding(today))
-    sofr = {each: rate for each, rate in day.sofr.items() if each < newest}
+    sofr = {when: rate for when, rate in day.sofr.items() if when < newest}
     try:
-        then = TermModel(day.previous_day, list(day.previous), sofr, day.rulebook, partial=True).fit(
-            day.previous
-        )
-        now = replace(day, sofr=sofr).fit_prices(
-            replace(day.found, prices=day.previous, status="prior_inputs")
-        )
+        model = TermModel(day.previous_day, list(day.previous), sofr, day.rulebook, partial=True)
+        then = model.fit(day.previous)
+        unchanged = replace(day.found, prices=day.previous, status="prior_inputs")
+        now = replace(day, sofr=sofr).fit_prices(unchanged)
     except (MissingInput, FitFailed):
         return None
     return then, now.result
 
 
 def _roll(name: str, fit: Fit, refit: Callable[[], tuple[TermSofr, TermSofr] | None]) -> Roll | None:
-    if (refits := refit()) is None:
+    refits = refit()
+    if refits is None:
         return None
-    (then, now), found, term = refits, fit.found, fit.model.terms[name]
+    then, now = refits
+    found = fit.found
+    term = fit.model.terms[name]
     shared = found.prices.keys() & found.previous.keys()
-    before, after = (
-        implied_average({each: prices[each] for each in shared}, term)
-        for prices in (found.previous, found.prices)
-    )
+    before = implied_average({contract: found.previous[contract] for contract in shared}, term)
+    after = implied_average({contract: found.prices[contract] for contract in shared}, term)
     if before is None or after is None:
         return None
     return Roll(Fraction(now.rates[name].value - then.rates[name].value), after - before)

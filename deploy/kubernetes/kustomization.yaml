@@ -18,4 +18,4 @@ configMapGenerator:
   - name: ratefix
     files: [ratefix.toml]
 images:
-  - {name: ratefix, newName: ratefix, newTag: 0.1.0}
+  - {name: ratefix, newName: ratefix, newTag: 0.3.0}

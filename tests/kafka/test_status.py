@@ -1,11 +1,15 @@
 """What `status` and `feed` tell an operator."""
 
 import json
+from contextlib import closing
 
 import pytest
 
+from ratefix import __version__
 from ratefix.events import topics
+from ratefix_services.runtime import clients
 from tests.golden.make import play
+from tests.support.cluster import samples
 from tests.support.records import clock, flat_sofr, flat_trades, heartbeat, trade, write_lines
 from tests.support.scenarios import MON, TERM, TUE, WED, suspect_days
 from tests.support.tools import eventually
@@ -33,6 +37,35 @@ def test_status_shows_time_lag_feeds_history_holds_and_what_is_due(start_cluster
     assert [each for each in found["problems"] if "running" in each] == ["indicative is not running"]
     assert "repo-gbp has never had any input" in cluster.ratefix("status").stdout
     assert {each["family"] for each in cluster.notices("no_input")} == {"repo-gbp"}
+
+
+def test_status_shows_which_process_runs_which_release(start_cluster):
+    cluster = start_cluster(partitions=1)
+    running = cluster.serve("fixing", "clock")
+    # A release before 0.3.0 joins its group with the plain client id, and its clock sends no header.
+    with closing(clients.consumer(cluster.settings, "ratefix-repo")) as earlier:
+        earlier.subscribe([cluster.settings.on_broker(topics.REPO_TRADES)])
+        eventually(lambda: earlier.poll(0.1) or earlier.assignment())
+        eventually(lambda: any("pending" in record for record in cluster.records(topics.STATUS)))
+        producer = clients.producer(cluster.settings)
+        producer.produce(
+            cluster.settings.on_broker(topics.STATUS), json.dumps(clock(f"{MON} 06:00")), "clock"
+        )
+        assert producer.flush(30) == 0
+        found = json.loads(cluster.ratefix("status", "--json").stdout)
+        lines = [" ".join(line.split()) for line in cluster.ratefix("status").stdout.splitlines()]
+
+    assert found["processes"] == [
+        {"service": "repo", "host": "127.0.0.1", "partitions": [0], "version": None},
+        {"service": "fixing", "host": "127.0.0.1", "partitions": [0], "version": __version__},
+    ]
+    assert {row["version"] for row in found["clocks"]} == {None, __version__}
+    assert "repo 127.0.0.1 0 not sent (before 0.3.0)" in lines
+    assert f"fixing 127.0.0.1 0 {__version__}" in lines
+    for name, process in running.items():
+        first_line = json.loads(process.log.read_text().splitlines()[0])
+        assert first_line["message"] == f"ratefix {__version__}, starting {name}"
+        assert samples(process, "ratefix_build_info") == {(__version__,): 1}
 
 
 def test_feed_names_what_would_be_rejected_and_a_replay_flag_that_was_forgotten(start_cluster, tmp_path):

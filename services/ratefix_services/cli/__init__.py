@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from ratefix import __version__
 from ratefix.errors import RatefixError
 
 # Each command is imported when it is called, so that none pays for the libraries of another.
@@ -61,7 +62,7 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="ratefix")
+@click.version_option(__version__)
 def cli() -> None:
     """Benchmark fixings from SOFR futures ticks and repo trades.
 

@@ -11,12 +11,20 @@ from ratefix.events.codec import encode
 from ratefix.events.outputs import FixingStatus
 from ratefix.timestamps import MINUTE, format_instant, parse_instant
 from ratefix_services.cli import common, text
-from ratefix_services.runtime.system_status import Report, lag_of, last_report, processes_of, status_in
+from ratefix_services.runtime.system_status import (
+    Report,
+    clock_versions,
+    lag_of,
+    last_report,
+    members_of,
+    status_in,
+)
 from ratefix_services.services import SERVICES
 from ratefix_services.settings import Settings
 
 # A live fixing service reports each minute.
 _STALE = 3 * MINUTE
+_NO_VERSION = "not sent (before 0.3.0)"
 
 
 @click.command()
@@ -24,96 +32,113 @@ _STALE = 3 * MINUTE
 @common.bootstrap_option
 @common.with_settings
 def status(settings: Settings, as_json: bool) -> None:
-    """Show the state of a running system.
+    """Show the state of a running system, and the release that its processes run.
 
     The exit status is 1 where something needs an operator.
     """
+    found = _gather(settings)
+    if as_json:
+        click.echo(encode(found))
+    else:
+        _show(found)
+    sys.exit(1 if found["problems"] else 0)
+
+
+def _gather(settings: Settings) -> dict[str, Any]:
     report = last_report(settings, "fixing")
     fixing = status_in(report)
-    running = {name: processes_of(settings, service) for name, service in SERVICES.items()}
-    stopped = [f"{name} is not running" for name, count in running.items() if not count]
+    members = {name: members_of(settings, service) for name, service in SERVICES.items()}
+    stopped = [f"{name} is not running" for name in SERVICES if not members[name]]
+    clocks = clock_versions(settings, since=time.time_ns() - _STALE)
+    sources = dict.fromkeys((*settings.futures_sources, *settings.repo_sources, *fixing.feeds))
     found: dict[str, Any] = msgspec.to_builtins(
         {
             "mode": "live" if fixing.live else "replay",
             "time": fixing.at,
-            "reported_at": report and format_instant(report.written_at),
+            "reported_at": format_instant(report.written_at) if report else None,
             "problems": stopped + _problems(settings, fixing, report),
             "services": [
                 {
                     "service": name,
-                    "processes": running[name],
+                    "processes": len(members[name]),
                     "time": _time_of(name, fixing),
                     "lag": lag_of(settings, service),
                 }
                 for name, service in SERVICES.items()
             ],
-            "feeds": [
-                {"source": source, "last_heard": fixing.feeds.get(source)}
-                for source in dict.fromkeys(
-                    (*settings.futures_sources, *settings.repo_sources, *fixing.feeds)
-                )
+            "processes": [
+                {"service": name, **member._asdict()} for name in SERVICES for member in members[name]
             ],
+            "clocks": [
+                {"version": version, "last_heard": format_instant(heard)} for version, heard in clocks.items()
+            ],
+            "feeds": [{"source": source, "last_heard": fixing.feeds.get(source)} for source in sources],
             "history": fixing.history,
             "waiting": [
                 {
-                    "benchmark": each.benchmark,
-                    "date": each.date,
-                    "state": each.state,
-                    "why": list(each.findings),
+                    "benchmark": pending.benchmark,
+                    "date": pending.date,
+                    "state": pending.state,
+                    "why": list(pending.findings),
                 }
-                for each in fixing.pending
+                for pending in fixing.pending
             ],
             "due": fixing.due,
         }
     )
-    if as_json:
-        click.echo(encode(found))
-    else:
-        for row in found["due"]:
-            row |= {
-                "at": row["at"] or ("its replay has ended" if row["date"] else "no input yet"),
-                "late": len(row["late"]),
-            }
-        for row in found["history"]:
-            row["latest_missing"] = row.pop("missing") or None
-        text.show(found | {"problems": {str(n): each for n, each in enumerate(found["problems"], 1)}})
-    sys.exit(int(bool(found["problems"])))
+    return found
+
+
+def _show(found: dict[str, Any]) -> None:
+    """Prints the state as text, with words where the JSON has a null."""
+    for row in found["processes"]:
+        row["partitions"] = row["partitions"] or "none"
+    for row in found["processes"] + found["clocks"]:
+        row["version"] = row["version"] or _NO_VERSION
+    for row in found["due"]:
+        if not row["at"]:
+            row["at"] = "its replay has ended" if row["date"] else "no input yet"
+        row["late"] = len(row["late"])
+    for row in found["history"]:
+        row["latest_missing"] = row.pop("missing") or None
+    numbered = {str(number): problem for number, problem in enumerate(found["problems"], 1)}
+    text.show(found | {"problems": numbered})
 
 
 def _time_of(service: str, fixing: FixingStatus) -> str | None:
-    """An upstream service's time is that of its slowest partition."""
+    """An upstream service's time is that of its slowest partition. None until all have reported."""
+    if service == "fixing":
+        return fixing.at
     times = [at for origin, at in fixing.partitions.items() if origin.startswith(f"{service}/")]
-    return fixing.at if service == "fixing" else min(filter(None, times)) if times and all(times) else None
+    reported = [at for at in times if at]
+    if not times or len(reported) < len(times):
+        return None
+    return min(reported)
 
 
 def _problems(settings: Settings, fixing: FixingStatus, report: Report | None) -> list[str]:
-    problems = [
-        f"{state}: {count}; see `ratefix operate list`"
-        for state in ("held", "flagged")
-        if (count := sum(each.state == state for each in fixing.pending))
-    ]
-    problems += [
-        f"{each.name} lacks {each.missing_days} days, the last {each.missing[-1]}"
-        for each in fixing.history
-        if each.missing and each.name == "SOFR"
-    ]
+    problems = []
+    states = [pending.state for pending in fixing.pending]
+    for state in ("held", "flagged"):
+        if state in states:
+            problems.append(f"{state}: {states.count(state)}; see `ratefix operate list`")
+    for cover in fixing.history:
+        if cover.missing and cover.name == "SOFR":
+            problems.append(f"{cover.name} lacks {cover.missing_days} days, the last {cover.missing[-1]}")
     if not fixing.live:
         return problems
     if report and time.time_ns() - report.written_at > _STALE:
         problems.append("the fixing service or the clock has stopped, so all this is out of date")
     now = parse_instant(fixing.at) if fixing.at else 0
-    if behind := [
+    behind = [
         origin for origin, at in fixing.partitions.items() if not at or now - parse_instant(at) > _STALE
-    ]:
+    ]
+    if behind:
         problems.append(f"behind the clock: {', '.join(behind)}")
-    problems += [
-        f"{each.family} has {len(each.late)} fixings that are past their time"
-        for each in fixing.due
-        if each.late
-    ]
-    problems += [
-        f"{each.family} has never had any input"
-        for each in fixing.due
-        if not each.date and each.family in settings.expected_families
-    ]
+    for due in fixing.due:
+        if due.late:
+            problems.append(f"{due.family} has {len(due.late)} fixings that are past their time")
+    for due in fixing.due:
+        if not due.date and due.family in settings.expected_families:
+            problems.append(f"{due.family} has never had any input")
     return problems

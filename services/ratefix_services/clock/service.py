@@ -19,6 +19,7 @@ from ratefix_services.monitoring import metrics
 from ratefix_services.monitoring.health import Health
 from ratefix_services.runtime import clients
 from ratefix_services.runtime.clients import BrokerUnavailable, describe
+from ratefix_services.runtime.releases import version_headers
 from ratefix_services.runtime.topic_audit import check_topics
 from ratefix_services.settings import Settings
 
@@ -44,19 +45,37 @@ class BrokerClock:
     def lead(self) -> int:
         """How far this host's time is ahead of the broker's, in nanoseconds. 0 if the broker does not say."""
         answers: list[tuple[KafkaError | None, Message]] = []
-        now, topic = time.time_ns(), self._settings.on_broker(topics.STATUS)
+        now = time.time_ns()
+        topic = self._settings.on_broker(topics.STATUS)
         self._producer.produce(
             topic,
             encode(Clock(format_instant(now))),
             "clock",
+            headers=version_headers(),
             on_delivery=lambda *answer: answers.append(answer),
         )
         self._producer.flush(self._settings.broker_wait_seconds + 1)
-        if not answers or answers[0][0]:
-            cause = answers[0][0].str() if answers and answers[0][0] else "no answer"
-            raise BrokerUnavailable(f"cannot write to {topic} at {self._settings.servers}: {cause}")
-        kind, milliseconds = answers[0][1].timestamp()
+        failure = f"cannot write to {topic} at {self._settings.servers}"
+        if not answers:
+            raise BrokerUnavailable(f"{failure}: no answer")
+        error, message = answers[0]
+        if error:
+            raise BrokerUnavailable(f"{failure}: {error.str()}")
+        kind, milliseconds = message.timestamp()
         return now - milliseconds * 10**6 if kind == TIMESTAMP_LOG_APPEND_TIME else 0
+
+
+def _checked_time(broker: BrokerClock, max_lead_seconds: int) -> int:
+    """This host's time, unless it is too far ahead of the broker's. A limit of 0 turns the check off."""
+    now = time.time_ns()
+    if not max_lead_seconds:
+        return now
+    lead = max(broker.lead(), 0)
+    # If this host's clock has jumped back since `now` was read, `now` is that much further ahead.
+    lead += max(now - time.time_ns(), 0)
+    if lead > max_lead_seconds * SECOND:
+        raise BrokerUnavailable(f"this host's clock is {lead // SECOND:,} s ahead of the broker's")
+    return now
 
 
 def run_clock(settings: Settings, stop: Event, health: Health) -> None:
@@ -64,19 +83,12 @@ def run_clock(settings: Settings, stop: Event, health: Health) -> None:
     impatient = settings.model_copy(update={"broker_wait_seconds": 3.0})
     while not stop.is_set():
         try:
-            producer, broker = GatewayProducer(impatient), BrokerClock(impatient)
+            producer = GatewayProducer(impatient)
+            broker = BrokerClock(impatient)
             check_topics(impatient, [topics.STATUS])
             log.info("ticking every %d s", settings.clock_seconds)
             while not stop.is_set():
-                # The time is read before the check, so that a jump of this host's clock in between is not
-                # sent.
-                now = time.time_ns()
-                if (limit := settings.max_clock_lead_seconds) and (
-                    lead := max(broker.lead(), 0) + max(now - time.time_ns(), 0)
-                ) > limit * SECOND:
-                    raise BrokerUnavailable(
-                        f"this host's clock is {lead // SECOND:,} s ahead of the broker's"
-                    )
+                now = _checked_time(broker, settings.max_clock_lead_seconds)
                 send_time(producer, now)
                 health.set_problem(None)
                 health.meters.set(metrics.EVENT_TIME, now / SECOND)

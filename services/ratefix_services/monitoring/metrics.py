@@ -5,6 +5,8 @@ from typing import Any, Literal
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
+from ratefix import __version__
+
 
 @dataclass(frozen=True, slots=True)
 class Metric:
@@ -17,6 +19,9 @@ class Metric:
 
 
 METRICS = (
+    BUILD_INFO := Metric(
+        "ratefix_build_info", "gauge", "Always 1. The label is the release that it runs.", ("version",)
+    ),
     READY := Metric(
         "ratefix_ready", "gauge", "1 while the service can reach Kafka and is serving or standing by."
     ),
@@ -70,6 +75,7 @@ class Meters:
             self._families[metric] = _KINDS[metric.kind](
                 metric.name, metric.help, labels, registry=self.registry, **options
             )
+        self.set(BUILD_INFO, 1, __version__)
 
     def set(self, metric: Metric, value: float, *labels: object) -> None:
         self._families[metric].labels(self._service, *labels).set(value)

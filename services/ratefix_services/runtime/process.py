@@ -7,9 +7,11 @@ import sys
 import threading
 import time
 
+from ratefix import __version__
 from ratefix.events.codec import encode
 from ratefix.timestamps import format_instant
 from ratefix_services.settings import Settings
+from ratefix_services.terminal.messages import printable
 
 log = logging.getLogger("ratefix")
 
@@ -26,6 +28,7 @@ class JsonLines(logging.Formatter):
             "ts": format_instant(int(record.created * 1000) * 10**6),
             "level": record.levelname.lower(),
             "service": self._service,
+            "version": __version__,
             "message": record.getMessage().encode(errors="backslashreplace").decode(),
         }
         if record.exc_info:
@@ -39,15 +42,19 @@ class PlainLines(JsonLines):
     def format(self, record: logging.LogRecord) -> str:
         level = "" if record.levelno <= logging.INFO else f"{record.levelname.lower()}: {self._service}: "
         cause = f": {record.exc_info[1]!r}" if record.exc_info else ""
-        return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in level + record.getMessage() + cause)
+        return printable(level + record.getMessage() + cause)
 
 
 def start_logging(service: str, settings: Settings | None = None) -> None:
+    """Sends the logs to standard error. The first line names the release."""
     level = logging.getLevelNamesMapping()[settings.log_level.upper()] if settings else logging.INFO
+    plain = settings is not None and settings.log_format == "plain"
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter((PlainLines if settings and settings.log_format == "plain" else JsonLines)(service))
+    handler.setFormatter(PlainLines(service) if plain else JsonLines(service))
+    # Other libraries log only their warnings and errors.
     logging.basicConfig(level=max(level, logging.WARNING), handlers=[handler], force=True)
     log.setLevel(level)
+    log.info("ratefix %s, starting %s", __version__, service)
 
 
 def stop_on_signals(deadline: float | None = None) -> threading.Event:

@@ -10,6 +10,7 @@ from ratefix.events import topics
 from ratefix.events.codec import VersionedReader
 from ratefix.events.outputs import FixingStatus
 from ratefix_services.runtime import clients
+from ratefix_services.runtime.releases import version_in_client_id, version_in_headers
 from ratefix_services.runtime.subscriber import extents, read_backwards, reading
 from ratefix_services.services import Service
 from ratefix_services.settings import Settings
@@ -22,6 +23,17 @@ class Report(NamedTuple):
 
     raw: bytes
     written_at: int
+
+
+class Member(NamedTuple):
+    """A process in a service's consumer group. One of a release before 0.3.0 has no `version`.
+
+    `host` is the address from which it reached the broker. A process that stands by has no `partitions`.
+    """
+
+    host: str
+    partitions: list[int]
+    version: str | None
 
 
 def last_report(settings: Settings, service: str) -> Report | None:
@@ -43,20 +55,39 @@ def last_status(settings: Settings) -> FixingStatus:
     return status_in(last_report(settings, "fixing"))
 
 
-def processes_of(settings: Settings, service: Service) -> int:
-    """How many processes are in a service's consumer group.
-
-    One that was killed stays for `session_seconds`.
-    """
+def members_of(settings: Settings, service: Service) -> list[Member]:
+    """The processes in a service's consumer group. One that was killed stays for `session_seconds`."""
     admin = clients.connect(settings)[0]
     with reading(f"the group of {service.name}"):
         (outcome,) = admin.describe_consumer_groups([settings.on_broker(f"ratefix-{service.name}")]).values()
         try:
-            return len(outcome.result().members)
+            group = outcome.result()
         except KafkaException as error:
             if error.args[0].code() != KafkaError.GROUP_ID_NOT_FOUND:
                 raise
-            return 0
+            return []
+    members = []
+    for member in group.members:
+        partitions = sorted({assigned.partition for assigned in member.assignment.topic_partitions})
+        # Kafka writes an address with a slash before it.
+        members.append(Member(member.host.lstrip("/"), partitions, version_in_client_id(member.client_id)))
+    return sorted(members, key=lambda member: (member.host, member.partitions))
+
+
+def processes_of(settings: Settings, service: Service) -> int:
+    return len(members_of(settings, service))
+
+
+def clock_versions(settings: Settings, since: int) -> dict[str | None, int]:
+    """When a clock of each version last wrote, if that was after `since`. None is a release before 0.3.0."""
+    last_heard: dict[str | None, int] = {}
+    for message in read_backwards(settings, topics.STATUS):
+        written_at = message.timestamp()[1] * 10**6
+        if written_at < since:
+            break
+        if message.key() == b"clock":
+            last_heard.setdefault(version_in_headers(message), written_at)
+    return last_heard
 
 
 def lag_of(settings: Settings, service: Service) -> int | None:
@@ -66,8 +97,12 @@ def lag_of(settings: Settings, service: Service) -> int | None:
         reading(f"the offsets of {service.name}"),
         closing(clients.consumer(settings, f"ratefix-{service.name}")) as group,
     ):
-        keys = [TopicPartition(settings.on_broker(each.topic), each.partition) for each in held]
-        offsets = [each.offset for each in group.committed(keys, settings.broker_wait_seconds)]
-    if max(offsets) < 0 and any(each.end for each in held):
+        keys = [TopicPartition(settings.on_broker(extent.topic), extent.partition) for extent in held]
+        offsets = [position.offset for position in group.committed(keys, settings.broker_wait_seconds)]
+    if max(offsets) < 0 and any(extent.end for extent in held):
         return None
-    return sum(max(each.end - max(offset, each.start), 0) for each, offset in zip(held, offsets, strict=True))
+    lag = 0
+    for extent, offset in zip(held, offsets, strict=True):
+        next_to_read = max(offset, extent.start)
+        lag += max(extent.end - next_to_read, 0)
+    return lag

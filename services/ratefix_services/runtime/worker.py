@@ -19,6 +19,7 @@ from ratefix_services.runtime import clients
 from ratefix_services.runtime.clients import BrokerUnavailable
 from ratefix_services.runtime.inventory import StateBehind
 from ratefix_services.runtime.layout import ensure_topics, partitions_of
+from ratefix_services.runtime.releases import client_id_with_version
 from ratefix_services.runtime.task import Task
 from ratefix_services.runtime.topic_audit import check_topics
 from ratefix_services.services import Service
@@ -70,6 +71,7 @@ class Session:
         self._member = clients.consumer(
             settings,
             f"ratefix-{service.name}",
+            client_id=client_id_with_version(settings),
             session_timeout_ms=session_ms,
             heartbeat_interval_ms=min(session_ms // 4, 1000),
             partition_assignment_strategy="range",

@@ -27,16 +27,17 @@ class TaskContext:
     partitions: int = 1
 
     def partition_context(self, sources: Sequence[str] = ()) -> PartitionContext:
-        grace, every = self.settings.grace_seconds * SECOND, self.settings.intraday_seconds * SECOND
-        return PartitionContext(self.partition, self.partitions, sources, grace, every)
+        grace = self.settings.grace_seconds * SECOND
+        intraday_period = self.settings.intraday_seconds * SECOND
+        return PartitionContext(self.partition, self.partitions, sources, grace, intraday_period)
 
 
 @dataclass(frozen=True, slots=True)
 class Service:
     """A service reads its `inputs`, which must have equally many partitions.
 
-    It takes at most `batch` records before it has a chance to commit. One that decides no fixing
-    `may_skip_input` that retention has deleted, where the others wait.
+    It takes at most `batch` records before it has a chance to commit. If retention has deleted input
+    that it has not read, it waits for an operator, unless it decides no fixing and so `may_skip_input`.
     """
 
     name: str

@@ -21,7 +21,7 @@ from ratefix.rulebook import Rulebook
 
 # Public, so that anyone can repeat a run. That is why a live service does not take it.
 DEFAULT_SECRET = "ratefix"
-# The settings file, and what the tests read.
+# Variables that are no settings: RATEFIX_CONFIG names the settings file, and the tests read the other two.
 _OTHER_VARIABLES = ("config", "reference", "bin")
 
 
@@ -164,9 +164,8 @@ def _check_variables() -> None:
     for variable in sorted(os.environ):
         name = variable.upper().partition("__")[0]
         if name.startswith("RATEFIX_") and name not in known:
-            meant = difflib.get_close_matches(
-                name.removeprefix("RATEFIX_"), [each.removeprefix("RATEFIX_") for each in known], 1, 0.85
-            )
+            bare_names = [setting.removeprefix("RATEFIX_") for setting in known]
+            meant = difflib.get_close_matches(name.removeprefix("RATEFIX_"), bare_names, n=1, cutoff=0.85)
             if meant:
                 raise BadSettings(f"{quoted(variable)} is no setting: did you mean RATEFIX_{meant[0]}?")
             logging.getLogger("ratefix").warning(
@@ -180,16 +179,18 @@ def _with_operators_on_top(table: Mapping[str, Any]) -> dict[str, Any]:
 
     def without_keys(value: Any) -> Any:
         if isinstance(value, list):
-            return [without_keys(each) for each in value]
+            return [without_keys(item) for item in value]
         if not isinstance(value, Mapping):
             return value
-        value = {name: without_keys(each) for name, each in value.items()}
+        value = {name: without_keys(item) for name, item in value.items()}
         if isinstance(value.get("operators"), Mapping):
             keys.update(value.pop("operators"))
         return value
 
     rest: dict[str, Any] = without_keys(table)
-    return rest | ({"operators": keys} if keys else {})
+    if keys:
+        rest["operators"] = keys
+    return rest
 
 
 def _read_file(config: Path | None) -> Mapping[str, Any]:
@@ -210,7 +211,10 @@ def _assigned(assignment: str) -> dict[str, Any]:
         except tomllib.TOMLDecodeError as error:
             raise BadSettings(f"--set {name}: {error}") from None
     # The names of Kafka's own settings have dots in them.
-    first, *rest = name.strip().split(".", 1 if name.startswith(("kafka.", "topic_settings.")) else -1)
+    if name.startswith(("kafka.", "topic_settings.")):
+        first, *rest = name.strip().split(".", 1)
+    else:
+        first, *rest = name.strip().split(".")
     for part in reversed(rest):
         value = {part: value}
     return {first: value}

@@ -22,7 +22,8 @@ from ratefix.events.seal import is_intact, seal
 from ratefix_services.audit.trail import Difference, Opening, Record, Trail
 from ratefix_services.files.atomic import whole_file
 
-_OPENING, _END = "ratefix.archive.opening", "ratefix.archive.end"
+_OPENING = "ratefix.archive.opening"
+_END = "ratefix.archive.end"
 _MAX_LINE_BYTES = 256 * 1024 * 1024
 _GZIP = b"\x1f\x8b"
 _NULL = Raw(b"null")
@@ -84,13 +85,13 @@ class ArchiveWriter:
 
     def copy(self, records: Iterable[Record]) -> None:
         for at, value in records:
-            as_json, as_bytes = (Raw(value), None) if _is_one_line_of_json(value) else (_NULL, value)
+            is_json = _is_one_line_of_json(value)
             line = Line(
                 at.topic or "",
                 at.partition or 0,
                 at.offset or 0,
-                as_json,
-                as_bytes,
+                Raw(value) if is_json else _NULL,
+                None if is_json else value,
                 self._head,
                 at.appended_at,
             )
@@ -140,7 +141,8 @@ class ArchiveTrail(Trail):
                 )
 
     def _check_chain(self) -> None:
-        head, topic = None, None
+        head = None
+        topic = None
         for number, raw in self._lines():
             try:
                 line = _read_line(raw)
@@ -153,7 +155,8 @@ class ArchiveTrail(Trail):
                 raise Difference(f"{where} has been altered")
             if line.previous != head:
                 raise Difference(f"the line before {where} is missing or has been altered")
-            head, topic = line.hash, line.topic
+            head = line.hash
+            topic = line.topic
             self._topic_of_line.append(self._topic_numbers.setdefault(topic, len(self._topic_numbers)))
         if topic != _END:
             raise Difference(f"{self._path} is cut short")

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from decimal import Decimal
+from math import ceil
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +18,8 @@ from ratefix_services.audit.figures import new_figure, save
 from ratefix_services.files.records import Block, Refuse
 
 _BARS = "▁▂▃▄▅▆▇█"
-_SPARK_WIDTH, _MOST_LINES = 30, 10
+_SPARK_WIDTH = 30
+_MOST_LINES = 10
 
 Values = dict[tuple[str, date], Decimal]
 
@@ -60,31 +62,31 @@ def read_values(blocks: Iterable[Block], refuse: Refuse) -> Values:
 
 
 def gap_bp(name: str, ours: Decimal, published: Decimal) -> Decimal:
-    return (ours - published) * (10_000 / published if is_level(name) and published else 100)
+    if is_level(name) and published:
+        return (ours - published) * (10_000 / published)
+    return (ours - published) * 100
 
 
 def cover_of(values: Values) -> str:
     """What a file holds, for a message."""
     if not values:
         return "nothing that was asked for"
-    names, days = (sorted(set(each)) for each in zip(*values, strict=True))
-    return f"{listed([*map(quoted, names)], 4)} from {days[0]} to {days[-1]}"
+    names = sorted({name for name, _ in values})
+    days = [day for _, day in values]
+    return f"{listed([quoted(name) for name in names], 4)} from {min(days)} to {max(days)}"
 
 
 def gaps(ours: Values, published: Values) -> dict[str, list[Gap]]:
     found: dict[str, list[Gap]] = {name: [] for name in SCHEDULE_OF}
     for name, day in sorted(ours.keys() & published.keys()):
-        mine, theirs = ours[name, day], published[name, day]
+        mine = ours[name, day]
+        theirs = published[name, day]
         found.setdefault(name, []).append(Gap(day, mine, theirs, gap_bp(name, mine, theirs)))
-    return {name: each for name, each in found.items() if each}
+    return {name: its_gaps for name, its_gaps in found.items() if its_gaps}
 
 
 def summary(name: str, its_gaps: Sequence[Gap], tolerance: Decimal) -> dict[str, Any]:
     worst = max(its_gaps, key=lambda gap: abs(gap.bp))
-    stretch = -(-len(its_gaps) // _SPARK_WIDTH)
-    peaks = [
-        max(abs(gap.bp) for gap in its_gaps[at : at + stretch]) for at in range(0, len(its_gaps), stretch)
-    ]
     return {
         "benchmark": name,
         "days": len(its_gaps),
@@ -93,8 +95,19 @@ def summary(name: str, its_gaps: Sequence[Gap], tolerance: Decimal) -> dict[str,
         "mean_abs_bp": rounded_text(sum((abs(gap.bp) for gap in its_gaps), Decimal(0)) / len(its_gaps), 4),
         "worst_bp": rounded_text(worst.bp, 4),
         "worst_day": worst.day,
-        "size_by_day": "".join(_BARS[int(peak / (abs(worst.bp) or 1) * (len(_BARS) - 1))] for peak in peaks),
+        "size_by_day": _sparkline([abs(gap.bp) for gap in its_gaps]),
     }
+
+
+def _sparkline(sizes: Sequence[Decimal]) -> str:
+    """Up to 30 bars, each as high as the largest size in its stretch of days."""
+    days_per_bar = ceil(len(sizes) / _SPARK_WIDTH)
+    full_height = max(sizes) or 1
+    bars = ""
+    for start in range(0, len(sizes), days_per_bar):
+        peak = max(sizes[start : start + days_per_bar])
+        bars += _BARS[int(peak / full_height * (len(_BARS) - 1))]
+    return bars
 
 
 def plot(found: Mapping[str, Sequence[Gap]], tolerance: Decimal, path: Path) -> None:
@@ -103,7 +116,8 @@ def plot(found: Mapping[str, Sequence[Gap]], tolerance: Decimal, path: Path) -> 
     axes: Any = figure.subplots()
     axes.axhspan(-float(tolerance), float(tolerance), color="0.92", label=f"within {tolerance} bp")
     for name in sorted(found, key=lambda name: -max(abs(gap.bp) for gap in found[name]))[:_MOST_LINES]:
-        days, bps = [gap.day for gap in found[name]], [float(gap.bp) for gap in found[name]]
+        days = [gap.day for gap in found[name]]
+        bps = [float(gap.bp) for gap in found[name]]
         axes.plot(days, bps, marker=".", linewidth=1, label=name.replace("$", r"\$"))
     every_day = [gap.day for its_gaps in found.values() for gap in its_gaps]
     axes.set_xlim(min(every_day) - timedelta(days=3), max(every_day) + timedelta(days=3))

@@ -34,16 +34,20 @@ _FIGURES = (
 
 def first_difference(published: Fixing, recalculated: Fixing) -> tuple[str, Any, Any] | None:
     """The name of the first decision in which two fixings differ, with what each has for it."""
-    theirs, ours = _decided(published), _decided(recalculated)
+    theirs = _decided(published)
+    ours = _decided(recalculated)
     theirs |= {name: published.detail[name] for name in _FIGURES if name in published.detail}
     ours |= {name: recalculated.detail.get(name) for name in _FIGURES}
-    name = next((name for name, value in theirs.items() if value != ours[name]), None)
-    if name == "prices" and isinstance(theirs[name], dict) and ours[name]:
-        symbol = next(
-            each for each in theirs[name] | ours[name] if theirs[name].get(each) != ours[name].get(each)
-        )
-        return f"prices, for {symbol},", theirs[name].get(symbol), ours[name].get(symbol)
-    return (name, theirs[name], ours[name]) if name else None
+    for name, their_value in theirs.items():
+        our_value = ours[name]
+        if their_value == our_value:
+            continue
+        if name == "prices" and isinstance(their_value, dict) and our_value:
+            for symbol in their_value | our_value:
+                if their_value.get(symbol) != our_value.get(symbol):
+                    return f"prices, for {symbol},", their_value.get(symbol), our_value.get(symbol)
+        return name, their_value, our_value
+    return None
 
 
 def _decided(fixing: Fixing) -> dict[str, Any]:

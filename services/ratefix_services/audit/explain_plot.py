@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from datetime import date, timedelta
-from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +10,28 @@ from ratefix.errors import RatefixError
 from ratefix_services.audit.figures import new_figure, save
 
 Found = Mapping[str, Any]
+_COLOURS = {"SR1": "C1", "SR3": "C2"}
 _day = date.fromisoformat
 
 
 def plot(found: Found, path: Path) -> None:
-    workings, fixing = found["workings"], found["fixing"]
-    draw = _curve if "contracts" in workings else _accruals if "accruals" in workings else _specials
-    if draw is _specials and not workings.get("analytics", {}).get("specials"):
-        source = fixing and fixing["detail"].get("source")
+    workings = found["workings"]
+    fixing = found["fixing"]
+    if "contracts" in workings:
+        figure = new_figure(10, 7)
+        _curve(figure, found)
+    elif "accruals" in workings:
+        figure = new_figure(10, 5)
+        _accruals(figure, found)
+    elif workings.get("analytics", {}).get("specials"):
+        figure = new_figure(10, 5)
+        _specials(figure, found)
+    else:
+        source = fixing["detail"].get("source") if fixing else None
         hint = f": it is made from {source}, so plot that instead" if source else ""
         raise RatefixError(f"{found['benchmark']} for {found['date']} has nothing to draw{hint}")
-    figure = new_figure(10, 7 if draw is _curve else 5)
-    draw(figure, found)
-    value = "held" if fixing is None else fixing["value"] + "%" * (not is_level(found["benchmark"]))
+    unit = "" if is_level(found["benchmark"]) else "%"
+    value = fixing["value"] + unit if fixing else "held"
     marked = ", marked as possibly wrong" if fixing and "warning" in fixing["detail"] else ""
     figure.suptitle(f"{found['benchmark']} for {found['date']}: {value}{marked}")
     for axes in figure.axes:
@@ -33,44 +41,51 @@ def plot(found: Found, path: Path) -> None:
 
 
 def _curve(figure: Any, found: Found) -> None:
-    workings, (top, bottom) = found["workings"], figure.subplots(2, height_ratios=(2, 1))
-    contracts, first = workings["contracts"], _day(workings["sampling_day"])
-    last = max(_day(each["end"]) for each in contracts)
-    meetings = [each for each in workings["meetings"] if _day(each["date"]) < last]
-    levels = list(
-        accumulate(
-            (float(each["move_bp"]) / 100 for each in meetings), initial=float(workings["overnight_rate"])
-        )
-    )
-    days = [first, *(_day(each["date"]) + timedelta(days=1) for each in meetings), last]
-    top.step(days, [*levels, levels[-1]], where="post", color="C0", label="fitted overnight rate")
-    colours = {"SR1": "C1", "SR3": "C2"}
-    for product, colour in colours.items():
-        if own := [each for each in contracts if each["symbol"].startswith(product)]:
-            spans = [max(_day(each["start"]), first) for each in own], [_day(each["end"]) for each in own]
-            top.hlines(
-                [100 - float(each["price"]) for each in own],
-                *spans,
-                colors=colour,
-                label=f"{product}: 100 less the price",
-            )
-    if detail := found["fixing"] and found["fixing"]["detail"]:
+    top, bottom = figure.subplots(2, height_ratios=(2, 1))
+    _overnight_path(top, found["workings"])
+    _contract_rates(top, found["workings"])
+    detail = found["fixing"]["detail"] if found["fixing"] else None
+    if detail:
         top.axvspan(
             _day(detail["start"]), _day(detail["end"]), color="0.92", zorder=0, label="the rate's own term"
         )
     top.set(ylabel="percent")
-    symbols = [each["symbol"] for each in contracts]
-    bottom.bar(
-        symbols,
-        [float(each["residual_bp"]) for each in contracts],
-        color=[colours[each[:3]] for each in symbols],
-    )
-    bottom.set(ylabel="price less fit, bp")
-    bottom.tick_params("x", rotation=45)
+    _residuals(bottom, found["workings"]["contracts"])
+
+
+def _overnight_path(axes: Any, workings: Found) -> None:
+    last = max(_day(contract["end"]) for contract in workings["contracts"])
+    days = [_day(workings["sampling_day"])]
+    levels = [float(workings["overnight_rate"])]
+    for meeting in workings["meetings"]:
+        if _day(meeting["date"]) < last:
+            days.append(_day(meeting["date"]) + timedelta(days=1))
+            levels.append(levels[-1] + float(meeting["move_bp"]) / 100)
+    axes.step([*days, last], [*levels, levels[-1]], where="post", color="C0", label="fitted overnight rate")
+
+
+def _contract_rates(axes: Any, workings: Found) -> None:
+    sampling_day = _day(workings["sampling_day"])
+    for product, colour in _COLOURS.items():
+        contracts = [contract for contract in workings["contracts"] if contract["symbol"].startswith(product)]
+        if contracts:
+            rates = [100 - float(contract["price"]) for contract in contracts]
+            starts = [max(_day(contract["start"]), sampling_day) for contract in contracts]
+            ends = [_day(contract["end"]) for contract in contracts]
+            axes.hlines(rates, starts, ends, colors=colour, label=f"{product}: 100 less the price")
+
+
+def _residuals(axes: Any, contracts: list[Found]) -> None:
+    symbols = [contract["symbol"] for contract in contracts]
+    residuals = [float(contract["residual_bp"]) for contract in contracts]
+    axes.bar(symbols, residuals, color=[_COLOURS[symbol[:3]] for symbol in symbols])
+    axes.set(ylabel="price less fit, bp")
+    axes.tick_params("x", rotation=45)
 
 
 def _accruals(figure: Any, found: Found) -> None:
-    axes, rows = figure.subplots(), found["workings"]["accruals"]
+    axes = figure.subplots()
+    rows = found["workings"]["accruals"]
     days = [*(_day(row["day"]) for row in rows), _day(rows[-1]["day"]) + timedelta(days=rows[-1]["days"])]
     rates = [float(row["rate"]) for row in rows]
     axes.step(days, [*rates, rates[-1]], where="post", label="the rate that each day accrues")
@@ -80,9 +95,11 @@ def _accruals(figure: Any, found: Found) -> None:
 
 
 def _specials(figure: Any, found: Found) -> None:
-    axes, rungs = figure.subplots(), found["workings"]["analytics"]["specials"]
-    rates, millions = [float(each["rate"]) for each in rungs], [each["volume"] / 1e6 for each in rungs]
-    kept = [volume * (1 - float(each["removed"])) for volume, each in zip(millions, rungs, strict=True)]
+    axes = figure.subplots()
+    rungs = found["workings"]["analytics"]["specials"]
+    rates = [float(rung["rate"]) for rung in rungs]
+    millions = [rung["volume"] / 1e6 for rung in rungs]
+    kept = [volume * (1 - float(rung["removed"])) for volume, rung in zip(millions, rungs, strict=True)]
     axes.vlines(rates, 0, kept, colors="C0", linewidth=4, label="special trades that count")
     axes.vlines(rates, kept, millions, colors="C3", linewidth=4, label="removed by the filter")
     if found["fixing"]:

@@ -24,12 +24,12 @@ def history_records(trail: Trail) -> Iterator[Rate]:
         replayer.read(record)
     values: dict[tuple[str, date], Decimal] = dict(replayer.machine.loop.rates.all_supplied())
     official = set(values)
-    for fixing in (record.read(Fixing) for record in trail.records(topics.FIXINGS)):
-        key = fixing.benchmark, fixing.date
-        if (
-            key[0] in BUILT_ON
-            and key[0] not in AVERAGE_DAYS
-            and not (key in official and fixing.rests_on_fallback)
-        ):
+    for record in trail.records(topics.FIXINGS):
+        fixing = record.read(Fixing)
+        if fixing.benchmark not in BUILT_ON or fixing.benchmark in AVERAGE_DAYS:
+            continue
+        key = (fixing.benchmark, fixing.date)
+        # An official value is better than a fallback of ours.
+        if not (key in official and fixing.rests_on_fallback):
             values[key] = Decimal(fixing.value)
     return (Rate(name, day, value) for (name, day), value in sorted(values.items()))

@@ -45,14 +45,16 @@ Versions = dict[Subject, list[tuple[Position, Summary]]]
 def recorded_rulebook(trail: Trail, fallback: Rulebook) -> Rulebook:
     """The conventions as they were on each day. A change made after a day's window counts from the next."""
     editions: list[Edition] = []
-    latest, holidays = fallback, None
+    latest = fallback
+    holidays = None
     for record in trail.settings():
-        latest, since = rulebook_of(record), date.min
+        latest = rulebook_of(record)
+        since = date.min
         if editions and record.at >= "2001":
             since = local_day(parse_instant(record.at) + 10 * HOUR, CHICAGO)
         current = latest.edition(since).model_copy(update={"effective": since})
-        later = [each for each in latest.editions if each.effective > since]
-        editions = [*(each for each in editions if each.effective < since), current, *later]
+        later = [edition for edition in latest.editions if edition.effective > since]
+        editions = [*(edition for edition in editions if edition.effective < since), current, *later]
         holidays = _spliced(holidays or latest.holidays, latest.holidays, since)
     return Rulebook(editions or latest.editions, latest.editions[0].rules.calendars, holidays)
 
@@ -91,7 +93,8 @@ class InputReconciliation:
                 self._first[service] = max(self._first[service], local_day(oldest + LEAD, CHICAGO))
             for partition, run in groupby(trail.records(topic), lambda record: record.position.partition):
                 while records := list(islice(run, 5000)):
-                    values, positions = [each.value for each in records], [each.position for each in records]
+                    values = [record.value for record in records]
+                    positions = [record.position for record in records]
                     self._consume(service, partition or 0, values, positions.__getitem__)
 
     def read_batches(self, batches: Iterable[Batch]) -> None:
@@ -104,31 +107,37 @@ class InputReconciliation:
 
     def compare(self, reached: dict[str, int]) -> int:
         """How many summaries and values agree. `reached` is how far the journal has each service."""
-        known_to = {
-            name: min(time, min((m.time.now for (s, _), m in self._machines.items() if s == name), default=0))
-            for name, time in reached.items()
-        }
+        # Only what took effect before a time that both the journal and the raw input have reached can agree.
+        known_to = {service: min(time, self._time_of(service)) for service, time in reached.items()}
         days_given = {subject[:2] for subject in self._ours}
         agreed = 0
-        for subject in sorted(self._ours.keys() | self._theirs.keys(), key=lambda each: (each[1], each)):
+        for subject in sorted(self._ours.keys() | self._theirs.keys(), key=_by_day):
             service, day, what = subject
             if self._only_days_given and subject[:2] not in days_given:
                 continue
-            our_versions, their_versions = (
-                _final(each[subject], known_to[service]) for each in (self._ours, self._theirs)
-            )
+            our_versions = _final(self._ours[subject], known_to[service])
+            their_versions = _final(self._theirs[subject], known_to[service])
             # What a later release added to a summary is compared only where the journal has it.
             in_full = all(_is_in_full(entry) for _, entry in (*our_versions, *their_versions))
-            ours, theirs = _content(our_versions, in_full), _content(their_versions, in_full)
-            if key := next((key for key in sorted(ours | theirs) if ours.get(key) != theirs.get(key)), None):
+            ours = _content(our_versions, in_full)
+            theirs = _content(their_versions, in_full)
+            differing = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
+            if differing:
+                key = min(differing)
                 holders = [at for at, entry in their_versions if key in _content([(at, entry)], in_full)]
                 where = " and ".join(map(str, holders)) or "the journal"
                 raise Difference(
                     f"{where}, {what} of {day}, differs from the raw input in {key}: "
                     f"journalled {_shown(theirs.get(key))}, recalculated {_shown(ours.get(key))}"
                 )
-            agreed += bool(ours)
+            if ours:
+                agreed += 1
         return agreed
+
+    def _time_of(self, service: str) -> int:
+        """The time to which the raw input has brought the service's slowest partition."""
+        times = [machine.time.now for (name, _), machine in self._machines.items() if name == service]
+        return min(times, default=0)
 
     def _consume(self, service: str, partition: int, values: list[bytes], locate: Locate) -> None:
         if (service, partition) not in self._machines:
@@ -145,6 +154,11 @@ class InputReconciliation:
     def _note(self, versions: Versions, position: Position, entry: JournalRecord) -> None:
         if isinstance(entry, Summary) and self._first.get(entry.service, date.max) <= entry.day <= self._last:
             versions[entry.service, entry.day, _what(entry)].append((position, entry))
+
+
+def _by_day(subject: Subject) -> tuple[date, str, str]:
+    service, day, what = subject
+    return day, service, what
 
 
 def _what(entry: Summary) -> str:
@@ -169,20 +183,34 @@ def _is_in_full(entry: Summary) -> bool:
 
 def _content(versions: list[tuple[Position, Summary]], in_full: bool) -> dict[str, Any]:
     entries = [entry for _, entry in versions]
-    content: dict[str, Any] = merge_samples(e.samples for e in entries if isinstance(e, IntervalSummary))
-    repo = [entry for entry in entries if isinstance(entry, RepoSummary)]
-    for country in {country for entry in repo for country in entry.ladders}:
-        if (ladder := pooled(entry.ladders.get(country, Ladder()) for entry in repo)) != Ladder():
-            # Past this many ISINs, which ones are listed depends on the partitions.
-            ladder = ladder if len(ladder.isins) < MAX_LISTED else replace(ladder, isins={})
-            content[country] = ladder if in_full else replace(ladder, generals={})
-    content |= {venue: "heard from" for entry in repo for venue in entry.venues}
-    for seen in (seen for entry in repo if in_full for seen in entry.venue_days or ()):
-        sums, masks = content.get(name := f"{seen.venue} on {seen.trade_date}", (Sums(), 0))
-        content[name] = (plus(sums, seen.eligible), masks | seen.heartbeats | seen.trades)
+    intervals = [entry for entry in entries if isinstance(entry, IntervalSummary)]
+    content: dict[str, Any] = merge_samples(interval.samples for interval in intervals)
+    content |= _repo_content([entry for entry in entries if isinstance(entry, RepoSummary)], in_full)
     for entry in entries:
-        if isinstance(entry, RateEntry | SettlementEntry):
-            content["its value"] = entry.value if isinstance(entry, RateEntry) else entry.price
+        if isinstance(entry, RateEntry):
+            content["its value"] = entry.value
+        elif isinstance(entry, SettlementEntry):
+            content["its value"] = entry.price
+    return content
+
+
+def _repo_content(summaries: list[RepoSummary], in_full: bool) -> dict[str, Any]:
+    content: dict[str, Any] = {}
+    for country in {country for summary in summaries for country in summary.ladders}:
+        ladder = pooled(summary.ladders.get(country, Ladder()) for summary in summaries)
+        if ladder == Ladder():
+            continue
+        # Past this many ISINs, which ones are listed depends on the partitions.
+        if len(ladder.isins) >= MAX_LISTED:
+            ladder = replace(ladder, isins={})
+        content[country] = ladder if in_full else replace(ladder, generals={})
+    content |= {venue: "heard from" for summary in summaries for venue in summary.venues}
+    if in_full:
+        for summary in summaries:
+            for seen in summary.venue_days or ():
+                name = f"{seen.venue} on {seen.trade_date}"
+                sums, masks = content.get(name, (Sums(), 0))
+                content[name] = (plus(sums, seen.eligible), masks | seen.heartbeats | seen.trades)
     return content
 
 

@@ -21,7 +21,8 @@ class KafkaTrail(Trail):
     """The topics as they were when it was made, so the services may go on running."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self.opening = settings, Opening()
+        self._settings = settings
+        self.opening = Opening()
         clients.connect(settings)
         with (
             reading("the fixing service's offsets"),
@@ -33,15 +34,15 @@ class KafkaTrail(Trail):
         self.settled = max(committed.offset, 0)
         # In this order, so that the journal holds the cause of every fixing.
         names = (topics.FIXINGS, topics.NOTICES, topics.WORKINGS, topics.SETTINGS, topics.JOURNAL)
-        self._ends = {each.topic: each.end for each in extents(settings, *names)}
+        self._ends = {extent.topic: extent.end for extent in extents(settings, *names)}
 
     def records(self, topic: str) -> Iterator[Record]:
         end = self._ends.get(topic)
         return (
-            each
-            for each in topic_records(self._settings, topic)
-            if end is None or (each.position.offset or 0) < end
+            record
+            for record in topic_records(self._settings, topic)
+            if end is None or (record.position.offset or 0) < end
         )
 
     def is_whole(self, topic: str) -> bool:
-        return not any(each.start for each in extents(self._settings, topic))
+        return not any(extent.start for extent in extents(self._settings, topic))

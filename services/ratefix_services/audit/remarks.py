@@ -43,18 +43,21 @@ def remarks(fixing: Fixing, workings: Mapping[str, Any], ours: Revisions) -> Ite
         )
     if "source_value" in detail:
         yield from _if_supplied(detail["source"], fixing.date, detail["source_value"], ours)
-    if (rows := workings.get("accruals")) and str(rows[0]["day"]) > detail.get("base_date", "9999"):
+    rows = workings.get("accruals")
+    if rows and "base_date" in detail and str(rows[0]["day"]) > detail["base_date"]:
         yield f"The daily table has only the days since {rows[0]['day']}, and its growth counts from then."
 
 
 def _if_supplied(benchmark: str, day: date, used: str, ours: Revisions) -> Iterator[str]:
-    if (own := ours(benchmark, day)) and all(Decimal(each.value) != Decimal(used) for each in own):
+    own = ours(benchmark, day)
+    if own and all(Decimal(revision.value) != Decimal(used) for revision in own):
         yield f"It takes the official {benchmark} that was supplied for {day}, and not our {own[-1].value}."
 
 
 def failures_of_others(benchmark: str, checks: Sequence[Mapping[str, Any]]) -> Iterator[str]:
     """For a family whose rates are held together, the checks that only another of them failed."""
-    failed = [each for each in checks if each["passed"] is False]
-    own = {each["name"] for each in failed if each["benchmark"] == benchmark}
-    for name, check in {each["name"]: each for each in failed if each["name"] not in own}.items():
+    failed = [check for check in checks if check["passed"] is False]
+    own = {check["name"] for check in failed if check["benchmark"] == benchmark}
+    others = {check["name"]: check for check in failed if check["name"] not in own}
+    for name, check in others.items():
         yield f"It is checked together with {check['benchmark']}, which failed the check {name}."

@@ -22,7 +22,8 @@ from ratefix_services.files.inputs import InputFiles
 from ratefix_services.settings import Settings
 
 # Term SOFR §6.
-OIS_SHARE, OIS_MONTHS = Decimal("0.25"), 6
+OIS_SHARE = Decimal("0.25")
+OIS_MONTHS = 6
 _VOLUME_COLUMNS = ("month", "oisvolume", "futuresvolume")
 
 Volumes = Mapping[str, tuple[Decimal, Decimal]]
@@ -31,14 +32,10 @@ Volumes = Mapping[str, tuple[Decimal, Decimal]]
 def monthly_report(trail: Trail, month: date, volumes: Volumes | None) -> dict[str, Any]:
     """A fixing belongs to the month in which it was published, in UTC."""
     label = f"{month:%Y-%m}"
-    fixings = [
-        f
-        for f in (each.read(Fixing) for each in trail.records(topics.FIXINGS))
-        if f.published_at.startswith(label)
-    ]
-    notices = [
-        n for n in (each.read(Notice) for each in trail.records(topics.NOTICES)) if n.at.startswith(label)
-    ]
+    all_fixings = (record.read(Fixing) for record in trail.records(topics.FIXINGS))
+    fixings = [fixing for fixing in all_fixings if fixing.published_at.startswith(label)]
+    all_notices = (record.read(Notice) for record in trail.records(topics.NOTICES))
+    notices = [notice for notice in all_notices if notice.at.startswith(label)]
     by_family: dict[str, Counter[str]] = defaultdict(Counter)
     for fixing in fixings:
         if not fixing.revision and fixing.benchmark in SCHEDULE_OF:
@@ -57,14 +54,16 @@ def monthly_report(trail: Trail, month: date, volumes: Volumes | None) -> dict[s
                 "failed": [check for check in checks if check["passed"] is False],
             },
             "fallbacks": [
-                _brief(f, f.detail.get("cause"))
-                for f in fixings
-                if f.status not in ("calculated", "overridden")
+                _brief(fixing, fixing.detail.get("cause"))
+                for fixing in fixings
+                if fixing.status not in ("calculated", "overridden")
             ],
             "restatements": [_brief(fixing, fixing.reason) for fixing in fixings if fixing.revision],
             "changes_not_published": [_said(notice) for notice in notices if notice.code in unpublished],
             "judgement": [
-                _said(n) | n.detail for n in notices if n.code in ("command_applied", "command_refused")
+                _said(notice) | notice.detail
+                for notice in notices
+                if notice.code in ("command_applied", "command_refused")
             ],
             "notices": dict(Counter(notice.code for notice in notices)),
             "ois": None if volumes is None else ois_test(volumes, month),
@@ -76,8 +75,11 @@ def monthly_report(trail: Trail, month: date, volumes: Volumes | None) -> dict[s
 def _checks(trail: Trail, label: str) -> list[dict[str, Any]]:
     """Each check as it stood at the publication time."""
     first: dict[tuple[date, str, str], dict[str, Any]] = {}
-    for sheet in (each.read(Workings) for each in trail.records(topics.WORKINGS)):
-        for check in sheet.workings["checks"] if f"{sheet.date:%Y-%m}" == label else ():
+    for record in trail.records(topics.WORKINGS):
+        sheet = record.read(Workings)
+        if f"{sheet.date:%Y-%m}" != label:
+            continue
+        for check in sheet.workings["checks"]:
             first.setdefault((sheet.date, check["benchmark"], check["name"]), {"date": sheet.date, **check})
     return list(first.values())
 
@@ -96,35 +98,42 @@ def _said(notice: Notice) -> dict[str, Any]:
 def ois_test(volumes: Volumes, month: date) -> dict[str, Any]:
     """Whether OIS volume was over 25% of futures volume in each of the six months that end with `month`."""
     months = []
-    for label in (f"{add_months(month, -back):%Y-%m}" for back in reversed(range(OIS_MONTHS))):
+    for back in reversed(range(OIS_MONTHS)):
+        label = f"{add_months(month, -back):%Y-%m}"
         if label not in volumes:
             raise RatefixError(f"the OIS test needs the volumes of {label}")
         ois, futures = volumes[label]
         share = rounded_text(ois / futures * 100, 2)
         months.append({"month": label, "share_percent": share, "above": ois > OIS_SHARE * futures})
-    return {"months": months, "consider_inclusion": all(each["above"] for each in months)}
+    return {"months": months, "consider_inclusion": all(row["above"] for row in months)}
 
 
 def read_volumes(name: str, settings: Settings) -> Volumes:
     """Reads monthly volumes from delimited text. A month is YYYY-MM, or any day in it."""
     with InputFiles([], settings, lambda *_: None).open(name) as source:
         source.as_utf8()
-        rows = list(text_rows(source, max(",;\t", key=source.head[:4096].decode(errors="replace").count)))
-    start = next(
-        (n for n, row in enumerate(rows) if set(_VOLUME_COLUMNS) <= set(map(cells.key, row.cells))), None
-    )
-    if start is None:
+        head = source.head[:4096].decode(errors="replace")
+        delimiter = max(",;\t", key=head.count)
+        rows = list(text_rows(source, delimiter))
+    for start, row in enumerate(rows, 1):
+        headings = [cells.key(cell) for cell in row.cells]
+        if set(_VOLUME_COLUMNS) <= set(headings):
+            body = rows[start:]
+            break
+    else:
         raise source.failure("the columns must include month, ois_volume and futures_volume")
-    columns = [list(map(cells.key, rows[start].cells)).index(each) for each in _VOLUME_COLUMNS]
-    mark = cells.MARKS.get(settings.decimal_mark or "")
-    style, volumes = cells.Style(settings.date_order, mark), {}
-    for line, texts in rows[start + 1 :]:
+    columns = [headings.index(heading) for heading in _VOLUME_COLUMNS]
+    style = cells.Style(settings.date_order, cells.MARKS.get(settings.decimal_mark or ""))
+    volumes = {}
+    for line, texts in body:
         try:
             month, ois, futures = (texts[column] if column < len(texts) else "" for column in columns)
             day = style.day(f"{month}-01" if len(month) == len("YYYY-MM") and month[:4].isdigit() else month)
-            volumes[f"{day:%Y-%m}"] = found = style.amount(ois), style.amount(futures)
-            if found[0] < 0 or found[1] <= 0:
+            ois_volume = style.amount(ois)
+            futures_volume = style.amount(futures)
+            if ois_volume < 0 or futures_volume <= 0:
                 raise RatefixError("the volumes must be positive")
+            volumes[f"{day:%Y-%m}"] = (ois_volume, futures_volume)
         except RatefixError as error:
             raise source.failure(str(error), line) from None
     return volumes

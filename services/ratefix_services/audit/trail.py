@@ -68,7 +68,7 @@ class Trail(ABC):
     def settings(self) -> list[SettingsRecord]:
         """Each change of the fixing service's settings, oldest first."""
         found = [record.read(SettingsRecord) for record in self.records(topics.SETTINGS)]
-        return [replace(each, holidays=each.holidays or self.assumed_holidays) for each in found]
+        return [replace(change, holidays=change.holidays or self.assumed_holidays) for change in found]
 
 
 @cache

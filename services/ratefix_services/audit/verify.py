@@ -42,9 +42,9 @@ _read_time = Reader[Clock | Heartbeat](Clock | Heartbeat).read
 
 def time_range(first: date | None, last: date | None) -> tuple[int, int]:
     """From well before the first day's input, to when the last day has ended everywhere."""
-    return midnight(first, _UTC) - LEAD if first else 0, midnight(
-        last + 2 * ONE_DAY, _UTC
-    ) if last else LATEST
+    begins = midnight(first, _UTC) - LEAD if first else 0
+    ends = midnight(last + 2 * ONE_DAY, _UTC) if last else LATEST
+    return begins, ends
 
 
 class Replayer:
@@ -84,7 +84,8 @@ class Replayer:
         output = self.machine.take_output()
         fixings = [message.value for message in output if message.topic == topics.FIXINGS]
         rejects = [read_reject(message.value) for message in output if message.topic == topics.REJECTS]
-        self.last_reject = rejects[-1] if rejects else self.last_reject
+        if rejects:
+            self.last_reject = rejects[-1]
         return fixings, bool(rejects)
 
     def state(self) -> dict[str, bytes]:
@@ -129,7 +130,7 @@ def _likely_causes(trail: Trail, replayer: Replayer) -> Iterator[str]:
     if reject := replayer.last_reject:
         yield f"before that, the replay rejected {reject.position}: {reject.message}"
     if (
-        any(each.holidays is None for each in trail.settings())
+        any(change.holidays is None for change in trail.settings())
         and installed_holidays() != first_release_holidays()
     ):
         yield "this history recorded no calendars: if it was made with today's, give --installed-holidays"
@@ -142,26 +143,31 @@ def _replay(
     on_entry: Callable[[Position, JournalRecord], None],
     track: Callable[[Iterable[Record]], Iterable[Record]],
 ) -> Verified:
-    (begins, ends), result = times, Verified()
+    begins, ends = times
+    result = Verified()
     for waiting in replayer.machine.loop.buffer.waiting():
         on_entry(Position(file="the archive's opening state", line=1), waiting)
-    published, heads = trail.records(topics.FIXINGS), dict[str, str]()
+    published = trail.records(topics.FIXINGS)
+    heads: dict[str, str] = {}
     for record in track(trail.records(topics.JOURNAL)):
         fixings, rejected = replayer.read(record)
         if rejected:
             result.rejected.append(record.position)
         else:
-            on_entry(record.position, entry := read_entry(record.value))
+            entry = read_entry(record.value)
+            on_entry(record.position, entry)
             if isinstance(entry, Entry):
                 _check_link(record, entry.origin, entry.previous, entry.hash, heads, not trail.opening.state)
         settled = trail.settled is None or (record.position.offset or 0) < trail.settled
         # A record that the service has not yet acted on has had none of its fixings published.
         if fixings and not _compare(fixings, published, record.position, settled):
             break
-        result.entries, result.fixings = result.entries + 1, result.fixings + len(fixings)
+        result.entries += 1
+        result.fixings += len(fixings)
         now = replayer.machine.loop.context.time.now
         if now < begins:
-            result.lead_entries, result.lead_fixings = result.entries, result.fixings
+            result.lead_entries = result.entries
+            result.lead_fixings = result.fixings
         elif now >= ends:
             break
     else:
@@ -189,7 +195,9 @@ def _check_link(
 ) -> None:
     if not is_intact(record.value):
         raise Difference(f"{_named(record)} has been altered")
-    if previous != heads.get(chain, None if from_start else previous):
+    # In a trail that does not begin at the start, the first record of a chain follows one that is not there.
+    can_be_checked = from_start or chain in heads
+    if can_be_checked and previous != heads.get(chain):
         raise Difference(f"the record of {chain} before {_named(record)} is missing or has been altered")
     heads[chain] = digest
 
@@ -204,7 +212,9 @@ def _compare(fixings: list[bytes], published: Iterator[Record], cause: Position,
         name = f"{expected.benchmark} for {expected.date}, revision {expected.revision}"
         if theirs is None:
             raise Difference(f"{name}, follows from {cause} and is missing from {topics.FIXINGS}")
-        if theirs.value != ours and (difference := first_difference(theirs.read(Fixing), expected)):
+        if theirs.value == ours:
+            continue
+        if difference := first_difference(theirs.read(Fixing), expected):
             wrong, their_value, our_value = difference
             if wrong == "benchmark":
                 raise Difference(
@@ -226,7 +236,8 @@ def export(
     trail: Trail, path: Path, first: date | None, last: date | None, found: Verified, inputs: bool
 ) -> None:
     """Writes the verified part of a trail, with the state that it starts from."""
-    replayer, journal = Replayer(trail), trail.records(topics.JOURNAL)
+    replayer = Replayer(trail)
+    journal = trail.records(topics.JOURNAL)
     for record in islice(journal, found.lead_entries):
         replayer.read(record)
     state = (
@@ -242,17 +253,15 @@ def export(
         # Calendars that had to be assumed are written in, so that the archive verifies by itself.
         recorded = zip(trail.records(topics.SETTINGS), trail.settings(), strict=True)
         archive.copy(
-            each._replace(value=encode(settings)) if trail.assumed_holidays else each
-            for each, settings in recorded
+            record._replace(value=encode(settings)) if trail.assumed_holidays else record
+            for record, settings in recorded
         )
         archive.copy(islice(journal, found.entries - found.lead_entries))
         archive.copy(islice(trail.records(topics.FIXINGS), found.lead_fixings, found.fixings))
         for topic in (topics.NOTICES, topics.WORKINGS):
-            archive.copy(
-                each
-                for each in trail.records(topic)
-                if begins <= instant_or_zero(each.read(_Timed).at) < ends
-            )
+            for record in trail.records(topic):
+                if begins <= instant_or_zero(record.read(_Timed).at) < ends:
+                    archive.copy([record])
         for topic in topics.TIMED_INPUTS if inputs else ():
             # A replay sends all its rates first, and they are few.
             bounds = (0, LATEST) if topic == topics.RATES else (begins - LEAD, ends)
@@ -269,7 +278,10 @@ def time_in(record: Record) -> int | None:
         instant = parse_instant(_read_time(record.value).ts)
     except BadRecord:
         return None
-    return instant if instant <= (record.position.appended_at or instant) + HOUR else None
+    appended_at = record.position.appended_at
+    if appended_at and instant > appended_at + HOUR:
+        return None
+    return instant
 
 
 def _between(records: Iterable[Record], begins: int, ends: int) -> Iterator[Record]:
@@ -278,6 +290,7 @@ def _between(records: Iterable[Record], begins: int, ends: int) -> Iterator[Reco
     for record in records:
         before = times.get(record.position.partition, begins)
         if before < ends:
-            times[record.position.partition] = now = time_in(record) or before
+            now = time_in(record) or before
+            times[record.position.partition] = now
             if now >= begins:
                 yield record

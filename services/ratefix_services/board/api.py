@@ -85,7 +85,8 @@ class Call(NamedTuple):
 
     @property
     def benchmark(self) -> str:
-        if (name := self.given["benchmark"]) not in SCHEDULE_OF:
+        name = self.given["benchmark"]
+        if name not in SCHEDULE_OF:
             raise ApiError(404, f"there is no benchmark {quoted(name)}")
         return name
 
@@ -99,17 +100,19 @@ class Call(NamedTuple):
         return wanted_ids(self.given.get("only", "*"))
 
     def is_csv(self) -> bool:
-        if (form := self.given.get("format", "json")) not in ("json", "csv"):
+        form = self.given.get("format", "json")
+        if form not in ("json", "csv"):
             raise ApiError(400, "`format` must be json or csv")
         return form == "csv"
 
     def number(self, name: str, least: int, most: int) -> int | None:
         text = self.given.get(name)
-        if text is not None and not (
-            text.isascii() and text.isdigit() and len(text) < 19 and least <= int(text) <= most
-        ):
+        if text is None:
+            return None
+        is_whole_number = text.isascii() and text.isdigit() and len(text) < 19
+        if not is_whole_number or not least <= int(text) <= most:
             raise ApiError(400, f"`{name}` must be a whole number from {least} to {most}")
-        return None if text is None else int(text)
+        return int(text)
 
 
 def benchmarks(call: Call) -> dict[str, Any]:
@@ -117,14 +120,16 @@ def benchmarks(call: Call) -> dict[str, Any]:
     listings = (schedule.listing(name, conventions) for name, schedule in SCHEDULE_OF.items())
     return {
         "benchmarks": [
-            each | {"unit": "level" if is_level(each["benchmark"]) else "percent"} for each in listings
+            listing | {"unit": "level" if is_level(listing["benchmark"]) else "percent"}
+            for listing in listings
         ]
     }
 
 
 def _official(model: ReadModel, fixing: Fixing) -> dict[str, str] | None:
     """The value that was supplied for a fixing, and ours less that in basis points."""
-    if (value := model.supplied.get(fixing.benchmark, {}).get(fixing.date)) is None:
+    value = model.supplied.get(fixing.benchmark, {}).get(fixing.date)
+    if value is None:
         return None
     return {
         "value": f"{value:f}",
@@ -140,31 +145,46 @@ def _row(model: ReadModel, benchmark: str, days: Sequence[date]) -> dict[str, An
 
 
 def latest(call: Call) -> dict[str, Any]:
-    names = filter(call.only().__contains__, SCHEDULE_OF)
-    return {"fixings": [_row(call.model, name, days) for name in names if (days := call.model.days(name))]}
+    wanted = call.only()
+    rows = []
+    for name in SCHEDULE_OF:
+        if name in wanted and call.model.days(name):
+            rows.append(_row(call.model, name, call.model.days(name)))
+    return {"fixings": rows}
 
 
 def of_a_date(call: Call) -> dict[str, Any] | Csv:
     if "date" not in call.given:
         raise ApiError(400, "give a `date` like 2024-09-17")
-    day, model, as_csv = call.day("date"), call.model, call.is_csv()
-    names = [name for name in filter(call.only().__contains__, SCHEDULE_OF) if model.revisions(name, day)]
+    day = call.day("date")
+    model = call.model
+    as_csv = call.is_csv()
+    wanted = call.only()
+    names = [name for name in SCHEDULE_OF if name in wanted and model.revisions(name, day)]
     if as_csv:
         return Csv(csv_text(model.revisions(name, day)[-1] for name in names), None)
-    return {
-        "fixings": [_row(model, name, [each for each in model.days(name) if each <= day]) for name in names]
-    }
+    rows = []
+    for name in names:
+        days_so_far = [earlier for earlier in model.days(name) if earlier <= day]
+        rows.append(_row(model, name, days_so_far))
+    return {"fixings": rows}
 
 
 def history(call: Call) -> dict[str, Any] | Csv:
-    benchmark, limit, as_csv = call.benchmark, call.number("limit", 1, MOST_ROWS) or 250, call.is_csv()
-    first, last = call.day("from"), min(call.day("to", date.max), call.day("cursor", date.max))
+    benchmark = call.benchmark
+    limit = call.number("limit", 1, MOST_ROWS) or 250
+    as_csv = call.is_csv()
+    first = call.day("from")
+    last = min(call.day("to", date.max), call.day("cursor", date.max))
     days = [day for day in reversed(call.model.days(benchmark)) if first <= day <= last]
     page: list[Fixing] = [call.model.revisions(benchmark, day)[-1] for day in days[:limit]]
     following = str(days[limit]) if days[limit:] else None
     if as_csv:
         return Csv(csv_text(page), following)
-    official = {str(each.date): found for each in page if (found := _official(call.model, each))}
+    official = {}
+    for fixing in page:
+        if supplied := _official(call.model, fixing):
+            official[str(fixing.date)] = supplied
     return {"fixings": page, "next": following, "official": official}
 
 
@@ -192,9 +212,10 @@ def workings(call: Call) -> dict[str, Any]:
         )
     except RatefixError as error:
         raise ApiError(404, str(error)) from None
-    return explained | {
-        "official": _official(model, found[-1 if revision is None else revision]) if found else None
-    }
+    if not found:
+        return explained | {"official": None}
+    fixing = found[-1] if revision is None else found[revision]
+    return explained | {"official": _official(model, fixing)}
 
 
 def status(call: Call) -> dict[str, Any]:
@@ -202,14 +223,17 @@ def status(call: Call) -> dict[str, Any]:
 
 
 def meetings(call: Call) -> dict[str, Any]:
-    curve, before = [*islice(curves(call.model), 2), None, None][:2]
+    newest_first = curves(call.model)
+    curve = next(newest_first, None)
+    before = next(newest_first, None)
+    fit_before = before.fit if before else None
     return {
         "implied_by": _IMPLIED_BY,
-        "basis": curve and curve.basis,
-        "sampling_day": curve and curve.sampling_day,
-        "compared_with": before and before.sampling_day,
+        "basis": curve.basis if curve else None,
+        "sampling_day": curve.sampling_day if curve else None,
+        "compared_with": before.sampling_day if before else None,
         "overnight_rate": curve.fit["overnight_rate"] if curve else None,
-        "meetings": meeting_odds(curve.fit, before.fit if before else None) if curve else [],
+        "meetings": meeting_odds(curve.fit, fit_before) if curve else [],
     }
 
 
@@ -224,14 +248,14 @@ def intraday(call: Call) -> dict[str, Any]:
 
 def notices(call: Call) -> dict[str, Any]:
     limit = call.number("limit", 1, MOST_ROWS) or 100
-    if (least := call.given.get("severity", "info")) not in _SEVERITIES:
+    least = call.given.get("severity", "info")
+    if least not in _SEVERITIES:
         raise ApiError(400, "`severity` must be info, warning or error")
     every = call.model.notices_newest_first(call.number("cursor", 0, 2**62))
-    page = list(
-        islice(
-            (each for each in every if each[1].severity in _SEVERITIES[_SEVERITIES.index(least) :]), limit + 1
-        )
-    )
+    severities = _SEVERITIES[_SEVERITIES.index(least) :]
+    wanted = ((offset, notice) for offset, notice in every if notice.severity in severities)
+    # One more than the page holds tells whether there is a next page.
+    page = list(islice(wanted, limit + 1))
     return {
         "notices": [notice for _, notice in page[:limit]],
         "next": str(page[limit - 1][0]) if page[limit:] else None,

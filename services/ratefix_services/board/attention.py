@@ -61,27 +61,39 @@ def situation(
         return Situation("waiting")
     silence = wall_seconds - (model.status_written_at or wall_seconds)
     stalled = status.live and silence > _STALLED_SECONDS
-    now = parse_instant(status.at) + stalled * int(silence) * SECOND
-    due = [each for each in status.due if each.family in SCHEDULES]
-    late = {(each.benchmark, each.date): each for one in due for each in _late(model, one, now, rulebook)}
-    pending = [_pending(each, now, rulebook) for each in status.pending]
-    upcoming = [Publication(each.family, each.date, each.at) for each in due if each.date and each.at]
+    now = parse_instant(status.at)
+    if stalled:
+        now += int(silence) * SECOND
+    attention: dict[tuple[str, date], Attention] = {}
+    upcoming = []
+    without_input = []
+    for due in status.due:
+        if due.family not in SCHEDULES:
+            continue
+        for late in _late(model, due, now, rulebook):
+            attention[late.benchmark, late.date] = late
+        if due.date and due.at and parse_instant(due.at) > now:
+            upcoming.append(Publication(due.family, due.date, due.at))
+        if status.live and not due.date and due.family in expected:
+            without_input.append(due.family)
+    # Where the service says why a fixing is not out, that replaces the bare `late`.
+    for waiting in status.pending:
+        attention[waiting.benchmark, waiting.date] = _pending(waiting, now, rulebook)
     return Situation(
         mode="live" if status.live else "replay",
         time=format_instant(now),
         stalled=stalled,
-        next=sorted((each for each in upcoming if parse_instant(each.at) > now), key=lambda each: each.at),
-        attention=list((late | {(each.benchmark, each.date): each for each in pending}).values()),
-        without_input=[
-            each.family for each in due if status.live and not each.date and each.family in expected
-        ],
+        next=sorted(upcoming, key=lambda publication: publication.at),
+        attention=list(attention.values()),
+        without_input=without_input,
     )
 
 
 def _pending(waiting: PendingFixing, now: int, rulebook: Rulebook) -> Attention:
     schedule = SCHEDULE_OF.get(waiting.benchmark)
-    is_due = schedule and waiting.state == "held" and not schedule.dated_by
-    minutes = _minutes_late(schedule, waiting.date, now, rulebook) if schedule and is_due else None
+    minutes = None
+    if schedule and waiting.state == "held" and not schedule.dated_by:
+        minutes = _minutes_late(schedule, waiting.date, now, rulebook)
     # A wait for an upstream service is kept like a hold, but it needs no operator.
     if UPSTREAM_LAGGING in waiting.findings:
         return Attention(waiting.benchmark, waiting.date, "late", minutes)
@@ -103,10 +115,12 @@ def _late(model: ReadModel, due: NextDue, now: int, rulebook: Rulebook) -> Itera
     if schedule.publication(day, rulebook) > now:
         day = calendar.before(day)
     # A replay that has ended owes nothing for the days after its last.
-    day = day if due.at else min(day, calendar.before(due.date))
+    if not due.at:
+        day = min(day, calendar.before(due.date))
     minutes = _minutes_late(schedule, day, now, rulebook)
     for name in schedule.benchmarks:
         last = max(model.days(name), default=None)
         # A rate in arrears does not come every day, so only the service can tell that one is owed.
-        if (last < day) if last and not schedule.dated_by else name in due.late:
+        is_late = name in due.late if last is None or schedule.dated_by else last < day
+        if is_late:
             yield Attention(name, day, "late", minutes)

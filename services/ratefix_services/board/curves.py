@@ -19,10 +19,13 @@ class Curve(NamedTuple):
 
 def curves(model: ReadModel) -> Iterator[Curve]:
     """The last curve of each day that has one, newest first."""
-    days, (running, _) = model.sheet_days(SCHEDULE.family), model.indicative()
+    days = model.sheet_days(SCHEDULE.family)
+    running, _ = model.indicative()
     if running and running.date > max(days, default=date.min):
         pending = model.status.pending if model.status else []
-        is_held = any(each.date == running.date and each.benchmark in SCHEDULE.benchmarks for each in pending)
+        is_held = any(
+            fixing.date == running.date and fixing.benchmark in SCHEDULE.benchmarks for fixing in pending
+        )
         yield Curve(running.date, running.sampling_day, "doubted" if is_held else "indicative", running.curve)
     for day in reversed(days):
         sheet = model.sheets(SCHEDULE.family, day)[-1].workings

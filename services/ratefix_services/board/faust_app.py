@@ -61,7 +61,8 @@ def credentials(settings: Settings) -> Credentials | None:
     This is for a Faust app of your own. The board has no need of it, as librdkafka makes its connections.
     """
     given = connection(settings)
-    protocol, context = str(given.get("security.protocol", "plaintext")).upper(), None
+    protocol = str(given.get("security.protocol", "plaintext")).upper()
+    context = None
     if protocol.endswith("SSL"):
         try:
             context = ssl.create_default_context(
@@ -79,7 +80,8 @@ def credentials(settings: Settings) -> Credentials | None:
     mechanism = str(given.get("sasl.mechanism") or given.get("sasl.mechanisms")).upper()
     if mechanism not in _MECHANISMS:
         raise BadSettings(f"for Faust, kafka.sasl.mechanism must be one of {', '.join(_MECHANISMS)}")
-    username, password = str(given.get("sasl.username")), str(given.get("sasl.password"))
+    username = str(given.get("sasl.username"))
+    password = str(given.get("sasl.password"))
     return faust.SASLCredentials(
         username=username, password=password, ssl_context=context, mechanism=mechanism
     )

@@ -88,9 +88,9 @@ class ReadModel:
         self.rebuild()
 
     def rebuild(self) -> None:
-        self.fixings, self.notices, self._sheets = (
-            Log(self._tables[n]) for n in ("fixings", "notices", "workings")
-        )
+        self.fixings = Log(self._tables["fixings"])
+        self.notices = Log(self._tables["notices"])
+        self._sheets = Log(self._tables["workings"])
         self._revisions: dict[str, dict[date, list[int]]] = defaultdict(dict)
         self._sheets_of: dict[tuple[str, date], list[int]] = defaultdict(list)
         self._pruned_for = date.min
@@ -113,7 +113,8 @@ class ReadModel:
 
     def _put_status(self, _: int, raw: bytes) -> None:
         """The clock's records in this topic are of no use here."""
-        if (kind := _read_kind(raw).type) is None:
+        kind = _read_kind(raw).type
+        if kind is None:
             self.status = _read_status(raw)
         elif kind == "supplied":
             given = _read_supplied(raw)
@@ -154,7 +155,8 @@ class ReadModel:
             self._prune(figures.date)
 
     def _put_indicative(self, _: int, raw: bytes) -> None:
-        rates, table = _read_indicative(raw), self._tables["indicative"]
+        rates = _read_indicative(raw)
+        table = self._tables["indicative"]
         held = _read_indicative(table[_LATEST]) if _LATEST in table else rates
         # Both `indicative` and `fixing` write these records, so the last to arrive need not be the latest.
         if (rates.date, rates.determined, rates.elapsed) >= (held.date, held.determined, held.elapsed):
@@ -165,7 +167,8 @@ class ReadModel:
 
     def _prune(self, day: date) -> None:
         if day > self._pruned_for:
-            self._pruned_for, oldest = day, str(max(day, date.min + _KEPT_DAYS) - _KEPT_DAYS)
+            self._pruned_for = day
+            oldest = str(max(day, date.min + _KEPT_DAYS) - _KEPT_DAYS)
             for table in (self._tables["intraday"], self._tables["indicative"]):
                 for key in [key for key in table if key < oldest]:
                     del table[key]
@@ -191,12 +194,12 @@ class ReadModel:
         return [read_workings(self._sheets[offset]) for offset in self._sheets_of.get((family, day), ())]
 
     def notices_newest_first(self, before: int | None = None) -> Iterator[tuple[int, Notice]]:
-        offsets = (each for each in reversed(self.notices.offsets) if before is None or each < before)
+        offsets = (offset for offset in reversed(self.notices.offsets) if before is None or offset < before)
         return ((offset, read_notice(self.notices[offset])) for offset in offsets)
 
     def rejects(self) -> list[dict[str, Any]]:
         return sorted(
-            map(msgspec.json.decode, self._tables["rejects"].values()), key=lambda each: -each["offset"]
+            map(msgspec.json.decode, self._tables["rejects"].values()), key=lambda reject: -reject["offset"]
         )
 
     def intraday(self) -> list[msgspec.Raw]:

@@ -88,11 +88,13 @@ class TopicReader:
         counts = ensure_topics(self._settings, wait=2)
         for topic in BOARD_TABLES:
             partitions_of(topic, counts)
-        self._consumer = consumer = clients.consumer(self._settings, BOARD_ID, enable_partition_eof=True)
+        consumer = clients.consumer(self._settings, BOARD_ID, enable_partition_eof=True)
+        self._consumer = consumer
         starts = self._probe(consumer)
         if not self.first_ends:
             starts[topics.REJECTS] = max(starts[topics.REJECTS], self.ends[topics.REJECTS] - _REJECT_OFFSETS)
-            self.first_ends, self._positions = self.ends, starts
+            self.first_ends = self.ends
+            self._positions = starts
         clients.assign(
             consumer,
             [TopicPartition(self._settings.on_broker(topic), 0, at) for topic, at in self._positions.items()],
@@ -101,12 +103,14 @@ class TopicReader:
 
     def _probe(self, consumer: Consumer) -> dict[str, int]:
         """Updates `ends`, and returns the first offset that each topic still holds."""
-        starts, ends = {}, {}
+        starts = {}
+        ends = {}
         for topic in BOARD_TABLES:
             partition = TopicPartition(self._settings.on_broker(topic), 0)
             starts[topic], ends[topic] = consumer.get_watermark_offsets(partition, _ANSWER_SECONDS)
             self._check_not_rewound(topic, ends[topic])
-        self.ends, self._probe_due = ends, time.monotonic() + _PROBE_SECONDS
+        self.ends = ends
+        self._probe_due = time.monotonic() + _PROBE_SECONDS
         return starts
 
     def _sort(self, messages: list[Message]) -> dict[str, Batch]:
@@ -115,13 +119,16 @@ class TopicReader:
             error = message.error()
             if error is not None and error.code() != KafkaError._PARTITION_EOF:
                 raise KafkaException(error)
-            topic, offset = self._settings.plain_name(message.topic()), message.offset() or 0
+            topic = self._settings.plain_name(message.topic())
+            offset = message.offset() or 0
             self._check_not_rewound(topic, offset)
             batch = batches.setdefault(topic, Batch())
             if error is None:
                 batch.records.append((offset, message.value() or b""))
                 batch.written_at.append(message.timestamp()[1] / 1000)
-            batch.position = offset if error is not None else offset + 1
+                batch.position = offset + 1
+            else:
+                batch.position = offset
         return batches
 
     def _check_not_rewound(self, topic: str, offset: int) -> None:

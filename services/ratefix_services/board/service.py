@@ -58,7 +58,9 @@ class Board:
     """Passes each topic to its agent, which keeps the read model, and reports the service's health."""
 
     def __init__(self, app: faust.App, settings: Settings, health: Health) -> None:
-        self.app, self._settings, self._health = app, settings, health
+        self.app = app
+        self._settings = settings
+        self._health = health
         self._unreachable: str | None = None
         # How far the agents have come. The reader is ahead of them by what waits in the channels.
         self._applied: dict[str, int] = {}
@@ -96,7 +98,8 @@ class Board:
                 log.warning("%s offset %d is not as its schema says: %s", topic, offset, error)
                 self._health.meters.add(metrics.RECORDS, 1, "rejected", "bad_value")
         if batch.records:
-            self.site.heard_at = self.site.heard_at if topic == topics.STATUS else time.monotonic()
+            if topic != topics.STATUS:
+                self.site.heard_at = time.monotonic()
             self._health.meters.add(metrics.RECORDS, used, "used", "")
         self._applied[topic] = batch.position
 
@@ -122,7 +125,10 @@ class Board:
         if first_ends and caught_up and not self.site.restored:
             self.site.restored = True
             log.info("serving %d fixings", len(self.model.fixings.offsets))
-        self._health.set_problem(self._unreachable or (None if self.site.restored else CATCHING_UP))
+        if self._unreachable:
+            self._health.set_problem(self._unreachable)
+        else:
+            self._health.set_problem(None if self.site.restored else CATCHING_UP)
         lags = {topic: max(self.reader.ends[topic] - at, 0) for topic, at in self._applied.items()}
         for topic, lag in lags.items():
             self._health.meters.set(metrics.LAG, lag, topic, 0)

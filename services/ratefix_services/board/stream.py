@@ -34,7 +34,8 @@ class Subscription:
     def __init__(
         self, model: ReadModel, since: str | None, only: str | None = None, events: str | None = None
     ) -> None:
-        self._model, self._indicative = model, -1
+        self._model = model
+        self._indicative_sent = -1
         self._only = None if only is None else wanted_ids(only)
         self._families = {SCHEDULE_OF[name].family for name in self._only or SCHEDULE_OF}
         self.kinds = set(KINDS if events is None else events.split(","))
@@ -44,9 +45,10 @@ class Subscription:
         if since == "start":
             since = "-1_-1"
         if since is not None:
-            if not (match := re.fullmatch(r"(-1|[0-9]{1,18})_(-1|[0-9]{1,18})", since)):
+            match = re.fullmatch(r"(-1|[0-9]{1,18})_(-1|[0-9]{1,18})", since)
+            if not match:
                 raise ApiError(400, "that is not the id of an event")
-            self._sent = dict(zip(self._sent, map(int, match.groups()), strict=True))
+            self._sent = {"fixing": int(match[1]), "notice": int(match[2])}
 
     def news(self) -> Iterator[bytes]:
         """Yields the events that the client has not had yet, up to 500 fixings and 500 notices at a time."""
@@ -56,8 +58,9 @@ class Subscription:
                 if kind in self.kinds and self._is_wanted(kind, log[offset]):
                     yield self.event(kind, log[offset])
         is_wanted = "indicative" in self.kinds and SCHEDULE.family in self._families
-        if is_wanted and self._indicative != (version := self._model.versions["indicative"]):
-            self._indicative = version
+        version = self._model.versions["indicative"]
+        if is_wanted and self._indicative_sent != version:
+            self._indicative_sent = version
             if latest := self._model.indicative()[0]:
                 yield self.event("indicative", encode(latest))
 
@@ -68,11 +71,9 @@ class Subscription:
         if kind == "fixing":
             return read_fixing(raw).benchmark in self._only
         notice = read_notice(raw)
-        return (
-            bool(self._only.intersection(notice.benchmarks))
-            if notice.benchmarks
-            else notice.family in (None, *self._families)
-        )
+        if notice.benchmarks:
+            return not self._only.isdisjoint(notice.benchmarks)
+        return notice.family is None or notice.family in self._families
 
     def event(self, kind: str, data: bytes) -> bytes:
         one_line = data.replace(b"\n", b" ").replace(b"\r", b" ")

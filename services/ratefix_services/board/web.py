@@ -47,7 +47,9 @@ class Site:
     """The HTTP handlers for the web page, the API, the event stream and the health probes."""
 
     def __init__(self, model: ReadModel, settings: Settings, health: Health) -> None:
-        self._model, self._settings, self._health = model, settings, health
+        self._model = model
+        self._settings = settings
+        self._health = health
         self._streams = 0
         self.restored = False
         self.closing = False
@@ -55,8 +57,10 @@ class Site:
         self.heard_at = time.monotonic()
 
     def handlers(self) -> dict[str, Handler]:
-        pages = {f"/{each.name}": each for each in (files(__package__) / "static").iterdir()}
-        fixed = {path: (each.read_bytes(), _TYPES[path.rpartition(".")[2]]) for path, each in pages.items()}
+        fixed = {}
+        for file in (files(__package__) / "static").iterdir():
+            extension = file.name.rpartition(".")[2]
+            fixed[f"/{file.name}"] = (file.read_bytes(), _TYPES[extension])
         fixed |= {
             "/": fixed["/index.html"],
             f"{PREFIX}/openapi.json": (encode(document()), "application/json"),
@@ -90,16 +94,15 @@ class Site:
 
     async def _answer(self, route: Route, request: web.Request) -> web.Response:
         check_query(_names(request), route.query)
-        settings, given = self._settings, {**request.query, **request.match_info}
+        settings = self._settings
+        given = {**request.query, **request.match_info}
         answer = route.answer(Call(self._model, settings.rulebook, given, settings.expected_families))
         if not isinstance(answer, Csv):
             return _response(encode(answer), "application/json")
-        link = (
-            {"Link": f'<{request.rel_url.update_query(cursor=answer.next)}>; rel="next"'}
-            if answer.next
-            else {}
-        )
-        return _response(answer.text.encode(), "text/csv; charset=utf-8", 200, **link)
+        headers = {}
+        if answer.next:
+            headers["Link"] = f'<{request.rel_url.update_query(cursor=answer.next)}>; rel="next"'
+        return _response(answer.text.encode(), "text/csv; charset=utf-8", 200, **headers)
 
     def _status(self) -> dict[str, Any]:
         return {
@@ -129,11 +132,11 @@ class Site:
                     news = b"".join(subscription.news())
                     if time.monotonic() >= status_due:
                         status_due = time.monotonic() + _STATUS_SECONDS
-                        # A client that wants no status still needs a sign that the connection is alive.
-                        is_wanted = "status" in subscription.kinds
-                        news += (
-                            subscription.event("status", encode(self._status())) if is_wanted else b":\n\n"
-                        )
+                        if "status" in subscription.kinds:
+                            news += subscription.event("status", encode(self._status()))
+                        else:
+                            # A client that wants no status still needs a sign that the connection is alive.
+                            news += b":\n\n"
                     if news:
                         await response.write(news)
                     await asyncio.sleep(_POLL_SECONDS)

@@ -9,7 +9,9 @@ from ratefix.events.inputs import Span
 from ratefix.rulebook import Rulebook
 from ratefix.sofr import SOFR
 
-_TERM, _AVERAGES, _INDICES = "term-sofr", "sofr-averages", "return-indices"
+_TERM = "term-sofr"
+_AVERAGES = "sofr-averages"
+_INDICES = "return-indices"
 # The return indices chain from 100 on this day, unless a later level is supplied.
 _INDEX_BASE = date(2021, 9, 21)
 
@@ -23,7 +25,8 @@ class Coverage(NamedTuple):
 
     def lacks(self, family: str) -> str | None:
         """The input without which the family gives nothing."""
-        has_sofr, span = bool(self.supplied.get(SOFR)), self.spans.get(family)
+        has_sofr = bool(self.supplied.get(SOFR))
+        span = self.spans.get(family)
         if family.startswith("repo"):
             return None if span else "there are no repo trades of its market"
         if family == _TERM and not span:
@@ -38,9 +41,12 @@ class Coverage(NamedTuple):
         return None
 
     def days(self, family: str) -> str:
-        if (span := self.spans.get(family)) is None:
+        span = self.spans.get(family)
+        if span is None:
             return "the input covers none of its publication days"
-        text = f"the input covers {span.first}" + f" to {span.last}" * (span.last > span.first)
+        text = f"the input covers {span.first}"
+        if span.last > span.first:
+            text += f" to {span.last}"
         if family == _TERM:
             text += f", as the prices of {self.rulebook.sifma.before(span.last)} give that last fixing"
         return text
@@ -48,19 +54,28 @@ class Coverage(NamedTuple):
     def why_none(
         self, families: Collection[str], made: Mapping[str, tuple[date, date]], asked: date | None = None
     ) -> Iterator[str]:
-        """`made` has, by family, the first and last date of the fixings that were not asked for.
+        """Says for each of these families why it gave no fixing.
 
-        `asked` is a date that was.
+        `made` has, by family, the first and last date of the fixings that were made but not asked for.
+        `asked` is one of the dates that the user asked for.
         """
-        for family in (name for name in SCHEDULES if name in families):
-            if not (why := self.lacks(family)):
-                why = self.days(family)
-                if family != _TERM and family in made:
-                    why = "its fixings from this input are dated {} to {}".format(*made[family])
-                elif asked and (span := self.spans.get(family)) and span.first <= asked <= span.last:
-                    why += ", but the chosen dates are holidays, or a rate that they need is missing"
-                if family == _AVERAGES:
-                    why += ", and an average needs every SOFR of the 30, 90 or 180 days before its date"
-                elif family == "fallbacks-arrears":
-                    why += ", and each is dated by its start, and comes only once its period has ended"
-            yield f"{family}: {why}"
+        for family in SCHEDULES:
+            if family in families:
+                why = self.lacks(family) or self._why_not_those_dates(family, made, asked)
+                yield f"{family}: {why}"
+
+    def _why_not_those_dates(
+        self, family: str, made: Mapping[str, tuple[date, date]], asked: date | None
+    ) -> str:
+        why = self.days(family)
+        span = self.spans.get(family)
+        if family != _TERM and family in made:
+            first, last = made[family]
+            why = f"its fixings from this input are dated {first} to {last}"
+        elif asked and span and span.first <= asked <= span.last:
+            why += ", but the chosen dates are holidays, or a rate that they need is missing"
+        if family == _AVERAGES:
+            why += ", and an average needs every SOFR of the 30, 90 or 180 days before its date"
+        elif family == "fallbacks-arrears":
+            why += ", and each is dated by its start, and comes only once its period has ended"
+        return why

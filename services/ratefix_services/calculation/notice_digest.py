@@ -39,10 +39,12 @@ class NoticeDigest:
         key = (notice.code, _FIGURES.sub("#", notice.message))
         if key not in self._lines:
             self._wordings[notice.code] += 1
-            key = key if self._wordings[notice.code] < _LINES_PER_CODE else (notice.code, "")
+            if self._wordings[notice.code] >= _LINES_PER_CODE:
+                key = (notice.code, "")
         line = self._lines.setdefault(key, _Line(notice))
         line.messages.add(notice.message)
-        line.days.update(filter(None, [notice.date]))
+        if notice.date:
+            line.days.add(notice.date)
 
     def lines(self) -> Iterator[str]:
         return map(str, self._lines.values())

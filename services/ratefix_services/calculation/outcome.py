@@ -57,7 +57,8 @@ class Outcome(ABC):
         return [f"no fixing of {line}" for line in lines]
 
     def _note_other_date(self, name: str, day: date) -> None:
-        wanted, family = self._selection.benchmarks, SCHEDULE_OF[name].family
+        wanted = self._selection.benchmarks
+        family = SCHEDULE_OF[name].family
         # A derived family makes few fixings of other dates, so those say nothing of what it could make.
         if (wanted is None or name in wanted) and not is_derived(family):
             first, last = self._other_dates.get(family, (day, day))

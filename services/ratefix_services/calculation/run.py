@@ -60,7 +60,8 @@ def calculate(
         if not (archive or timeline.has_commands):
             timeline.dates = report.dates
     scope = Scope(only, workings=archive is not None, dates=timeline.dates)
-    pipeline, steps = Pipeline(settings.without_intraday(), scope), len(timeline.heartbeat_times())
+    pipeline = Pipeline(settings.without_intraday(), scope)
+    steps = len(timeline.heartbeat_times())
     opening = Opening(only=None if only is None else sorted(only), has_inputs=with_inputs)
     with write_archive(archive, opening) if archive else nullcontext() as writer:
         for batch in tracked(timeline.batches(), "calculating", steps, lambda batch: batch.step):

@@ -17,7 +17,9 @@ class Selection:
     last: date | None = None
 
     def has_day(self, day: date | None) -> bool:
-        return day is None or (self.first or day) <= day <= (self.last or day)
+        if day is None:
+            return True
+        return (self.first or date.min) <= day <= (self.last or date.max)
 
     def has_key(self, key: str) -> bool:
         """Whether the fixing with this message key (`benchmark|date`) was asked for."""

@@ -144,7 +144,8 @@ def verify(
     if first and first > (trail.opening.first or date.min):
         note("that count includes the days before --from, as the range is proved by way of them")
     if ticks or ticks_from:
-        if not (agreed := raw.compare(found.reached)):
+        agreed = raw.compare(found.reached)
+        if not agreed:
             raise RatefixError("the raw input covers no day of the journal")
         click.echo(f"verified {agreed:,} summaries and supplied values against {raw.records:,} raw records")
     if archive:
@@ -157,8 +158,10 @@ def _check_range(trail: Trail, first: date, last: date) -> None:
     if first > last:
         raise click.UsageError("--from is after --to")
     days = set()
-    for fixing in (record.read(Fixing) for record in trail.records(topics.FIXINGS)):
-        days.add(day := str(fixing.detail.get("publication_day", fixing.date)))
+    for record in trail.records(topics.FIXINGS):
+        fixing = record.read(Fixing)
+        day = str(fixing.detail.get("publication_day", fixing.date))
+        days.add(day)
         if str(first) <= day <= str(last):
             return
     there = (

@@ -87,7 +87,12 @@ def topics(settings: Settings, mending: bool) -> None:
         flaws = find_flaws(settings, counts)
         left = mend(settings, flaws) if mending else flaws
     for flaw in flaws:
-        say(f"{'mended' if flaw not in left else 'error' if flaw.fatal else 'warning'}: {flaw}")
+        if flaw not in left:
+            say(f"mended: {flaw}")
+        elif flaw.fatal:
+            say(f"error: {flaw}")
+        else:
+            say(f"warning: {flaw}")
     sys.exit(int(any(flaw.fatal for flaw in left)))
 
 
@@ -145,7 +150,9 @@ def up(settings: Settings, replay: bool, demo: bool, port: int, directory: Path 
     replay = replay or demo
     env = {**os.environ, "RATEFIX_SNAPSHOT_SECRET": settings.secret(live=not replay)}
     config, assignments = click.get_current_context().meta["settings_arguments"]
-    passed_on = [f"--set={each}" for each in assignments] + ([f"--config={config}"] if config else [])
+    passed_on = [f"--set={assignment}" for assignment in assignments]
+    if config:
+        passed_on.append(f"--config={config}")
     if demo:
         quiet = {"log_format": "plain", "log_level": "error"}
         quiet = {name: value for name, value in quiet.items() if name not in settings.model_fields_set}
@@ -159,7 +166,9 @@ def up(settings: Settings, replay: bool, demo: bool, port: int, directory: Path 
         if not broker:
             ensure_topics(settings)
         passed_on.append(f"--bootstrap={broker.bootstrap if broker else settings.bootstrap}")
-        names = [*SERVICES, "board", *([] if replay else ["clock"])]
+        names = [*SERVICES, "board"]
+        if not replay:
+            names.append("clock")
         commands = {name: ratefix_command("serve", name, *passed_on) for name in names}
         if demo and broker:
             board_port = free_port_for("board", settings)

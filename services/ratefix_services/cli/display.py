@@ -22,7 +22,8 @@ class FixingPrinter:
     """Writes fixing records to standard output, as they are or as rows under one header."""
 
     def __init__(self, as_json: bool, quiet: bool = False) -> None:
-        self._as_json, self._quiet = as_json, quiet
+        self._as_json = as_json
+        self._quiet = quiet
         self._write = _write_now if sys.stdout.isatty() else sys.stdout.buffer.write
         self.count = 0
 

@@ -1,6 +1,6 @@
 """The text of `ratefix explain`: one screen of summary, and then the details."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -10,23 +10,29 @@ from ratefix.family.results import result_in_words
 from ratefix_services.audit.remarks import is_replaced
 
 Found = Mapping[str, Any]
-_MOST_FINDINGS, _MOST_NOTICES = 6, 3
+_MOST_FINDINGS = 6
+_MOST_NOTICES = 3
 
 
 def summary(found: Found) -> Iterator[str]:
-    workings, fixing = found["workings"], found["fixing"] or {"status": "held", "detail": {}}
-    detail, checks = fixing["detail"], workings["checks"]
+    workings = found["workings"]
+    fixing = found["fixing"] or {"status": "held", "detail": {}}
+    detail = fixing["detail"]
+    checks = workings["checks"]
     yield f"{found['benchmark']} for {found['date']}: {found['description']}"
     if "value" in fixing:
-        yield f"value: {fixing['value']}" + "%" * (not is_level(found["benchmark"]))
-    yield f"status: {fixing['status']}" + ", until an operator decides" * ("value" not in fixing)
+        unit = "" if is_level(found["benchmark"]) else "%"
+        yield f"value: {fixing['value']}{unit}"
+        yield f"status: {fixing['status']}"
+    else:
+        yield f"status: {fixing['status']}, until an operator decides"
     yield from (f"  {remark}" for remark in found["remarks"])
     if "warning" in detail:
         yield f"WARNING: {detail['warning']}"
-    failed = [each for each in checks if each["passed"] is False]
+    failed = [check for check in checks if check["passed"] is False]
     for check in failed[:_MOST_FINDINGS]:
         yield f"  {check['name']}: {check.get('finding') or 'failed'}{check.get('disclosure', '')}"
-    if failed[_MOST_FINDINGS:]:
+    if len(failed) > _MOST_FINDINGS:
         yield f"  and {len(failed) - _MOST_FINDINGS} more, which the details give"
     if "value" in fixing:
         revision = (
@@ -34,36 +40,34 @@ def summary(found: Found) -> Iterator[str]:
         )
         yield f"published: {fixing['published_at']}{revision}"
     if len(found["revisions"]) > 1:
-        yield "revisions: " + listed([each["value"] for each in found["revisions"]], 8)
+        yield "revisions: " + listed([version["value"] for version in found["revisions"]], 8)
     if "start" in detail:
         yield f"period: {detail['start']} to {detail['end']}"
     inputs = list(_inputs(workings, detail))
-    yield from (
-        [line.replace("made from", "set aside", 1) for line in inputs[:1]] if is_replaced(fixing) else inputs
-    )
+    if not is_replaced(fixing):
+        yield from inputs
+    elif inputs:
+        yield inputs[0].replace("made from", "set aside", 1)
     if "rests_on_fallback" in detail:
         yield f"rests on fallback: {detail['rests_on_fallback']}"
-    yield from (
-        [f"left out by an operator: {listed(workings['excluded'])}"] if workings.get("excluded") else ()
-    )
+    if workings.get("excluded"):
+        yield f"left out by an operator: {listed(workings['excluded'])}"
     yield f"checks: {_results(checks)}"
-    yield from (
-        f"notice: {each['message']}"
-        for each in found["notices"][-_MOST_NOTICES:]
-        if each["code"] != "check_failed"
-    )
+    for notice in found["notices"][-_MOST_NOTICES:]:
+        if notice["code"] != "check_failed":
+            yield f"notice: {notice['message']}"
 
 
 def _inputs(workings: Found, detail: Found) -> Iterator[str]:
     if contracts := workings.get("contracts"):
-        traded = [each["volume"] for each in workings.get("intervals", ()) if each["volume"]]
+        traded = [interval["volume"] for interval in workings.get("intervals", ()) if interval["volume"]]
         sampled = f", with {sum(traded):,} lots in {len(traded)} intervals" if traded else ""
         when = "from before" if workings["prices_from"] == "prior_inputs" else "on"
         yield f"made from: the prices of {len(contracts)} futures {when} {workings['sampling_day']}{sampled}"
-        worst = max(contracts, key=lambda each: abs(float(each["residual_bp"])))
+        worst = max(contracts, key=lambda contract: abs(float(contract["residual_bp"])))
         residual = f"largest residual {float(worst['residual_bp']):.2f} bp, in {worst['symbol']}"
         yield f"fit: overnight rate {workings['overnight_rate']}%; {residual}"
-        moves = sorted(workings["sensitivities"].items(), key=lambda each: -abs(float(each[1])))[:3]
+        moves = sorted(workings["sensitivities"].items(), key=lambda item: -abs(float(item[1])))[:3]
         yield "moves most with: " + ", ".join(f"{symbol} ({move} bp per bp)" for symbol, move in moves)
     elif "trades" in workings:
         volumes = (
@@ -72,7 +76,8 @@ def _inputs(workings: Found, detail: Found) -> Iterator[str]:
             else "some"
         )
         yield f"made from: {workings['trades']:,} trades, of which {volumes} counts"
-        if (cut := workings["cut_rate"]) is not None:
+        cut = workings["cut_rate"]
+        if cut is not None:
             yield f"specials filter: removed {workings['filtered_trades']} trades, at rates up to {cut}%"
     elif "base_date" in detail:
         yield f"made from: the level {detail['base_level']} of {detail['base_date']}, and the rates since"
@@ -89,47 +94,59 @@ def _inputs(workings: Found, detail: Found) -> Iterator[str]:
 
 
 def _results(checks: list[Found]) -> str:
-    counts = Counter(result_in_words(each["passed"]) for each in checks)
-    names = {
-        result: listed([each["name"] for each in checks if result_in_words(each["passed"]) == result], 6)
-        for result in counts
-    }
-    parts = (
-        f"{counts[result]} {result}" + f" ({names[result]})" * (result != "passed")
-        for result in sorted(counts)
-    )
+    names_by_result = defaultdict(list)
+    for check in checks:
+        names_by_result[result_in_words(check["passed"])].append(check["name"])
+    parts = []
+    for result, names in sorted(names_by_result.items()):
+        part = f"{len(names)} {result}"
+        if result != "passed":
+            part += f" ({listed(names, 6)})"
+        parts.append(part)
     return ", ".join(parts) or "this benchmark has none of its own"
 
 
 def details(found: Found) -> dict[str, Any]:
-    workings, fixing = dict(found["workings"]), found["fixing"] or {"status": "held", "detail": {}}
+    workings = dict(found["workings"])
+    fixing = found["fixing"] or {"status": "held", "detail": {}}
     moves = workings.pop("sensitivities", {})
     for contract in workings.get("contracts", ()):
         contract["sensitivity"] = moves[contract["symbol"]]
     checks = workings["checks"]
-    findings = {each["name"]: each["finding"] + each["disclosure"] for each in checks if each.get("finding")}
-    workings["checks"] = [
-        {"name": each["name"], "result": result_in_words(each["passed"]), "figures": each["figures"]}
-        for each in checks
-    ]
-    intervals = {}
-    for index, each in enumerate(workings.pop("intervals", ())):
-        rows = [
-            {"symbol": s, **each["contracts"].get(s, {}), "quote": each["quotes"].get(s)}
-            for s in each["contracts"] | each["quotes"]
-        ]
-        intervals[f"{index}, from {each['start']}, {each['volume']} lots"] = rows or "not eligible"
-    columns = ("revision", "value", "status", "published_at", "reason")
-    return {
-        **({"failed checks": findings} if findings else {}),
-        **{name: fixing.get(name) for name in ("settings", "hash")},
-        **{
-            name: value
-            for name, value in fixing["detail"].items()
-            if name not in ("prices", "warning", "failed_checks")
-        },
-        "revisions": [{name: each[name] for name in columns} for each in found["revisions"]],
-        "notices": [{name: each[name] for name in ("at", "message")} for each in found["notices"]],
-        **workings,
-        **({"intervals": intervals} if intervals else {}),
+    findings = {
+        check["name"]: check["finding"] + check["disclosure"] for check in checks if check.get("finding")
     }
+    workings["checks"] = [
+        {"name": check["name"], "result": result_in_words(check["passed"]), "figures": check["figures"]}
+        for check in checks
+    ]
+    intervals = _intervals(workings.pop("intervals", []))
+    shown: dict[str, Any] = {}
+    if findings:
+        shown["failed checks"] = findings
+    shown["settings"] = fixing.get("settings")
+    shown["hash"] = fixing.get("hash")
+    for name, value in fixing["detail"].items():
+        if name not in ("prices", "warning", "failed_checks"):
+            shown[name] = value
+    columns = ("revision", "value", "status", "published_at", "reason")
+    shown["revisions"] = [{name: revision[name] for name in columns} for revision in found["revisions"]]
+    shown["notices"] = [{"at": notice["at"], "message": notice["message"]} for notice in found["notices"]]
+    shown |= workings
+    if intervals:
+        shown["intervals"] = intervals
+    return shown
+
+
+def _intervals(intervals: list[Found]) -> dict[str, Any]:
+    """A table of trades and quotes for each observation interval, under its title."""
+    tables = {}
+    for index, interval in enumerate(intervals):
+        traded = interval["contracts"]
+        quotes = interval["quotes"]
+        rows = [
+            {"symbol": symbol, **traded.get(symbol, {}), "quote": quotes.get(symbol)}
+            for symbol in traded | quotes
+        ]
+        tables[f"{index}, from {interval['start']}, {interval['volume']} lots"] = rows or "not eligible"
+    return tables

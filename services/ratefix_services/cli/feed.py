@@ -44,10 +44,8 @@ def feed(settings: Settings, files: tuple[str, ...], replay: bool) -> None:
     feeder = Feeder(settings, display.show_rejects)
     time = _system_time(settings, replay)
     inputs = InputFiles(files, settings, feeder.refuse, note)
-    blocks, preflight = (
-        tracked(inputs, "reading", inputs.size, lambda _: inputs.done),
-        Preflight(settings, time or SystemTime(False, 0)),
-    )
+    blocks = tracked(inputs, "reading", inputs.size, lambda _: inputs.done)
+    preflight = Preflight(settings, time or SystemTime(False, 0))
     try:
         if replay:
             _replay(feeder, blocks, preflight, settings, time.now if time else 0)
@@ -96,7 +94,7 @@ def _replay(
             f"an earlier replay has reached {format_instant(now)}, and time never goes back, so "
             "nothing is sent. Replay into other topics with --set topic_prefix=NAME."
         )
-    for batch in tracked(timeline.batches(), "sending", len(times), lambda each: each.step):
+    for batch in tracked(timeline.batches(), "sending", len(times), lambda batch: batch.step):
         # These are sent all the same, so that the services count and reject them just as `run` does.
         for reject in preflight.rejects(batch.topic, batch.records, batch.locate):
             display.show_rejects(reject)
@@ -137,7 +135,8 @@ def nyfed(
     if once:
         say(f"sent records: {poll():,}; rejected records: {source.rejected:,}")
         sys.exit(int(source.rejected > 0))
-    stop, health = stop_on_signals(STOP_SECONDS), Health("gateway")
+    stop = stop_on_signals(STOP_SECONDS)
+    health = Health("gateway")
     serve_health(health, settings, port)
     keep_polling(poll, every, stop, health)
 
@@ -178,7 +177,8 @@ def databento(
     if not re.fullmatch(r"[!-~]+", key):
         raise BadSettings("set DATABENTO_API_KEY to your Databento API key")
     start_logging("databento", settings)
-    stop, health = stop_on_signals(STOP_SECONDS), Health("databento")
+    stop = stop_on_signals(STOP_SECONDS)
+    health = Health("databento")
     serve_health(health, settings, port)
 
     from ratefix_services.gateways.databento_live.connection import Feed, silence_client_logs

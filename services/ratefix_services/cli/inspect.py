@@ -25,7 +25,9 @@ from ratefix_services.replay.timeline import Timeline
 from ratefix_services.settings import Settings
 from ratefix_services.terminal.messages import note, printable, say
 
-_MOST_NAMES, _MOST_SHOWN, _MOST_REJECTS = 10_000, 24, 3
+_MOST_NAMES = 10_000
+_MOST_SHOWN = 24
+_MOST_REJECTS = 3
 
 
 class _Outline(Struct, rename={"day": "date"}):
@@ -63,26 +65,35 @@ class _Contents:
             self.instants = [min([instant, *self.instants]), max([instant, *self.instants])]
 
     def facts(self, settings: Settings) -> dict[str, Any]:
-        symbols, rates = self.names["symbols"], self.names["rates"]
-        known = {each: found for each in symbols if (found := parse_symbol(each, LAST_DAY))}
-        units = {
-            "prices in index points": any(each.is_outright for each in known.values()),
-            "spreads in basis points": not all(each.is_outright for each in known.values()),
-            f"rates in {settings.rate_unit}": self.names["venues"] or not all(map(is_level, rates)),
-            "index levels": any(map(is_level, rates)),
-        }
+        symbols = self.names["symbols"]
+        rates = self.names["rates"]
+        instruments = {symbol: parse_symbol(symbol, LAST_DAY) for symbol in symbols}
+        known = {symbol: instrument for symbol, instrument in instruments.items() if instrument}
+        contracts = sorted(symbol for symbol, instrument in known.items() if instrument.is_outright)
+        spreads = sorted(symbol for symbol, instrument in known.items() if not instrument.is_outright)
+        units = []
+        if contracts:
+            units.append("prices in index points")
+        if spreads:
+            units.append("spreads in basis points")
+        if self.names["venues"] or not all(map(is_level, rates)):
+            units.append(f"rates in {settings.rate_unit}")
+        if any(map(is_level, rates)):
+            units.append("index levels")
+        rejected = self.rejects[:_MOST_REJECTS]
+        if len(self.rejects) > _MOST_REJECTS:
+            rejected.append(f"{len(self.rejects)} in all")
         return {
             "records": dict(self.counts),
             "dates": " to ".join(map(str, self.days)),
             "times": " to ".join(map(format_instant, self.instants)),
-            "units": [name for name, applies in units.items() if applies],
+            "units": units,
             "rates": sorted(rates),
             "venues": sorted(self.names["venues"]),
-            "contracts": sorted(each for each in known if known[each].is_outright),
-            "spreads": sorted(each for each in known if not known[each].is_outright),
+            "contracts": contracts,
+            "spreads": spreads,
             "symbols_left_out": sorted(symbols - known.keys()),
-            "rejected": self.rejects[:_MOST_REJECTS]
-            + [f"{len(self.rejects)} in all"] * bool(self.rejects[_MOST_REJECTS:]),
+            "rejected": rejected,
         }
 
 
@@ -115,9 +126,8 @@ def inspect(settings: Settings, files: tuple[str, ...], as_json: bool) -> None:
     found = {}
     for name in {**inputs.reading.facts, **contents, **failures}:
         facts = inputs.reading.facts.get(name, {}) | contents[name].facts(settings)
-        found[name] = {
-            key: fact for key, fact in (facts | {"error": str(failures.get(name, ""))}).items() if fact
-        }
+        facts["error"] = str(failures.get(name, ""))
+        found[name] = {key: fact for key, fact in facts.items() if fact}
     coverage = Coverage(timeline.plan().spans, timeline.supplied_days, settings.rulebook)
     needs = {family: coverage.lacks(family) or coverage.days(family) for family in SCHEDULES}
     for flag in inputs.unused_columns():
@@ -131,4 +141,5 @@ def inspect(settings: Settings, files: tuple[str, ...], as_json: bool) -> None:
                 shown = listed(fact, _MOST_SHOWN) if isinstance(fact, list) else text.cell(fact)
                 click.echo(printable(f"  {key.replace('_', ' ')}: {shown}"))
         text.show({"benchmarks": needs})
-    sys.exit(int(bool(failures) or any(each.rejects for each in contents.values())))
+    has_rejects = any(content.rejects for content in contents.values())
+    sys.exit(1 if failures or has_rejects else 0)

@@ -49,7 +49,8 @@ def operate() -> None:
 @click.option("--out", type=Path, metavar="FILE", help="Where the private key goes.  [default: NAME.key]")
 def keygen(name: str, out: Path | None) -> None:
     """Make an operator's key, and print the setting that trusts it."""
-    key, path = Ed25519PrivateKey.generate(), out or Path(f"{name}.key")
+    key = Ed25519PrivateKey.generate()
+    path = out or Path(f"{name}.key")
     pem = key.private_bytes(
         serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
     )
@@ -70,7 +71,8 @@ def keygen(name: str, out: Path | None) -> None:
 def list_pending(settings: Settings, as_json: bool) -> None:
     """List the fixings that are held, or flagged for restatement."""
     rows = msgspec.to_builtins(last_status(settings).pending)
-    for line in (encode(row).decode() for row in rows) if as_json else _pending_lines(rows):
+    lines = [encode(row).decode() for row in rows] if as_json else _pending_lines(rows)
+    for line in lines:
         click.echo(printable(line))
     if not rows:
         say("nothing is held or flagged")
@@ -141,11 +143,14 @@ def _deliver(
     for batch in follow(settings, [topics.NOTICES, topics.REJECTS], Event(), before):
         for message in batch:
             if settings.plain_name(message.topic()) == topics.REJECTS:
-                if command.id.encode() in (reject := read_reject(message.value() or b"")).raw:
+                reject = read_reject(message.value() or b"")
+                if command.id.encode() in reject.raw:
                     raise RatefixError(f"rejected: {reject.message}")
-            elif (notice := read_notice(message.value() or b"")).detail.get("id") == command.id:
-                click.echo(printable(notice.message))
-                sys.exit(int(notice.code != "command_applied"))
+            else:
+                notice = read_notice(message.value() or b"")
+                if notice.detail.get("id") == command.id:
+                    click.echo(printable(notice.message))
+                    sys.exit(0 if notice.code == "command_applied" else 1)
         if time.monotonic() >= deadline:
             say(f"command {command.id} is sent and not yet answered: see `ratefix tail notices`")
             sys.exit(int(wait > 0))

@@ -25,15 +25,19 @@ class Report(Outcome):
         self.fixings = display.FixingPrinter(as_json, quiet=export is not None)
         self.rejected = 0
         self.errors = 0
-        self._strict, self._marked, self._on_fallback = strict, 0, 0
+        self._strict = strict
+        self._marked = 0
+        self._on_fallback = 0
         self._notices = NoticeDigest()
         self._too_short: dict[str, None] = {}
 
     def take_fixing(self, raw: bytes) -> None:
         self.fixings.print(raw)
         fixing = read_fixing(raw)
-        self._marked += "warning" in fixing.detail
-        self._on_fallback += fixing.rests_on_fallback
+        if "warning" in fixing.detail:
+            self._marked += 1
+        if fixing.rests_on_fallback:
+            self._on_fallback += 1
         if self._export:
             self._export(raw)
 
@@ -42,12 +46,13 @@ class Report(Outcome):
         display.show_rejects(message)
 
     def take_notice(self, notice: Notice) -> None:
-        self.errors += notice.severity == "error"
+        if notice.severity == "error":
+            self.errors += 1
         if notice.code == TOO_SHORT:
             wanted = self._selection.benchmarks
-            self._too_short.update(
-                dict.fromkeys(b for b in notice.benchmarks if wanted is None or b in wanted)
-            )
+            for benchmark in notice.benchmarks:
+                if wanted is None or benchmark in wanted:
+                    self._too_short[benchmark] = None
         else:
             self._notices.add(notice)
 
@@ -60,17 +65,25 @@ class Report(Outcome):
             say(f"info: left out on the days for which the history is too short: {listed(short, 3)}")
         for line in self.why_none():
             say(f"info: {line}")
-        left_out = [
-            (key.partition(":")[2], n) for key, n in sorted(tally.items()) if key.startswith("inelig")
-        ]
-        parts = [f"fixings: {self.fixings.count:,}", f"rejected records: {self.rejected:,}"]
-        parts += [f"marked as possibly wrong: {self._marked:,}"] * bool(self._marked)
-        parts += [f"resting on a fallback: {self._on_fallback:,}"] * bool(self._on_fallback)
-        parts += [f"duplicates: {tally[DUPLICATE]:,}"] * bool(tally[DUPLICATE])
-        if left_out:
-            parts.append("ineligible: " + ", ".join(f"{count:,} {reason}" for reason, count in left_out))
-        say("; ".join(parts))
+        say(self._totals(tally))
         if not self.fixings.count and not self.errors:
             say("error: the input determines none of the fixings that were asked for")
         doubted = self._strict and (self._marked or self._on_fallback)
-        return int(bool(self.rejected or self.errors or doubted or not self.fixings.count))
+        return 1 if self.rejected or self.errors or doubted or not self.fixings.count else 0
+
+    def _totals(self, tally: Tally) -> str:
+        parts = [f"fixings: {self.fixings.count:,}", f"rejected records: {self.rejected:,}"]
+        if self._marked:
+            parts.append(f"marked as possibly wrong: {self._marked:,}")
+        if self._on_fallback:
+            parts.append(f"resting on a fallback: {self._on_fallback:,}")
+        if tally[DUPLICATE]:
+            parts.append(f"duplicates: {tally[DUPLICATE]:,}")
+        ineligible = []
+        for outcome, count in sorted(tally.items()):
+            kind, _, reason = outcome.partition(":")
+            if kind == "ineligible":
+                ineligible.append(f"{count:,} {reason}")
+        if ineligible:
+            parts.append("ineligible: " + ", ".join(ineligible))
+        return "; ".join(parts)

@@ -47,17 +47,22 @@ def tail(
     TOPIC is fixings (the default), notices, rejects, intraday or another that is not a service's state,
     without its "ratefix." prefix.
     """
-    name, selection, fixings = f"ratefix.{topic}", Selection(only), display.FixingPrinter(as_json)
+    name = f"ratefix.{topic}"
+    selection = Selection(only)
+    fixings = display.FixingPrinter(as_json)
     deadline = None if timeout is None else time.monotonic() + timeout
-    batches: Iterable[Iterable[Message]] = (
-        follow(settings, [name], stop_on_signals(), extents(settings, name) if new else ())
-        if following
-        else [read_all(settings, name)]
-    )
+    batches: Iterable[Iterable[Message]]
+    if following:
+        stop = stop_on_signals()
+        skipped = extents(settings, name) if new else []
+        batches = follow(settings, [name], stop, skipped)
+    else:
+        batches = [read_all(settings, name)]
     shown = 0
     for batch in batches:
         for message in batch:
-            shown += _show(name, message, selection, fixings, as_json)
+            if _show(name, message, selection, fixings, as_json):
+                shown += 1
             if shown == count:
                 sys.stdout.flush()
                 return

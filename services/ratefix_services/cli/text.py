@@ -10,9 +10,10 @@ from ratefix_services.terminal.messages import printable
 
 def cell(value: Any) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(
-            f"{name} {f'({cell(v)})' if isinstance(v, Mapping) else cell(v)}" for name, v in value.items()
-        )
+        parts = []
+        for name, item in value.items():
+            parts.append(f"{name} ({cell(item)})" if isinstance(item, Mapping) else f"{name} {cell(item)}")
+        return ", ".join(parts)
     if isinstance(value, list):
         return ", ".join(map(cell, value))
     if isinstance(value, bool):
@@ -36,7 +37,7 @@ def aligned(grid: Sequence[Sequence[str]]) -> Iterator[str]:
 
 
 def _is_row(value: Any) -> bool:
-    return isinstance(value, Mapping) and not any(isinstance(each, Mapping | list) for each in value.values())
+    return isinstance(value, Mapping) and not any(isinstance(item, Mapping | list) for item in value.values())
 
 
 def outline(data: Mapping[str, Any]) -> Iterator[str]:

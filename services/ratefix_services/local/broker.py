@@ -63,7 +63,8 @@ class LocalKafka:
         cluster_id: str | None = None,
         java_options: Sequence[str] = (),
     ) -> None:
-        self.directory, self.port = directory.resolve(), port
+        self.directory = directory.resolve()
+        self.port = port
         self.bootstrap = f"{HOST}:{port}"
         self.process: subprocess.Popen[bytes] | None = None
         self._properties = dict(properties or {})

@@ -16,7 +16,9 @@ log = logging.getLogger("ratefix.demo")
 
 BANNER = "Simulated market: none of this is real data."
 # The first 5 days are fed without a pause, to fill the charts. The sixth is the day before an FOMC statement.
-_START, _DAYS, _DAYS_AT_ONCE = date(2024, 9, 10), 20, 5
+_START = date(2024, 9, 10)
+_DAYS = 20
+_DAYS_AT_ONCE = 5
 _SECONDS_A_MINUTE = 0.25
 _HISTORY = timedelta(days=460)
 
@@ -24,7 +26,8 @@ _HISTORY = timedelta(days=460)
 def demo_market(settings: Settings, refuse: Refuse, days: int = _DAYS) -> tuple[Simulation, Timeline]:
     """SOFR goes back far enough for every derived rate, on every day that is published."""
     simulation = Simulation(_START, days, 15_000, rulebook=settings.rulebook, history=_HISTORY)
-    timeline, records = Timeline(settings.rulebook, refuse), list(map(encode, simulation.records()))
+    timeline = Timeline(settings.rulebook, refuse)
+    records = list(map(encode, simulation.records()))
     timeline.add([Block("demo", range(len(records)), records)])
     timeline.dates = (_START, date.max)
     return simulation, timeline

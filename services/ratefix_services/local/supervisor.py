@@ -37,10 +37,11 @@ def supervise(
             now = time.monotonic()
             for name, command in commands.items():
                 if name not in running and now >= started_at[name]:
-                    running[name], started_at[name] = spawn(command, env=env), now
+                    running[name] = spawn(command, env=env)
+                    started_at[name] = now
                     log.info("started %s as process %d", name, running[name].pid)
-                elif name in running and (status := running[name].poll()) is not None:
-                    del running[name]
+                elif name in running and running[name].poll() is not None:
+                    status = running.pop(name).returncode
                     if status == _WRONG_CALL:
                         raise RatefixError(f"{name} refused its settings")
                     steady = now - started_at[name] > _LONGEST_BACKOFF

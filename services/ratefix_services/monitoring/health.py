@@ -39,7 +39,8 @@ class Health:
     """
 
     def __init__(self, service: str) -> None:
-        self.service, self.meters = service, Meters(service)
+        self.service = service
+        self.meters = Meters(service)
         self._turned_at = time.monotonic()
         self.problem: str | None = None
         self.set_problem("starting")
@@ -64,22 +65,33 @@ class Health:
         """The status, content type and body with which to answer a request for `path`."""
         if path == "/metrics":
             return 200, CONTENT_TYPE_PLAIN_0_0_4, generate_latest(self.meters.registry)
-        stuck = "stuck" if time.monotonic() - self._turned_at > _STUCK_SECONDS else None
-        status, text = 404, "not found"
-        if path in PATHS:
-            problem = stuck or (self.problem if path == "/readyz" else None)
-            status, text = (503, problem) if problem else (200, "ok")
+        status, text = self._probe(path)
         return status, "text/plain; charset=utf-8", f"{text}\n".encode()
+
+    def _probe(self, path: str) -> tuple[int, str]:
+        if path not in PATHS:
+            return 404, "not found"
+        if time.monotonic() - self._turned_at > _STUCK_SECONDS:
+            return 503, "stuck"
+        if path == "/readyz" and self.problem:
+            return 503, self.problem
+        return 200, "ok"
 
 
 def usual_port(service: str, settings: Settings) -> int:
     """The service's fixed offset from `base_port`, or 0 (any free port) if `base_port` is 0."""
-    return settings.base_port and settings.base_port + _PORT_OFFSETS.index(service)
+    if settings.base_port == 0:
+        return 0
+    return settings.base_port + _PORT_OFFSETS.index(service)
+
+
+def _ports_to_try(service: str, settings: Settings, port: int | None) -> list[int]:
+    return [usual_port(service, settings), 0] if port is None else [port]
 
 
 def free_port_for(service: str, settings: Settings, port: int | None = None) -> int:
     """The port given, or else the service's usual one, or else any that is free."""
-    for candidate in (usual_port(service, settings), 0) if port is None else (port,):
+    for candidate in _ports_to_try(service, settings, port):
         try:
             with socket.create_server((settings.http_host, candidate)) as trial:
                 return int(trial.getsockname()[1])
@@ -110,7 +122,7 @@ def serve_health(health: Health, settings: Settings, port: int | None) -> Thread
         def log_message(self, format: str, *args: object) -> None:
             """Scrapes and probes are too many to log."""
 
-    for candidate in (usual_port(health.service, settings), 0) if port is None else (port,):
+    for candidate in _ports_to_try(health.service, settings, port):
         try:
             server = ThreadingHTTPServer((settings.http_host, candidate), Handler)
         except OSError as error:

@@ -66,7 +66,8 @@ class Meters:
     """Holds one process's values of all the metrics in METRICS."""
 
     def __init__(self, service: str) -> None:
-        self.registry, self._service = CollectorRegistry(), service
+        self.registry = CollectorRegistry()
+        self._service = service
         ProcessCollector(registry=self.registry)
         self._families = {}
         for metric in METRICS:

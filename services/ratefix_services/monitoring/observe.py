@@ -41,7 +41,8 @@ def count_commit(meters: Meters, outcomes: Mapping[str, int], output: Iterable[M
     for outcome, count in outcomes.items():
         # A bust that never met its trade is moved out of `used` later, and a counter cannot go down.
         if count > 0:
-            meters.add(metrics.RECORDS, count, *outcome.partition(":")[::2])
+            kind, _, reason = outcome.partition(":")
+            meters.add(metrics.RECORDS, count, kind, reason)
     for message in output:
         if message.topic == topics.FIXINGS:
             fixing = read_fixing(message.value)
@@ -52,7 +53,8 @@ def count_commit(meters: Meters, outcomes: Mapping[str, int], output: Iterable[M
             sheet = read_workings(message.value)
             for check in sheet.workings["checks"]:
                 meters.add(metrics.CHECKS, 1, sheet.family, check["result"])
-            if errors := [float(each["residual_bp"]) for each in sheet.workings.get("contracts", ())]:
+            errors = [float(contract["residual_bp"]) for contract in sheet.workings.get("contracts", ())]
+            if errors:
                 meters.set(metrics.RESIDUAL, sqrt(sum(error**2 for error in errors) / len(errors)))
 
 
@@ -83,13 +85,12 @@ def _gauge_publication(meters: Meters, loop: EventTimeLoop) -> None:
     meters.set(metrics.EVENT_TIME, loop.context.time.now / SECOND)
     for family, scheduler in loop.schedulers.items():
         days = list(scheduler.ledger.days.values())
-        meters.set(metrics.HELD, sum(len(each.held) for each in days), family)
-        meters.set(metrics.LATE, sum(len(each.outstanding) for each in days), family)
-        meters.set(metrics.FLAGGED, sum(len(each.flagged) for each in days), family)
-        if day := scheduler.cursor.next_day:
-            meters.set(
-                metrics.NEXT_DUE, scheduler.schedule.publication(day, loop.context.rulebook) / SECOND, family
-            )
+        meters.set(metrics.HELD, sum(len(day.held) for day in days), family)
+        meters.set(metrics.LATE, sum(len(day.outstanding) for day in days), family)
+        meters.set(metrics.FLAGGED, sum(len(day.flagged) for day in days), family)
+        if next_day := scheduler.cursor.next_day:
+            due_at = scheduler.schedule.publication(next_day, loop.context.rulebook)
+            meters.set(metrics.NEXT_DUE, due_at / SECOND, family)
         for benchmark, head in scheduler.ledger.chain_heads.items():
             meters.set(metrics.VALUE, float(head.latest.value), benchmark)
             if not scheduler.family.derived:

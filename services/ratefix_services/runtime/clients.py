@@ -96,11 +96,14 @@ def connect(settings: Settings, wait: float | None = None) -> tuple[AdminClient,
             return admin, {settings.plain_name(name): len(found[name].partitions) for name in ours}
         except KafkaException as error:
             admin.poll(0)
-            if refusal := next((each for each in errors if each.code() in _REFUSALS), None):
-                raise BrokerUnavailable(f"Kafka at {settings.servers} refused us: {refusal.str()}") from None
+            for reported in errors:
+                if reported.code() in _REFUSALS:
+                    raise BrokerUnavailable(
+                        f"Kafka at {settings.servers} refused us: {reported.str()}"
+                    ) from None
             if time.monotonic() >= deadline:
-                specific = (each.str() for each in errors if each.code() != KafkaError._ALL_BROKERS_DOWN)
-                cause = next(specific, describe(error))
+                specific = [other for other in errors if other.code() != KafkaError._ALL_BROKERS_DOWN]
+                cause = specific[0].str() if specific else describe(error)
                 raise BrokerUnavailable(f"cannot reach Kafka at {settings.servers}: {cause}") from None
 
 
@@ -129,8 +132,14 @@ def produce(
 
 def position_of(topic: str, message: Message) -> Position:
     """`topic` is the plain name of the message's topic."""
-    milliseconds = max(message.timestamp()[1], 0)
-    return Position(topic, message.partition(), message.offset(), appended_at=milliseconds * 10**6 or None)
+    milliseconds = message.timestamp()[1]
+    appended_at = milliseconds * 10**6 if milliseconds > 0 else None
+    return Position(topic, message.partition(), message.offset(), appended_at=appended_at)
+
+
+def first_error(messages: Sequence[Message]) -> KafkaError | None:
+    # Every tick passes through here, so the loop is left to `map` and `filter` for speed.
+    return next(filter(None, map(Message.error, messages)), None)
 
 
 def assign(reader: Consumer, starts: Sequence[TopicPartition]) -> None:

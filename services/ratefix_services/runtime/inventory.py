@@ -37,12 +37,18 @@ class Inventory:
         """Takes a commit's changes, and gives the further change that records them, if any is needed."""
         checksum = self._totals.checksum
         for key, value in changes.items():
-            if ((digest := _digest(key)) in self._keys) != (value is not None):
-                self._keys ^= {digest}
-                checksum += -digest if value is None else digest
+            digest = _digest(key)
+            if value is None and digest in self._keys:
+                self._keys.remove(digest)
+                checksum -= digest
+            elif value is not None and digest not in self._keys:
+                self._keys.add(digest)
+                checksum += digest
         self._totals = _Totals(len(self._keys), checksum % 2**63)
-        changed, self._stored = self._totals != self._stored, self._totals
-        return {INVENTORY: pack(self._totals)} if changed else {}
+        if self._totals == self._stored:
+            return {}
+        self._stored = self._totals
+        return {INVENTORY: pack(self._totals)}
 
 
 def _digest(key: str) -> int:

@@ -90,16 +90,17 @@ def topic_configs(settings: Settings) -> dict[str, dict[str, str]]:
 
     An empty value drops a setting.
     """
-    configs = {topic.name: topic.config for topic in TOPICS} | dict.fromkeys(
-        map(topics.state_topic, SERVICES), _STATE_CONFIG
-    )
+    configs = {topic.name: topic.config for topic in TOPICS}
+    configs |= {topics.state_topic(service): _STATE_CONFIG for service in SERVICES}
     tables = {name: table for name, table in settings.topic_settings.items() if isinstance(table, dict)}
     if unknown := tables.keys() - {"state", *(name.removeprefix("ratefix.") for name in configs)}:
         raise BadSettings(f"topic_settings has a table for {quoted(min(unknown))}, which is no topic")
     for name, config in configs.items():
         short = name.removeprefix("ratefix.")
         given = {key: value for key, value in settings.topic_settings.items() if key not in tables}
-        given |= {**tables.get(short.partition(".")[0], {}), **tables.get(short, {})}
+        # The table `state` is for every state topic, and one such as `state.repo` overrides it.
+        given |= tables.get(short.partition(".")[0], {})
+        given |= tables.get(short, {})
         changes = {
             key.replace("_", "."): str(value).lower() if isinstance(value, bool) else str(value)
             for key, value in given.items()
@@ -119,20 +120,37 @@ def replicas_wanted(settings: Settings, admin: AdminClient) -> int:
 def ensure_topics(settings: Settings, wait: float | None = None) -> dict[str, int]:
     """Creates the topics that are missing, and gives the number of partitions of each, by its plain name."""
     admin, existing = connect(settings, wait)
-    counts = {t.name: existing.get(t.name) or (settings.partitions if t.partitioned else 1) for t in TOPICS}
+    counts = {}
+    for topic in TOPICS:
+        wanted = settings.partitions if topic.partitioned else 1
+        counts[topic.name] = existing.get(topic.name) or wanted
     counts |= {topics.state_topic(service.name): counts[service.inputs[0]] for service in SERVICES.values()}
     _check(counts, existing)
     missing = [name for name in counts if not existing.get(name)]
     if not missing or not settings.create_topics:
         return {name: count for name, count in counts.items() if name not in missing}
-    configs, replicas = topic_configs(settings), replicas_wanted(settings, admin)
+    _create(settings, admin, {name: counts[name] for name in missing})
+    deadline = time.monotonic() + settings.broker_wait_seconds
+    while True:
+        existing = connect(settings, wait)[1]
+        if all(existing.get(name) for name in counts):
+            # Another process may have created them first, with its own counts.
+            return {name: existing[name] for name in counts}
+        if time.monotonic() > deadline:
+            raise BrokerUnavailable("the topics were created, but the broker does not list them")
+        time.sleep(0.1)
+
+
+def _create(settings: Settings, admin: AdminClient, counts: dict[str, int]) -> None:
+    configs = topic_configs(settings)
+    replicas = replicas_wanted(settings, admin)
+    in_sync = {}
     # With two of three in sync, one broker can be lost with no loss of a record and no pause.
-    in_sync = (
-        {"min.insync.replicas": "2"} if replicas >= 3 and not _drops(settings, "min.insync.replicas") else {}
-    )
+    if replicas >= 3 and not _drops(settings, "min.insync.replicas"):
+        in_sync["min.insync.replicas"] = "2"
     requests = [
-        NewTopic(settings.on_broker(name), counts[name], replicas, config=in_sync | configs[name])
-        for name in missing
+        NewTopic(settings.on_broker(name), count, replicas, config=in_sync | configs[name])
+        for name, count in counts.items()
     ]
     for name, outcome in admin.create_topics(requests, request_timeout=settings.broker_wait_seconds).items():
         try:
@@ -142,13 +160,6 @@ def ensure_topics(settings: Settings, wait: float | None = None) -> dict[str, in
                 refused = error.args[0].code() in (KafkaError.INVALID_CONFIG, KafkaError.POLICY_VIOLATION)
                 hint = "; topic_settings can change or drop a setting" if refused else ""
                 raise BrokerUnavailable(f"cannot create {name}: {describe(error)}{hint}") from None
-    deadline = time.monotonic() + settings.broker_wait_seconds
-    while not all((existing := connect(settings, wait)[1]).get(name) for name in counts):
-        if time.monotonic() > deadline:
-            raise BrokerUnavailable("the topics were created, but the broker does not list them")
-        time.sleep(0.1)
-    # Another process may have created them first, with its own counts.
-    return {name: existing[name] for name in counts}
 
 
 def partitions_of(topic: str, counts: dict[str, int]) -> int:

@@ -37,9 +37,9 @@ def reading(*names: str) -> Iterator[None]:
 def _beginnings(settings: Settings, names: Sequence[str]) -> list[TopicPartition]:
     counts = clients.connect(settings)[1]
     return [
-        TopicPartition(settings.on_broker(name), n, OFFSET_BEGINNING)
+        TopicPartition(settings.on_broker(name), partition, OFFSET_BEGINNING)
         for name in names
-        for n in range(partitions_of(name, counts))
+        for partition in range(partitions_of(name, counts))
     ]
 
 
@@ -52,11 +52,11 @@ def extents(settings: Settings, *names: str) -> list[Extent]:
     with reading(*names), closing(clients.consumer(settings)) as reader:
         return [
             Extent(
-                settings.plain_name(each.topic),
-                each.partition,
-                *reader.get_watermark_offsets(each, settings.broker_wait_seconds),
+                settings.plain_name(start.topic),
+                start.partition,
+                *reader.get_watermark_offsets(start, settings.broker_wait_seconds),
             )
-            for each in _beginnings(settings, names)
+            for start in _beginnings(settings, names)
         ]
 
 
@@ -90,13 +90,16 @@ def follow(
 
     It begins at the end of each extent in `after` or, with no extents, at the start of the topics.
     """
-    starts = [
-        TopicPartition(settings.on_broker(each.topic), each.partition, each.end) for each in after
-    ] or _beginnings(settings, names)
+    if after:
+        starts = [
+            TopicPartition(settings.on_broker(extent.topic), extent.partition, extent.end) for extent in after
+        ]
+    else:
+        starts = _beginnings(settings, names)
     with reading(*names), closing(clients.consumer(settings)) as reader:
         clients.assign(reader, starts)
         while not stop.is_set():
             messages = reader.consume(1000, 0.05)
-            if error := next(filter(None, map(Message.error, messages)), None):
+            if error := clients.first_error(messages):
                 raise KafkaException(error)
             yield messages

@@ -32,10 +32,12 @@ class Task:
     positions: dict[str, int]
 
     def __init__(self, service: Service, settings: Settings, partition: int, meters: Meters) -> None:
-        self.service, self.partition = service, partition
+        self.service = service
+        self.partition = partition
         self.state_topic = topics.state_topic(service.name)
         self.uncommitted = 0
-        self._settings, self._meters = settings, meters
+        self._settings = settings
+        self._meters = meters
         self._producer = clients.producer(
             settings,
             transactional_id=settings.on_broker(f"ratefix-{service.name}-{partition}"),
@@ -79,12 +81,15 @@ class Task:
         Retention deletes those too, and a position that was left before them would look like lost input.
         """
         if offset > self.positions.get(topic, 0):
-            self.positions[topic], self.uncommitted = offset, self.uncommitted + 1
+            self.positions[topic] = offset
+            self.uncommitted += 1
 
     def commit(self, membership: object) -> None:
         """Any error leaves the outcome unknown, and the task must then be dropped and restored."""
-        producer, started = self._producer, time.monotonic()
-        changes, output = self.machine.checkpoint(), self.machine.take_output()
+        producer = self._producer
+        started = time.monotonic()
+        changes = self.machine.checkpoint()
+        output = self.machine.take_output()
         changes |= self._inventory.update(changes)
         named = self._settings.on_broker
         offsets = [
@@ -101,14 +106,13 @@ class Task:
         self.uncommitted = 0
 
         self._meters.observe(metrics.COMMIT_TIME, time.monotonic() - started)
-        written = sum(len(message.value) for message in output) + sum(
-            len(raw or b"") for raw in changes.values()
-        )
-        self._meters.add(metrics.COMMIT_BYTES, written)
-        counted, self._counted = self._counted, Tally(self.machine.tally)
-        count_commit(
-            self._meters, {key: count - counted[key] for key, count in self._counted.items()}, output
-        )
+        output_bytes = sum(len(message.value) for message in output)
+        state_bytes = sum(len(value) for value in changes.values() if value)
+        self._meters.add(metrics.COMMIT_BYTES, output_bytes + state_bytes)
+        tally = Tally(self.machine.tally)
+        outcomes = {outcome: count - self._counted[outcome] for outcome, count in tally.items()}
+        self._counted = tally
+        count_commit(self._meters, outcomes, output)
 
     def _write(self, topic: str, key: str, value: bytes | None, partition: int = -1) -> None:
         if value and len(value) > clients.MAX_MESSAGE_BYTES - 1024:

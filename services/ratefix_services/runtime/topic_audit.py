@@ -32,19 +32,20 @@ class Flaw(NamedTuple):
 
 def find_flaws(settings: Settings, names: Collection[str]) -> list[Flaw]:
     """Raises KafkaException, as where the user may not read the topics' settings."""
-    admin, wanted = connect(settings)[0], topic_configs(settings)
+    admin = connect(settings)[0]
+    wanted = topic_configs(settings)
     resources = [ConfigResource(ResourceType.TOPIC, settings.on_broker(name)) for name in names]
     flaws: list[Flaw] = []
-    for resource, outcome in admin.describe_configs(
-        resources, request_timeout=settings.broker_wait_seconds
-    ).items():
+    outcomes = admin.describe_configs(resources, request_timeout=settings.broker_wait_seconds)
+    for resource, outcome in outcomes.items():
         found = {key: str(entry.value) for key, entry in outcome.result().items()}
         flaws += _flaws(resource.name, found, wanted[settings.plain_name(resource.name)])
     return flaws + list(_too_few_replicas(settings, admin, names))
 
 
 def _flaws(topic: str, found: Mapping[str, str], wanted: Mapping[str, str]) -> Iterator[Flaw]:
-    policy, is_state = found.get("cleanup.policy", "delete"), ".state." in topic
+    policy = found.get("cleanup.policy", "delete")
+    is_state = ".state." in topic
     expires = "delete" in policy and any(found.get(key, "-1") != "-1" for key in _RETENTION)
     if is_state and expires:
         yield Flaw(
@@ -54,24 +55,30 @@ def _flaws(topic: str, found: Mapping[str, str], wanted: Mapping[str, str]) -> I
         yield Flaw(
             topic, "cleanup.policy", policy, "delete", "Kafka keeps only the last record of each key", True
         )
-    for key in _RETENTION:
-        if key in wanted and found.get(key, "-1") != "-1" and not 0 <= int(wanted[key]) <= int(found[key]):
-            yield Flaw(topic, key, found[key], wanted[key], "records are deleted early")
-    if (key := "message.timestamp.type") in wanted and found.get(key, wanted[key]) != wanted[key]:
-        yield Flaw(topic, key, found[key], wanted[key], "a wrong clock is checked only against its own host")
-    if (key := "max.message.bytes") in wanted and int(found.get(key, wanted[key])) < int(wanted[key]):
-        yield Flaw(topic, key, found[key], wanted[key], "a large record can stop its service")
+    for key, needed in wanted.items():
+        value = found.get(key, needed)
+        if key in _RETENTION and _keeps_less(value, needed):
+            yield Flaw(topic, key, value, needed, "records are deleted early")
+        elif key == "message.timestamp.type" and value != needed:
+            yield Flaw(topic, key, value, needed, "a wrong clock is checked only against its own host")
+        elif key == "max.message.bytes" and int(value) < int(needed):
+            yield Flaw(topic, key, value, needed, "a large record can stop its service")
+
+
+def _keeps_less(found: str, wanted: str) -> bool:
+    """Compares two limits of retention, where -1 is no limit."""
+    if found == "-1":
+        return False
+    return int(wanted) < 0 or int(found) < int(wanted)
 
 
 def _too_few_replicas(settings: Settings, admin: AdminClient, names: Collection[str]) -> Iterator[Flaw]:
-    wanted, listed = (
-        replicas_wanted(settings, admin),
-        admin.list_topics(timeout=settings.broker_wait_seconds).topics,
-    )
+    wanted = replicas_wanted(settings, admin)
+    listed = admin.list_topics(timeout=settings.broker_wait_seconds).topics
     for topic in map(settings.on_broker, names):
-        if (
-            fewest := min((len(each.replicas) for each in listed[topic].partitions.values()), default=wanted)
-        ) < wanted:
+        partitions = listed[topic].partitions.values()
+        fewest = min((len(partition.replicas) for partition in partitions), default=wanted)
+        if fewest < wanted:
             yield Flaw(topic, "replicas", str(fewest), str(wanted), "the loss of a broker can lose records")
 
 
@@ -92,8 +99,12 @@ def check_topics(settings: Settings, names: Collection[str]) -> None:
 
 def mend(settings: Settings, flaws: Collection[Flaw]) -> list[Flaw]:
     """Sets what can be set, and gives the rest. More replicas need Kafka's own tool for reassignment."""
-    admin, rest = connect(settings)[0], [flaw for flaw in flaws if flaw.key == "replicas"]
-    for flaw in (flaw for flaw in flaws if flaw not in rest):
+    admin = connect(settings)[0]
+    rest = []
+    for flaw in flaws:
+        if flaw.key == "replicas":
+            rest.append(flaw)
+            continue
         entry = ConfigEntry(flaw.key, flaw.wanted, incremental_operation=AlterConfigOpType.SET)
         resource = ConfigResource(ResourceType.TOPIC, flaw.topic, incremental_configs=[entry])
         admin.incremental_alter_configs([resource])[resource].result()

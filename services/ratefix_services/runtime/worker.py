@@ -57,15 +57,20 @@ class Session:
     """
 
     def __init__(self, service: Service, settings: Settings, partitions: int, health: Health) -> None:
-        self._health, self._meters = health, health.meters
+        self._health = health
+        self._meters = health.meters
         self._errors: list[KafkaError] = []
         self._gauged_at = 0.0
-        self._service, self._settings, self._partitions = service, settings, partitions
+        self._service = service
+        self._settings = settings
+        self._partitions = partitions
         self._tasks: dict[int, Task] = {}
         self._reader: Consumer | None = None
         self._assigned: list[int] | None = None
-        self._revocations, self._closed = 0, False
-        self._pool, self._committing = ThreadPoolExecutor(8), Lock()
+        self._revocations = 0
+        self._closed = False
+        self._pool = ThreadPoolExecutor(8)
+        self._committing = Lock()
         self._committed_at = time.monotonic()
         session_ms = int(settings.session_seconds * 1000)
         self._member = clients.consumer(
@@ -100,7 +105,8 @@ class Session:
             self._health.turn()
             self._poll_group(0 if self._reader else _POLL_SECONDS)
             if self._assigned is not None:
-                partitions, self._assigned = self._assigned, None
+                partitions = self._assigned
+                self._assigned = None
                 self._start_tasks(partitions, stop)
             if self._reader:
                 self._step(self._reader)
@@ -118,11 +124,12 @@ class Session:
     def _on_assign(self, member: Consumer, assigned: list[TopicPartition]) -> None:
         member.assign(assigned)
         member.pause(assigned)
-        self._assigned = sorted({each.partition for each in assigned})
+        self._assigned = sorted({place.partition for place in assigned})
 
     def _on_revoke(self, _: Consumer, __: list[TopicPartition]) -> None:
         # Nothing has left the process since the last commit, so the next owner simply does that work again.
-        self._assigned, self._revocations = None, self._revocations + 1
+        self._assigned = None
+        self._revocations += 1
         # A session that is closing must not speak for the one that has replaced it.
         if not self._closed:
             self._health.set_problem("the group is rebalancing")
@@ -130,7 +137,10 @@ class Session:
         self._drop_tasks()
 
     def _drop_tasks(self) -> None:
-        tasks, reader, self._tasks, self._reader = self._tasks, self._reader, {}, None
+        tasks = self._tasks
+        reader = self._reader
+        self._tasks = {}
+        self._reader = None
 
         def close() -> None:
             while tasks:
@@ -171,9 +181,8 @@ class Session:
 
     def _restore(self, tasks: dict[int, Task], cancelled: Event) -> None:
         list(self._pool.map(Task.fence, tasks.values()))
-        for partition, saved in read_state(
-            self._settings, self._service.name, list(tasks), cancelled
-        ).items():
+        states = read_state(self._settings, self._service.name, list(tasks), cancelled)
+        for partition, saved in states.items():
             if not cancelled.is_set():
                 tasks[partition].restore(saved, self._partitions)
 
@@ -183,7 +192,8 @@ class Session:
         It gives False, and cancels the work, if the partitions were taken away meanwhile or the service
         stops.
         """
-        cancelled, revocations = Event(), self._revocations
+        cancelled = Event()
+        revocations = self._revocations
         with ThreadPoolExecutor(1) as thread:
             outcome = thread.submit(work, cancelled)
             try:
@@ -223,25 +233,27 @@ class Session:
 
     def _step(self, reader: Consumer) -> None:
         messages = reader.consume(self._service.batch, _POLL_SECONDS)
-        if error := next(filter(None, map(Message.error, messages)), None):
+        if error := clients.first_error(messages):
             if error.code() == KafkaError._AUTO_OFFSET_RESET:
                 raise StateBehind(f"unread input of {self._service.name} is gone from Kafka: {error.str()}")
             raise KafkaException(error)
         inputs = self._service.inputs
         for partition, run in groupby(messages, Message.partition):
             task = self._tasks[partition or 0]
-            for topic, part in (
-                groupby(run, Message.topic)
-                if len(inputs) > 1
-                else [(self._settings.on_broker(inputs[0]), run)]
-            ):
-                task.consume(self._settings.plain_name(topic), list(part))
+            if len(inputs) == 1:
+                # For speed: a service with one input need not ask each tick for its topic.
+                task.consume(inputs[0], list(run))
+            else:
+                for topic, part in groupby(run, Message.topic):
+                    task.consume(self._settings.plain_name(topic), list(part))
         waiting = sum(task.machine.pending for task in self._tasks.values())
         caught_up = len(messages) < self._service.batch
         overdue = time.monotonic() - self._committed_at >= self._settings.commit_seconds
         if overdue:
-            for each in reader.position(reader.assignment()):
-                self._tasks[each.partition].skip_to(self._settings.plain_name(each.topic), each.offset)
+            for position in reader.position(reader.assignment()):
+                self._tasks[position.partition].skip_to(
+                    self._settings.plain_name(position.topic), position.offset
+                )
         if overdue or waiting > _MAX_OUTBOX or (waiting and caught_up):
             self._commit()
             if time.monotonic() - self._gauged_at >= _GAUGE_SECONDS:
@@ -251,11 +263,11 @@ class Session:
         """Straight after a commit, so that no figure is shown that a failure could take back."""
         self._gauged_at = time.monotonic()
         gauge_machines(self._meters, [task.machine for task in self._tasks.values()])
-        for each in reader.position(reader.assignment()):
-            start, end = reader.get_watermark_offsets(each, cached=True)
-            topic = self._settings.plain_name(each.topic)
-            read = max(each.offset, self._tasks[each.partition].positions.get(topic, 0), start)
-            self._meters.set(metrics.LAG, max(end - read, 0), topic, each.partition)
+        for position in reader.position(reader.assignment()):
+            start, end = reader.get_watermark_offsets(position, cached=True)
+            topic = self._settings.plain_name(position.topic)
+            read = max(position.offset, self._tasks[position.partition].positions.get(topic, 0), start)
+            self._meters.set(metrics.LAG, max(end - read, 0), topic, position.partition)
 
     def _commit(self) -> None:
         busy = [task for task in self._tasks.values() if task.uncommitted or task.machine.pending]
@@ -268,8 +280,9 @@ class Session:
             membership = self._member.consumer_group_metadata()
             commits = [self._pool.submit(task.commit, membership) for task in tasks]
             # All must end before any error is raised, as the clients are dropped then.
-            if errors := [error for commit in commits if (error := commit.exception())]:
-                raise errors[0]
+            wait(commits)
+            for commit in commits:
+                commit.result()
 
 
 def _finishes(work: Callable[[], None], seconds: float) -> bool:
@@ -300,15 +313,17 @@ def read_state(
     """The committed state of each partition."""
     saved: dict[int, dict[str, bytes]] = {partition: {} for partition in partitions}
     starts = [
-        TopicPartition(settings.on_broker(topics.state_topic(service)), each, OFFSET_BEGINNING)
-        for each in partitions
+        TopicPartition(settings.on_broker(topics.state_topic(service)), partition, OFFSET_BEGINNING)
+        for partition in partitions
     ]
     reader = clients.consumer(settings, enable_partition_eof=True, fetch_wait_max_ms=10)
     try:
         for message in clients.read_to_end(reader, starts, patience=10):
             if cancelled and cancelled.is_set():
                 break
-            state, key, value = saved[message.partition() or 0], message.key(), message.value()
+            state = saved[message.partition() or 0]
+            key = message.key()
+            value = message.value()
             if key is None:
                 raise RatefixError(f"{message.topic()} offset {message.offset()} has no key")
             if value is None:

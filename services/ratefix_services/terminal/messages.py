@@ -7,7 +7,9 @@ from ratefix_services.terminal.progress import clear_bar
 
 def printable(text: str) -> str:
     """Escapes control characters, so that outside text cannot steer a terminal or start a line."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def say(message: str) -> None:

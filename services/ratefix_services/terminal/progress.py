@@ -30,14 +30,16 @@ def tracked(items: Iterable[T], label: str, total: int | None, done: Callable[[T
         redirect_stdout=False,
         redirect_stderr=False,
     )
-    task, redraw_at = bar.add_task(label, total=total), 0.0
+    task = bar.add_task(label, total=total)
+    redraw_at = 0.0
     try:
         for item in items:
             if time.monotonic() >= redraw_at:
                 bar.update(task, completed=done(item))
                 bar.start()
                 bar.refresh()
-                _shown, redraw_at = bar, time.monotonic() + _REDRAW_SECONDS
+                _shown = bar
+                redraw_at = time.monotonic() + _REDRAW_SECONDS
             yield item
     finally:
         clear_bar()

@@ -64,8 +64,8 @@ class FuturesMachine(Upstream):
         self._secret = secret
         self._states = store.cell("days", dict[date, DayState])
         self._days = {day: SamplingDay(day, rulebook, secret) for day in self._states}
-        # Every saved quote. New settings or holidays can leave one that belongs to no book, and it must go
-        # too.
+        # The key of every saved quote. New settings or holidays can leave a saved quote that belongs to no
+        # book, and this set lets us delete that quote too when its day expires.
         self._quote_keys: set[QuoteKey] = set()
         self._restore_books()
         self._busts = Busts(store, self._days, rulebook)
@@ -76,27 +76,36 @@ class FuturesMachine(Upstream):
 
     def consume(self, records: Sequence[bytes | None], locate: Locate) -> None:
         """Gives the same result as `handle` on each record, but decodes and takes ordinary ticks in bulk."""
+        self._locate = locate
         ticks = _READER.read_many(records)
-        stamps = parse_instants([tick.ts if tick else None for tick in ticks])
-        items = zip(range(len(ticks)), stamps.tolist(), ticks, strict=True)
-        tally, plain, self._locate = self.tally, 0, locate
-        while (
-            item := self._current.take_plain_quotes(items, self.time.now, self._busts.ids)
-            if self._current
-            else next(items, None)
-        ):
-            index, stamp, _ = item
-            if index > plain:
-                tally[USED] += index - plain
-            plain, tick, self._index = index + 1, ticks[index], index
+        for index, stamp in self._take_ordinary_ticks(ticks):
+            self._index = index
+            tick = ticks[index]
             try:
+                # If the bulk read gave no tick or no stamp, `handle` reads the record again and says why.
                 outcome = self._take(tick, stamp) if tick and stamp else self.handle(records[index])
             except BadRecord as error:
                 self.reject(records[index], locate(index), error)
             else:
-                tally[outcome] += 1
-        if len(ticks) > plain:
-            tally[USED] += len(ticks) - plain
+                self.tally[outcome] += 1
+
+    def _take_ordinary_ticks(self, ticks: Sequence[Tick | None]) -> Iterator[tuple[int, int]]:
+        """The fast path: takes each run of ordinary ticks, and yields the index and stamp of any other."""
+        stamps = parse_instants([tick.ts if tick else None for tick in ticks]).tolist()
+        pending = zip(range(len(ticks)), stamps, ticks, strict=True)
+        run_start = 0
+        while run_start < len(ticks):
+            if self._current:
+                other = self._current.take_plain_quotes(pending, self.time.now, self._busts.ids)
+            else:
+                other = next(pending)
+            run_end = len(ticks) if other is None else other[0]
+            # For speed, a run is counted once and not tick by tick.
+            if run_end > run_start:
+                self.tally[USED] += run_end - run_start
+            if other is not None:
+                yield run_end, stamps[run_end]
+            run_start = run_end + 1
 
     def handle(self, raw: bytes | None) -> str:
         tick = _READER.read(raw)
@@ -107,7 +116,8 @@ class FuturesMachine(Upstream):
             return self.keep_time(tick)
         day = self._current
         if day is None or not day.first <= stamp < day.last:
-            day = self._current = self._day_of(stamp)
+            day = self._day_of(stamp)
+            self._current = day
         if isinstance(tick, Bust):
             return self._bust(tick, stamp)
         if stamp >= day.evening and isinstance(tick, Quote):
@@ -142,10 +152,12 @@ class FuturesMachine(Upstream):
         for day, state in sorted(self._states.items()):
             sampled = self._days[day]
             for interval in range(state.reported, sampled.closed_by(now)):
-                if (summary := sampled.summary(interval)).samples:
+                summary = sampled.summary(interval)
+                if summary.samples:
                     self.journal(summary, sampled.window.edges[interval + 1] - 1)
                 state.reported = interval + 1
-        if expired := [sampled for sampled in self._days.values() if sampled.expires <= now]:
+        expired = [sampled for sampled in self._days.values() if sampled.expires <= now]
+        if expired:
             self._expire(expired)
 
     def report_intraday(self) -> None:
@@ -158,12 +170,14 @@ class FuturesMachine(Upstream):
     def checkpoint(self) -> dict[str, bytes | None]:
         self._note_changes()
         for day, sampled in self._days.items():
-            for trades in _batches({symbol: book.unsaved_trades() for symbol, book in sampled.books.items()}):
+            unsaved = {symbol: book.unsaved_trades() for symbol, book in sampled.books.items()}
+            for trades in _batches(unsaved):
                 self.store.put("trades", TradeBatchKey(day, self._states[day].trade_batches), trades)
                 self._states[day].trade_batches += 1
             for symbol, book in sampled.books.items():
                 for slot, quote in book.unsaved_quotes():
-                    self._quote_keys.add(key := QuoteKey(day, symbol, slot))
+                    key = QuoteKey(day, symbol, slot)
+                    self._quote_keys.add(key)
                     self.store.put("quotes", key, quote)
         return super().checkpoint()
 
@@ -180,14 +194,16 @@ class FuturesMachine(Upstream):
             self.check_not_ahead(stamp)
             if expiry(day, self.rulebook) <= self.time.now:
                 raise BadRecord("too_late", f"{day} can no longer be corrected: its publication day is over")
-            self._days[day] = sampled = SamplingDay(day, self.rulebook, self._secret)
+            sampled = SamplingDay(day, self.rulebook, self._secret)
+            self._days[day] = sampled
             self._states[day] = DayState(reported=sampled.closed_by(self.time.now))
         return self._days[day]
 
     def _note_changes(self) -> None:
         for day, state in self._states.items():
             earliest = self._days[day].take_earliest_change()
-            if earliest < (state.reported if state.stale is None else state.stale):
+            up_to_date = state.reported if state.stale is None else state.stale
+            if earliest < up_to_date:
                 state.stale = earliest
 
     def _expire(self, expired: list[SamplingDay]) -> None:
@@ -195,7 +211,8 @@ class FuturesMachine(Upstream):
             self.tally[USED] -= unmatched
             self.tally[ineligible("bust_without_trade")] += unmatched
         for sampled in expired:
-            for batch in range(self._states.pop(sampled.day).trade_batches):
+            state = self._states.pop(sampled.day)
+            for batch in range(state.trade_batches):
                 self.store.put("trades", TradeBatchKey(sampled.day, batch), None)
             del self._days[sampled.day]
         for key in sorted(key for key in self._quote_keys if key.day not in self._days):
@@ -230,10 +247,13 @@ def _batches(trades: Mapping[str, list[TradeRow]]) -> Iterator[dict[str, list[Tr
     for symbol, rows in trades.items():
         start = 0
         while start < len(rows):
-            batch[symbol] = rows[start : start + room]
-            start, room = start + len(batch[symbol]), room - len(batch[symbol])
+            piece = rows[start : start + room]
+            batch[symbol] = piece
+            start += len(piece)
+            room -= len(piece)
             if not room:
                 yield batch
-                batch, room = {}, _TRADES_PER_RECORD
+                batch = {}
+                room = _TRADES_PER_RECORD
     if batch:
         yield batch

@@ -46,7 +46,7 @@ class Pipeline:
         return total
 
     def unknown_symbols(self) -> list[str]:
-        machines = (each for each in self.upstream.values() if isinstance(each, Upstream))
+        machines = [machine for machine in self.upstream.values() if isinstance(machine, Upstream)]
         return sorted({symbol for machine in machines for symbol in machine.unknown_symbols})
 
     def _journal_position(self, _: int) -> Position:

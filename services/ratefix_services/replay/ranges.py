@@ -38,8 +38,12 @@ def needed_for(family: str, span: Span, first: date, last: date) -> Span | None:
     """The part of a family's span that its fixings of some dates need, or None if they need none of it."""
     if not is_derived(family):
         return span
-    after = _MARGIN + (_LONGEST_TERM if SCHEDULES[family].dated_by else timedelta())
-    first, last = max(span.first + _MARGIN, first) - _MARGIN, min(span.last - after, last) + after
+    after = _MARGIN
+    if SCHEDULES[family].dated_by:
+        after += _LONGEST_TERM
+    # The dates are cut to the span before they are widened, as `date.min` and `date.max` would overflow.
+    first = max(span.first + _MARGIN, first) - _MARGIN
+    last = min(span.last - after, last) + after
     gaps = [gap for gap in span.gaps if gap.last >= first and gap.first <= last]
     return Span(first, last, gaps) if first <= last else None
 
@@ -69,25 +73,32 @@ class ReplayRanges:
         A file cut at midnight UTC begins on the evening before in Chicago, and that must not add a day.
         Without the `records`, they are taken to be good.
         """
-        day, sifma = local_day(instant, CHICAGO), self._rulebook.sifma
+        day = local_day(instant, CHICAGO)
+        sifma = self._rulebook.sifma
         if day not in self._windows:
             self._windows[day] = window_on(day, self._rulebook)
         if not (sifma.is_open(day) and self._windows[day].start <= instant < self._windows[day].end):
             return
+        publication_day = sifma.after(day)
         if records is None:
-            self._used[_TERM_SOFR].add(sifma.after(day))
-        for raw in records or ():
-            if sifma.after(day) in self._used[_TERM_SOFR]:
+            self._used[_TERM_SOFR].add(publication_day)
+            return
+        for raw in records:
+            if publication_day in self._used[_TERM_SOFR]:
                 return
             with suppress(BadRecord):
-                self._note(_TERM_SOFR, sifma.after(day), self._futures.handle(raw) == USED)
+                self._note(_TERM_SOFR, publication_day, self._futures.handle(raw) == USED)
 
     def add_supplied(self, raw: bytes) -> None:
         with suppress(BadRecord):
-            record, used = _read_supplied(raw), self._reference.handle(raw) == USED
+            record = _read_supplied(raw)
+            used = self._reference.handle(raw) == USED
             self._reference.outbox.clear()
             if isinstance(record, Rate):
-                self.supplied_days[record.name].update([record.date] * used)
+                # The name is listed even if none of its values is used.
+                days = self.supplied_days[record.name]
+                if used:
+                    days.add(record.date)
             elif self._rulebook.sifma.is_open(record.date):
                 self._note(_TERM_SOFR, self._rulebook.sifma.after(record.date), used)
 
@@ -95,21 +106,27 @@ class ReplayRanges:
         """Returns True once no trade with this one's venue, trade date and start can add a day."""
         with suppress(BadRecord):
             record = _read_repo(raw)
-            if (venue := record.source if isinstance(record, Heartbeat) else record.venue) not in VENUES:
+            venue = record.source if isinstance(record, Heartbeat) else record.venue
+            if venue not in VENUES:
                 return True
             session = self._eligibility.session(venue, stamp)
             family = repo.SCHEDULES[session.market.currency].family
             if isinstance(record, Heartbeat):
-                self._heard[family].update([session.trade_date] * bool(session.terms))
-            elif (day := session.benchmark_day(record)) and day not in self._used[family]:
-                validate(record)
-                self._note(family, day, self._eligibility.judge(record, stamp) == day)
-            else:
+                if session.terms:
+                    self._heard[family].add(session.trade_date)
+                return False
+            day = session.benchmark_day(record)
+            if day is None or day in self._used[family]:
                 return True
+            validate(record)
+            self._note(family, day, self._eligibility.judge(record, stamp) == day)
         return False
 
     def _note(self, family: str, day: date, used: bool) -> None:
-        (self._used if used else self._ineligible)[family].add(day)
+        if used:
+            self._used[family].add(day)
+        else:
+            self._ineligible[family].add(day)
 
     def result(self) -> dict[str, Span]:
         market_days = {family: self._market_days(family) for family in SCHEDULES}
@@ -117,17 +134,11 @@ class ReplayRanges:
         for family, days in replay_days(market_days, self.supplied_days, self._rulebook).items():
             # One lack of input is one notice, although the families that are made from this one lack it too.
             sources = families_for(SCHEDULES[family].benchmarks)
-            told = [(name, gap) for name, span in spans.items() for gap in span.gaps]
-            gaps = [
-                Gap(
-                    first,
-                    last,
-                    not any(
-                        name in sources and gap.first <= last and first <= gap.last for name, gap in told
-                    ),
-                )
-                for first, last in self._gaps(family, days)
-            ]
+            source_gaps = [gap for name in spans if name in sources for gap in spans[name].gaps]
+            gaps = []
+            for first, last in self._gaps(family, days):
+                is_told = any(gap.first <= last and first <= gap.last for gap in source_gaps)
+                gaps.append(Gap(first, last, not is_told))
             spans[family] = Span(min(days), max(days), gaps)
         return dict(sorted(spans.items()))
 
@@ -143,12 +154,16 @@ class ReplayRanges:
         heard = self._heard[family]
         start = min(days, default=max(heard, default=date.max))
         days |= {day for day in heard if day >= start}
-        calendar, gaps = SCHEDULES[family].calendar(self._rulebook), dict(self._gaps(family, days))
-        between = ((calendar.after(before), after) for before, after in pairwise(sorted(days)))
-        return days.union(*(calendar.days(first, stop) for first, stop in between if first not in gaps))
+        calendar = SCHEDULES[family].calendar(self._rulebook)
+        long_gap_starts = {first for first, _ in self._gaps(family, days)}
+        for before, after in pairwise(sorted(days)):
+            first = calendar.after(before)
+            if first not in long_gap_starts:
+                days.update(calendar.days(first, after))
+        return days
 
     def _is_near(self, family: str, day: date, days: set[date]) -> bool:
-        nearest = min(days, key=lambda each: abs(each - day))
+        nearest = min(days, key=lambda other: abs(other - day))
         return not any(self._gaps(family, {day, nearest}))
 
     def _gaps(self, family: str, days: Iterable[date]) -> Iterator[tuple[date, date]]:

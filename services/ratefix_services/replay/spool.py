@@ -31,7 +31,8 @@ class Spool:
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the spool
         self._open: dict[Slot, Bucket] = {}
-        # For each slot, the offset, size and record count of each of its pieces.
+        # For each slot, the offset, size and record count of each of its pieces. One flat array of these
+        # triples takes far less memory than a tuple for each.
         self._pieces: dict[Slot, array[int]] = defaultdict(lambda: array("q"))
 
     def bucket(self, slot: Slot) -> Bucket:
@@ -43,8 +44,9 @@ class Spool:
     def flush(self) -> None:
         for slot, (records, sources) in self._open.items():
             offset = self._file.tell()
-            self._pieces[slot].extend((offset, self._file.write(b"\n".join(records)), len(sources)))
+            size = self._file.write(b"\n".join(records))
             self._file.write(sources.tobytes())
+            self._pieces[slot].extend((offset, size, len(sources)))
         self._open.clear()
 
     def slots(self) -> list[Slot]:
@@ -56,7 +58,8 @@ class Spool:
         pieces = self._pieces[slot]
         for offset, size, count in zip(pieces[::3], pieces[1::3], pieces[2::3], strict=True):
             self._file.seek(offset)
-            records, sources = self._file.read(size).split(b"\n"), array("q")
+            records = self._file.read(size).split(b"\n")
+            sources = array("q")
             sources.frombytes(self._file.read(count * sources.itemsize))
             yield Bucket(records, sources)
 

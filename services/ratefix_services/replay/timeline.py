@@ -1,6 +1,7 @@
 """Turns records in any order into a replay: minute by minute, with the heartbeats that move time."""
 
 from array import array
+from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date
 from functools import partial
@@ -23,7 +24,9 @@ from ratefix_services.replay.minute_buckets import PRICES, find_minutes, sending
 from ratefix_services.replay.ranges import ReplayRanges, needed_for
 from ratefix_services.replay.spool import Slot, Spool
 
+# A record's source is one integer of 8 bytes: its line in the low bits, and its file's number above them.
 _LINE_BITS = 40
+_SOURCE_BYTES = 8
 _FLUSH_RECORDS = 50_000
 # A block is sorted first if its runs of one minute are shorter than this.
 _SHORTEST_RUN = 16
@@ -59,8 +62,11 @@ class Timeline:
     """
 
     def __init__(self, rulebook: Rulebook, refuse: Refuse, families: Collection[str] = SCHEDULES) -> None:
-        self._rulebook, self._refuse, self._families = rulebook, refuse, families
-        self._spool, self._ranges = Spool(), ReplayRanges(rulebook)
+        self._rulebook = rulebook
+        self._refuse = refuse
+        self._families = families
+        self._spool = Spool()
+        self._ranges = ReplayRanges(rulebook)
         self._files: dict[str, int] = {}
         # The venues, start dates and hours whose repo trades can add no day to the replay.
         self._noted: set[tuple[str, str, int]] = set()
@@ -84,39 +90,48 @@ class Timeline:
         """Quotes and trades go into their minutes in runs, and the rest one by one."""
         if not block.records:
             return
-        records, lines = JoinedRecords.of(block.records), block.lines
+        records = JoinedRecords.of(block.records)
+        lines = block.lines
+        # For speed: numpy would read a range one number at a time.
         numbers = np.arange(lines.start, lines.stop, lines.step) if isinstance(lines, range) else lines
         file = self._files.setdefault(block.file, len(self._files))
         sources = np.asarray(numbers, np.int64) + (file << _LINE_BITS)
-        keys, repo = find_minutes(records)
+        keys, repo, others = find_minutes(records)
         for (index, outline), minute in zip(repo.items(), keys[list(repo)].tolist(), strict=True):
             alike = outline.venue, outline.start, minute // HOUR
             if alike not in self._noted and self._ranges.add_repo(records[index], minute):
                 self._noted.add(alike)
         keys[list(repo)] += _REPO
         if np.count_nonzero(np.diff(keys)) > len(keys) // _SHORTEST_RUN:
-            order = sending_order(records, keys, _REPO)
-            records, keys, sources = JoinedRecords.of(records.at(order)), keys[order], sources[order]
+            order = sending_order(records, keys, _REPO, others)
+            records = JoinedRecords.of(records.at(order))
+            keys = keys[order]
+            sources = sources[order]
         self._add_runs(records, keys, sources)
 
     def _add_runs(self, records: JoinedRecords, keys: Instants, sources: Instants) -> None:
+        """For speed, a run of records with one key is spooled as one piece of text. Key 0 has no runs."""
         cuts = np.r_[0, np.flatnonzero(np.diff(keys)) + 1, len(keys)]
-        text, packed = records.text, sources.tobytes()
+        packed = sources.tobytes()
         runs = zip(
             keys[cuts[:-1]].tolist(),
             pairwise(cuts.tolist()),
             pairwise(records.edges[cuts].tolist()),
             strict=True,
         )
-        for key, (start, end), (first, last) in runs:
+        for key, (start, end), (text_start, text_end) in runs:
             if not key:
                 for index in range(start, end):
-                    self._add_one(records[index], packed[index * 8 : index * 8 + 8])
+                    self._add_one(records[index], packed[index * _SOURCE_BYTES : (index + 1) * _SOURCE_BYTES])
                 continue
-            slot = Slot(key - _REPO, topics.REPO_TRADES) if key & _REPO else Slot(key, topics.TICKS)
-            if not key & _REPO:
+            if key & _REPO:
+                slot = Slot(key - _REPO, topics.REPO_TRADES)
+            else:
+                slot = Slot(key, topics.TICKS)
                 self._ranges.add_tick(key, map(records.__getitem__, range(start, end)))
-            self._put(slot, text[first : last - 1], packed[start * 8 : end * 8])
+            # The spool supplies the last line feed.
+            text = records.text[text_start : text_end - 1]
+            self._put(slot, text, packed[start * _SOURCE_BYTES : end * _SOURCE_BYTES])
 
     def _add_one(self, raw: bytes, source: bytes) -> None:
         try:
@@ -129,7 +144,7 @@ class Timeline:
         bucket = self._spool.bucket(slot)
         bucket.records.append(text)
         bucket.sources.frombytes(sources)
-        self.records += len(sources) // 8
+        self.records += len(sources) // _SOURCE_BYTES
 
     def _slot(self, timing: Timing, raw: bytes) -> Slot:
         topic, key = route(raw)
@@ -155,8 +170,13 @@ class Timeline:
 
     def plan(self) -> Replay:
         """The record that opens the replay, with each family's days and the services that have input."""
-        spans = {name: span for name, span in self._ranges.result().items() if name in self._families}
-        spans = {name: kept for name, span in spans.items() if (kept := needed_for(name, span, *self.dates))}
+        spans = {}
+        for family, span in self._ranges.result().items():
+            if family not in self._families:
+                continue
+            needed = needed_for(family, span, *self.dates)
+            if needed:
+                spans[family] = needed
         fed = {topics.TIMED_INPUTS[slot.topic] for slot in self._spool.slots()}
         return Replay(spans, sorted(fed))
 
@@ -167,28 +187,33 @@ class Timeline:
         publication days, and each family's last publication time.
         """
         minutes = {slot.minute for slot in self._spool.slots()} - {0}
-        if last_input := max(*minutes, floor_minute(self._last_arrival), 0):
+        last_input = max(*minutes, floor_minute(self._last_arrival), 0)
+        if last_input:
             # A correction is acted on in the minute after it.
             minutes.add(last_input + MINUTE)
         for name, span in self.plan().spans.items():
-            edges = [span.first, *(day for gap in span.gaps for day in (gap.first, gap.last)), span.last]
-            times = [SCHEDULES[name].publication(day, self._rulebook) for day in edges]
-            for first, last in zip(times[::2], times[1::2], strict=True):
-                minutes.update(range(first - first % DAY, last, DAY), [last])
+            # The stretches of the span that lie between its gaps.
+            first_days = [span.first, *(gap.last for gap in span.gaps)]
+            last_days = [*(gap.first for gap in span.gaps), span.last]
+            for first_day, last_day in zip(first_days, last_days, strict=True):
+                first = SCHEDULES[name].publication(first_day, self._rulebook)
+                last = SCHEDULES[name].publication(last_day, self._rulebook)
+                minutes.update(range(first - first % DAY, last, DAY))
+                minutes.add(last)
         return sorted(minutes)
 
     def batches(self) -> Iterator[Batch]:
         """Yields the whole replay in order. Call it only once, as it closes the temporary file at the end."""
-        plan, slots = self.plan(), self._spool.slots()[::-1]
+        plan = self.plan()
+        slots = deque(self._spool.slots())
         yield Batch(topics.RATES, [encode(plan)], _made_here, False, 0, 0)
         for step, time in enumerate((0, *self.heartbeat_times())):
             if time:
                 heartbeat = [encode(Heartbeat(format_instant(time), REPLAY_SOURCE))]
-                yield from (
-                    Batch(topic, heartbeat, _made_here, True, time, step) for topic in topics.TIMED_INPUTS
-                )
-            while slots and slots[-1].minute == time:
-                slot = slots.pop()
+                for topic in topics.TIMED_INPUTS:
+                    yield Batch(topic, heartbeat, _made_here, True, time, step)
+            while slots and slots[0].minute == time:
+                slot = slots.popleft()
                 for bucket in self._spool.read(slot):
                     locate = partial(self._position, bucket.sources)
                     yield Batch(slot.topic, bucket.records, locate, slot.to_all_partitions, time, step)

@@ -37,7 +37,8 @@ class Booking(State, array_like=True):
     def with_version(self, trade: RepoTrade, stamp: int) -> "Booking":
         # The time and id are normalised, so that two copies compare equal. Two versions with the same time
         # may differ. We keep the one that sorts first, so arrival order cannot matter.
-        trade.ts, trade.id = stamp, str(trade.id)
+        trade.ts = stamp
+        trade.id = str(trade.id)
         held = self.latest
         stands = (
             held is None or stamp > self.stamps[-1] or (stamp == held.ts and encode(trade) < encode(held))

@@ -48,7 +48,9 @@ class RepoDay:
 
 class RepoChecks:
     def __init__(self, family: str, market: RepoMarket, view: RatesView, store: Store) -> None:
-        self._market, self._view, self._calendar = market, view, market.calendar(view.rulebook)
+        self._market = market
+        self._view = view
+        self._calendar = market.calendar(view.rulebook)
         # By day, the initial volume of each benchmark that had trades, and each venue's by trade date.
         self._volumes = store.table(f"{family}/volumes", dict[str, int], date)
         self._venue_volumes = store.table(f"{family}/venue-volumes", dict[str, list[int]], date)
@@ -56,9 +58,11 @@ class RepoChecks:
     def run(self, today: RepoDay, earlier: Sequence[Activity]) -> list[Check]:
         checks = [*self._of_rates(today), *self._of_carried_values(today)]
         # With a venue unavailable, §7.1 itself says what to publish.
-        of_venues = [] if today.venue_unavailable else self._of_venues(today, earlier, checks)
-        # A venue's fault can touch any country, so these count against every benchmark of the market.
-        checks += [replace(check, benchmark=draft.benchmark) for draft in today.drafts for check in of_venues]
+        if not today.venue_unavailable:
+            of_venues = self._of_venues(today, earlier, checks)
+            # A venue's fault can touch any country, so these count against every benchmark of the market.
+            for draft in today.drafts:
+                checks += [replace(check, benchmark=draft.benchmark) for check in of_venues]
         return [check for check in checks if check.name in self._rules(today.day).checks]
 
     def for_later_days(self, today: RepoDay, checks: Sequence[Check]) -> dict[str, Any]:
@@ -66,7 +70,7 @@ class RepoChecks:
         volumes: dict[str, Any] = {
             "benchmarks": {name: whole_units(rate.initial_volume) for name, rate in today.rates.items()}
         }
-        if today.activity and not today.venue_unavailable and not _has_failed("venue_silent", checks):
+        if today.activity and not today.venue_unavailable and not _failed("venue_silent", checks):
             volumes["venues"] = volumes_of(today.activity)
         return volumes
 
@@ -78,20 +82,28 @@ class RepoChecks:
     def forget(self, before: date) -> None:
         kept = self._rules(before).volume_history_days
         for table in (self._volumes, self._venue_volumes):
-            for day in sorted(day for day in table if day < before)[:-kept]:
+            earlier = sorted(day for day in table if day < before)
+            for day in earlier[:-kept]:
                 del table[day]
 
     def _of_rates(self, today: RepoDay) -> Iterator[Check]:
-        day, rules, recent = today.day, self._rules(today.day), self._recent(self._volumes, today.day)
-        # Trades with several start dates can straddle a policy move.
-        extra_bp = self._turn_room_bp(day) + rules.limits.policy_move_bp * self._market.by_trade_date
+        day = today.day
+        rules = self._rules(day)
+        recent = self._recent(self._volumes, day)
+        extra_bp = self._turn_room_bp(day)
+        if self._market.by_trade_date:
+            # Trades with several start dates can straddle a policy move.
+            extra_bp += rules.limits.policy_move_bp
         outliers = Outliers(today.ladders, extra_bp, rules)
-        conflicts = sorted(each for summary in today.summaries for each in summary.conflicts)
+        conflicts = sorted(conflict for summary in today.summaries for conflict in summary.conflicts)
         for name, rate in today.rates.items():
-            history = [each[name] for each in recent if name in each]
+            history = [volumes[name] for volumes in recent if name in volumes]
             yield volume_check(name, whole_units(rate.initial_volume), history, rules)
             last = self._last_sound_value(name, day)
-            room_bp = max(self._turn_room_bp(day), self._turn_room_bp(last[0]) if last else 0)
+            room_bp = self._turn_room_bp(day)
+            if last:
+                last_day, _ = last
+                room_bp = max(room_bp, self._turn_room_bp(last_day))
             yield move_check(name, rate, last, room_bp, rules.limits)
             yield outliers.check(name, self._market.benchmarks[name], rate)
             yield conflict_check(name, self._market.benchmarks[name], conflicts)
@@ -103,10 +115,12 @@ class RepoChecks:
                 yield stale_value_check(draft.benchmark, today.day, source_day, self._calendar, limit)
 
     def _of_venues(self, today: RepoDay, earlier: Sequence[Activity], so_far: Sequence[Check]) -> list[Check]:
-        day, rules = today.day, self._rules(today.day)
+        day = today.day
+        rules = self._rules(day)
         # A venue's sums still hold what was excluded. One wrong trade also skews them, and has its own check.
-        outliers = [each.figures["outliers"] for each in so_far if _has_failed("single_trade", [each])]
-        sums = None if today.has_exclusions or 0 < max(outliers, default=0) <= _FEW_TRADES else today.activity
+        outliers = max((check.figures["outliers"] for check in _failed("single_trade", so_far)), default=0)
+        are_skewed = today.has_exclusions or 0 < outliers <= _FEW_TRADES
+        sums = None if are_skewed else today.activity
         return [
             silence_check(self._market, day, today.activity, earlier, self._view.rulebook),
             venue_volume_check(sums, self._recent(self._venue_volumes, day), rules),
@@ -117,8 +131,9 @@ class RepoChecks:
         return self._view.rulebook.on(day).repo
 
     def _recent(self, table: Mapping[date, V], day: date) -> list[V]:
-        earlier = sorted(each for each in table if each < day)
-        return [table[each] for each in earlier[-self._rules(day).volume_history_days :]]
+        earlier = sorted(past for past in table if past < day)
+        kept = self._rules(day).volume_history_days
+        return [table[past] for past in earlier[-kept:]]
 
     def _turn_room_bp(self, day: date) -> float:
         return turn_room_bp(day, self._market, self._calendar, self._rules(day).limits)
@@ -126,11 +141,14 @@ class RepoChecks:
     def _last_sound_value(self, benchmark: str, day: date) -> tuple[date, Decimal] | None:
         """The latest value with no warning, if there is a recent one."""
         oldest = self._calendar.before(day, self._view.rulebook.on(day).control.stale_after_days)
-        while (last := self._view.last_value(benchmark, day)) and last[0] >= oldest:
-            if not self._view.is_marked(benchmark, day := last[0]):
+        while last := self._view.last_value(benchmark, day):
+            day, _ = last
+            if day < oldest:
+                return None
+            if not self._view.is_marked(benchmark, day):
                 return last
         return None
 
 
-def _has_failed(name: str, checks: Sequence[Check]) -> bool:
-    return any(check.name == name and check.passed is False for check in checks)
+def _failed(name: str, checks: Sequence[Check]) -> list[Check]:
+    return [check for check in checks if check.name == name and check.passed is False]

@@ -16,6 +16,7 @@ from ratefix.repo.trade_ids import Counted
 
 # A day's summary has a line for each rate. Real days have a few hundred, and this many make about 3 MB.
 MAX_RATES = 40_000
+# For speed: the built-in `round` would look this method up on every call.
 _round: Callable[[float], int] = float.__round__
 _CENTS = float(CENTS)
 
@@ -49,10 +50,13 @@ class KindSums(Struct):
     weighted: int = 0
 
     def add(self, rate: float, nominal: float, sign: int) -> None:
-        # The same as `ladder.sums_of`, without its calls.
-        nanos, volume = _round(rate * 1e9), sign * _round(nominal * _CENTS)
-        if (rung := self.by_rate.get(nanos)) is None:
-            rung = self.by_rate[nanos] = _Rung()
+        # This runs for every trade. For speed, it does the arithmetic of `ladder.sums_of` without its calls.
+        nanos = _round(rate * 1e9)
+        volume = sign * _round(nominal * _CENTS)
+        rung = self.by_rate.get(nanos)
+        if rung is None:
+            rung = _Rung()
+            self.by_rate[nanos] = rung
             self.day.rates += 1
         rung.trades += sign
         rung.volume += volume
@@ -94,8 +98,11 @@ class DayTotals:
         return found
 
     def has_room_for(self, trade: Counted) -> bool:
-        rungs = self._rungs.get(trade.terms.country, ({}, {}))[trade.terms.collateral == "special"]
-        return self.rates < MAX_RATES or to_nanos(trade.terms.rate) in rungs
+        if self.rates < MAX_RATES:
+            return True
+        generals, specials = self._rungs.get(trade.terms.country, ({}, {}))
+        rungs = specials if trade.terms.collateral == "special" else generals
+        return to_nanos(trade.terms.rate) in rungs
 
     def add(self, trade: Counted, sign: int = 1) -> None:
         """A `sign` of -1 takes the trade out again."""
@@ -106,7 +113,8 @@ class DayTotals:
 
     def sums_of(self, kind: Kind) -> KindSums:
         if kind not in self._kinds:
-            self._kinds[kind] = KindSums(self, self._rungs[kind.country][kind.special])
+            generals, specials = self._rungs[kind.country]
+            self._kinds[kind] = KindSums(self, specials if kind.special else generals)
         return self._kinds[kind]
 
 

@@ -13,6 +13,7 @@ from ratefix.timestamps import MINUTE, instant_at, local_day, midnight
 
 SOVEREIGN_SECURITIES = ("bill", "bond", "frn", "linker")
 _MAX_SESSIONS = 1000
+_IdRule = Literal["same", "terms", "new"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +32,7 @@ class Session:
     overnight_deadline: int
     terms: dict[date, date]
     begins: int = 0
-    id_rule: Literal["same", "terms", "new"] = "same"
+    id_rule: _IdRule = "same"
 
     def benchmark_day(self, trade: RepoTrade) -> date | None:
         """The day whose rate the trade belongs to, or None if its start date is not one of `terms`."""
@@ -59,7 +60,9 @@ class Eligibility:
         rules = self._rulebook.on(day).repo
         sessions = [self.session_on(venue, day) for venue in venues_of(market)]
         deadlines = [session.overnight_deadline for session in sessions]
-        last_trade = max(deadlines + [session.closes for session in sessions if market.by_trade_date])
+        if market.by_trade_date:
+            deadlines += [session.closes for session in sessions]
+        last_trade = max(deadlines)
         if not rules.close_before_minutes:
             return last_trade
         publication = instant_at(day, rules.publication_time(market.currency), market.zone)
@@ -87,30 +90,39 @@ class Eligibility:
         overnight = trade.start == session.trade_date
         if executed < session.opens or (executed >= session.closes and not overnight):
             return "outside_hours"
-        return "after_overnight_deadline" if overnight and executed >= session.overnight_deadline else day
+        if overnight and executed >= session.overnight_deadline:
+            return "after_overnight_deadline"
+        return day
 
     def session_on(self, venue: str, day: date) -> Session:
         if (venue, day) not in self._sessions:
             if len(self._sessions) >= _MAX_SESSIONS:
                 self._sessions.clear()
-            market, hours = VENUES[venue], self._rulebook.on(day).repo.hours(venue)
-            calendar = market.calendar(self._rulebook)
-            starts = [calendar.after(day, lag) for lag in range(3)] if calendar.is_open(day) else []
-            self._sessions[venue, day] = Session(
-                market=market,
-                trade_date=day,
-                opens=instant_at(day, hours.opens, market.zone),
-                closes=instant_at(day, hours.closes, market.zone),
-                overnight_deadline=instant_at(day, hours.overnight_deadline, ZoneInfo(hours.deadline_zone)),
-                terms={start: calendar.after(start) for start in starts},
-                begins=midnight(day, market.zone),
-                id_rule="new"
-                if hours.ids_restart_daily
-                else "terms"
-                if self._rulebook.corrects("repo_ids", day)
-                else "same",
-            )
+            self._sessions[venue, day] = self._new_session(venue, day)
         return self._sessions[venue, day]
+
+    def _new_session(self, venue: str, day: date) -> Session:
+        market = VENUES[venue]
+        hours = self._rulebook.on(day).repo.hours(venue)
+        calendar = market.calendar(self._rulebook)
+        starts = [calendar.after(day, lag) for lag in range(3)] if calendar.is_open(day) else []
+        id_rule: _IdRule
+        if hours.ids_restart_daily:
+            id_rule = "new"
+        elif self._rulebook.corrects("repo_ids", day):
+            id_rule = "terms"
+        else:
+            id_rule = "same"
+        return Session(
+            market=market,
+            trade_date=day,
+            opens=instant_at(day, hours.opens, market.zone),
+            closes=instant_at(day, hours.closes, market.zone),
+            overnight_deadline=instant_at(day, hours.overnight_deadline, ZoneInfo(hours.deadline_zone)),
+            terms={start: calendar.after(start) for start in starts},
+            begins=midnight(day, market.zone),
+            id_rule=id_rule,
+        )
 
 
 def _failed_term(trade: RepoTrade, market: RepoMarket) -> str | None:
@@ -126,4 +138,6 @@ def _failed_term(trade: RepoTrade, market: RepoMarket) -> str | None:
         return "other_collateral"
     if trade.security is not None and trade.security not in SOVEREIGN_SECURITIES:
         return "not_sovereign"
-    return "foreign_currency" if trade.currency != market.currency else None
+    if trade.currency != market.currency:
+        return "foreign_currency"
+    return None

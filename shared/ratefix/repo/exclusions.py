@@ -26,14 +26,15 @@ def input_name(name: str, countries: Collection[str], takes_general_rates: bool)
     if match["rate"] is None:
         return name
     is_special = match["pool"] == match["country"]
-    return (
-        f"{match['pool']}@{short_text(Decimal(match['rate']))}" if is_special or takes_general_rates else None
-    )
+    if not is_special and not takes_general_rates:
+        return None
+    return f"{match['pool']}@{short_text(Decimal(match['rate']))}"
 
 
 def level_name(country: str, special: bool, rate: int) -> str:
     """`rate` is in billionths of a percent."""
-    return f"{country}{'' if special else '@general'}@{short_text(Fraction(rate, NANO))}"
+    pool = country if special else f"{country}@general"
+    return f"{pool}@{short_text(Fraction(rate, NANO))}"
 
 
 def without(excluded: Collection[str], country: str, ladder: Ladder) -> Ladder:

@@ -1,6 +1,6 @@
 """One repo market in the publication life cycle (RepoFunds §7 and §8.1)."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -21,11 +21,7 @@ from ratefix.repo.exclusions import input_name, without
 from ratefix.repo.ladder import PLACES, RepoRate, analytics, filtered_rate, pooled, whole_units
 from ratefix.repo.markets import MARKETS, RepoMarket, venues_of
 from ratefix.repo.running import benchmark_ladder
-from ratefix.repo.venue_checks import (
-    Activity,
-    activity,
-    was_heard,
-)
+from ratefix.repo.venue_checks import Activity, activity, was_heard
 
 
 def _schedule(market: RepoMarket) -> Schedule:
@@ -35,7 +31,9 @@ def _schedule(market: RepoMarket) -> Schedule:
     }
     return Schedule(
         family=f"repo-{market.currency.lower()}",
-        benchmarks={each: f"RepoFunds Rate {name}, {market.day_count}" for each, name in names.items()},
+        benchmarks={
+            benchmark: f"RepoFunds Rate {name}, {market.day_count}" for benchmark, name in names.items()
+        },
         calendar=market.calendar,
         zone=market.zone,
         clock_time=lambda conventions: conventions.repo.publication_time(market.currency),
@@ -66,7 +64,7 @@ class RepoFamily(Family):
 
     def __init__(self, schedule: Schedule, view: RatesView, store: Store) -> None:
         super().__init__(schedule, view, store)
-        self._market = next(MARKETS[currency] for currency, each in SCHEDULES.items() if each is schedule)
+        self._market = next(market for market in MARKETS.values() if SCHEDULES[market.currency] is schedule)
         self._summaries = store.table(f"{schedule.family}/summaries", RepoSummary, SummaryKey)
         self._checks = RepoChecks(schedule.family, self._market, view, store)
 
@@ -80,9 +78,8 @@ class RepoFamily(Family):
         return Eligibility(self.view.rulebook).close(self._market, day)
 
     def input_name(self, day: date, name: str) -> str | None:
-        return input_name(
-            name, self._market.countries, "single_trade" in self.view.rulebook.on(day).repo.checks
-        )
+        takes_general_rates = "single_trade" in self._rules(day).checks
+        return input_name(name, self._market.countries, takes_general_rates)
 
     def forget(self, before: date) -> None:
         for key in [key for key in self._summaries if key.day < before]:
@@ -93,28 +90,25 @@ class RepoFamily(Family):
         self._checks.remember(day, determination.for_later_days)
 
     def determine(self, day: date, excluded: Collection[str] = ()) -> Determination:
-        market, rules, summaries = self._market, self._rules(day), self._summaries_of(day)
+        market = self._market
+        rules = self._rules(day)
+        summaries = self._summaries_of(day)
         heard = activity(market, day, summaries, self.view.rulebook)
-        absent = [
-            venue
-            for venue in venues_of(market)
-            if not any(venue in each.venues for each in summaries)
-            and not (heard and any(map(was_heard, heard[venue])))
-        ]
-        ladders = {
-            country: without(
-                excluded, country, pooled(each.ladders.get(country, Ladder()) for each in summaries)
-            )
-            for country in market.countries
-        }
+        absent = [venue for venue in venues_of(market) if not _has_sent_data(venue, summaries, heard)]
+        ladders = {}
+        for country in market.countries:
+            pool = pooled(summary.ladders.get(country, Ladder()) for summary in summaries)
+            ladders[country] = without(excluded, country, pool)
         cause = f"no data from {' or '.join(absent)}" if absent else "no eligible trade"
         determination = Determination(self.view.rulebook.edition(day).version)
         workings: dict[str, Any] = {}
-        rates, valueless = {}, []
+        rates = {}
+        valueless = []
         for benchmark, countries in market.benchmarks.items():
             ladder = benchmark_ladder(ladders, countries)
             workings[benchmark] = {"analytics": analytics(ladder, rules)}
-            if (rate := filtered_rate(ladder, rules)) and not absent:
+            rate = filtered_rate(ladder, rules)
+            if rate and not absent:
                 rates[benchmark] = rate
                 determination.drafts.append(
                     Draft(benchmark, day, str(rate.value), "calculated", self._detail(rate))
@@ -124,7 +118,8 @@ class RepoFamily(Family):
                 determination.drafts.append(self._carried(benchmark, day, last, cause))
             else:
                 valueless.append(benchmark)
-        if carried := [draft.benchmark for draft in determination.drafts if draft.status == "carried"]:
+        carried = [draft.benchmark for draft in determination.drafts if draft.status == "carried"]
+        if carried:
             message = f"{', '.join(carried)} for {day}: {cause}, so the last value is carried"
             determination.notices.append(DraftNotice("carried", "warning", message, carried))
         if valueless:
@@ -146,12 +141,11 @@ class RepoFamily(Family):
 
     def _activity_before(self, day: date) -> list[Activity]:
         days = sorted({key.day for key in self._summaries if key.day < day})
-        return list(
-            filter(
-                None,
-                (activity(self._market, each, self._summaries_of(each), self.view.rulebook) for each in days),
-            )
-        )
+        activities = []
+        for past in days:
+            if heard := activity(self._market, past, self._summaries_of(past), self.view.rulebook):
+                activities.append(heard)
+        return activities
 
     def _detail(self, rate: RepoRate | None) -> dict[str, Any]:
         return {
@@ -162,12 +156,16 @@ class RepoFamily(Family):
         }
 
     def _carried(self, benchmark: str, day: date, last: tuple[date, Decimal], cause: str) -> Draft:
-        detail = (
-            self._detail(None)
-            | {"carried_from": last[0], "cause": cause}
-            | carried_mark(self.view, benchmark, last[0])
-        )
-        return Draft(benchmark, day, rounded_text(last[1], PLACES), "carried", detail)
+        last_day, last_value = last
+        detail = self._detail(None) | {"carried_from": last_day, "cause": cause}
+        detail |= carried_mark(self.view, benchmark, last_day)
+        return Draft(benchmark, day, rounded_text(last_value, PLACES), "carried", detail)
+
+
+def _has_sent_data(venue: str, summaries: Sequence[RepoSummary], heard: Activity | None) -> bool:
+    if any(venue in summary.venues for summary in summaries):
+        return True
+    return heard is not None and any(was_heard(seen) for seen in heard[venue])
 
 
 def _filter_workings(rate: RepoRate) -> dict[str, Any]:

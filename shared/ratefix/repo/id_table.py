@@ -7,7 +7,7 @@ full `IdHistory`, which is saved under its own key and overrides its row.
 
 from collections.abc import Callable, Iterator
 from datetime import date
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from ratefix.events.inputs import RepoTrade
@@ -24,8 +24,17 @@ _ROWS_PER_RECORD = 500
 Row = TypeVar("Row")
 
 _SHARED = (
-    *("venue", "country", "currency", "collateral", "start", "end"),
-    *("cleared", "fixed_rate", "on_book", "isin", "security"),
+    "venue",
+    "country",
+    "currency",
+    "collateral",
+    "start",
+    "end",
+    "cleared",
+    "fixed_rate",
+    "on_book",
+    "isin",
+    "security",
 )
 SharedTerms = tuple[str, str, str, str, date, date, bool, bool, bool, str | None, str | None]
 """The fields of a trade that many others have too, which are held and saved once."""
@@ -63,17 +72,19 @@ class Batched(Generic[Row]):
 
     def __init__(self, table: str) -> None:
         self.rows: list[Row] = []
-        self._table, self._saved_rows, self._batches = table, 0, 0
+        self._table = table
+        self._saved_rows = 0
+        self._batches = 0
 
     def restore(self, rows: list[Row]) -> None:
         self.rows += rows
-        self._saved_rows, self._batches = len(self.rows), self._batches + 1
+        self._saved_rows = len(self.rows)
+        self._batches += 1
 
     def save(self, store: Store, venue: str, day: date) -> None:
         for start in range(self._saved_rows, len(self.rows), _ROWS_PER_RECORD):
-            store.put(
-                self._table, BatchKey(venue, day, self._batches), self.rows[start : start + _ROWS_PER_RECORD]
-            )
+            rows = self.rows[start : start + _ROWS_PER_RECORD]
+            store.put(self._table, BatchKey(venue, day, self._batches), rows)
             self._batches += 1
         self._saved_rows = len(self.rows)
 
@@ -86,28 +97,34 @@ class TradeDate:
     """The lone trades that one venue made on one date, and their terms, which are forgotten together."""
 
     def __init__(self) -> None:
-        self.trades, self.terms = Batched[LoneTrade]("lone"), Batched[NumberedTerms]("lone_terms")
+        self.trades = Batched[LoneTrade]("lone")
+        self.terms = Batched[NumberedTerms]("lone_terms")
         self.numbers: dict[SharedTerms, int] = {}
 
 
 class IdTable:
-    """`known` has each venue's ids, with None for those that are in `histories`."""
+    """Holds what has come under each id.
+
+    `known` maps each venue's ids to their rows, or to None for an id that is in `histories`.
+    """
 
     def __init__(self, store: Store, rules: Eligibility) -> None:
-        self._store, self._rules = store, rules
+        self._store = store
+        self._rules = rules
         self.histories = store.table("ids", IdHistory, RepoTradeKey)
         for key, booking in store.restored("bookings", Booking, RepoTradeKey):
             self.histories[key] = IdHistory.from_booking(booking)
             store.put("bookings", key, None)
         self.known: dict[str, dict[str, LoneTrade | None]] = {venue: {} for venue in VENUES}
         self._dates: dict[tuple[str, date], TradeDate] = {}
-        self._terms: dict[int, SharedTerms] = {}
+        numbered: list[NumberedTerms] = []
         for key, terms in store.restored("lone_terms", list[NumberedTerms], BatchKey):
             made = self.trade_date(key.venue, key.trade_date)
             made.terms.restore(terms)
             made.numbers |= {shared: number for number, shared in terms}
-            self._terms.update(terms)
-        self._last_number = max(self._terms, default=0)
+            numbered += terms
+        # Kept in order of number, so that the highest number in use is always the last key.
+        self._terms: dict[int, SharedTerms] = dict(sorted(numbered, key=itemgetter(0)))
         for key, rows in store.restored("lone", list[LoneTrade], BatchKey):
             self.trade_date(key.venue, key.trade_date).trades.restore(rows)
             self.known[key.venue].update((row.id, row) for row in rows)
@@ -115,12 +132,16 @@ class IdTable:
             self.known[key.venue][key.id] = None
 
     def trade_date(self, venue: str, day: date) -> TradeDate:
-        return self._dates.get((venue, day)) or self._dates.setdefault((venue, day), TradeDate())
+        if (venue, day) not in self._dates:
+            self._dates[venue, day] = TradeDate()
+        return self._dates[venue, day]
 
     def number_of(self, terms: SharedTerms, made: TradeDate) -> int:
         """The number, from 1, by which the rows of a trade date name some terms."""
         if terms not in made.numbers:
-            self._last_number = made.numbers[terms] = number = self._last_number + 1
+            highest = next(reversed(self._terms), 0)
+            number = highest + 1
+            made.numbers[terms] = number
             self._terms[number] = terms
             made.terms.rows.append((number, terms))
         return made.numbers[terms]
@@ -130,29 +151,44 @@ class IdTable:
 
     def get(self, key: RepoTradeKey) -> IdHistory:
         row = self.known[key.venue].get(key.id)
-        return self._history_of(row) if row else self.histories.rows.get(key) or IdHistory()
+        if row:
+            return self._history_of(row)
+        return self.histories.rows.get(key) or IdHistory()
 
     def set(self, key: RepoTradeKey, history: IdHistory) -> None:
         """An empty history forgets the id."""
         known = self.known[key.venue]
         if not history.size:
-            del self.histories[key], known[key.id]
+            del self.histories[key]
+            del known[key.id]
         elif key.id in known or history.cancels or history.size > 1:
-            self.histories[key], known[key.id] = history, None
+            self.histories[key] = history
+            known[key.id] = None
         else:
-            (first,), trade = history.days, history.days[0].latest
-            made = self.trade_date(key.venue, self._rules.session(key.venue, first.stamps[0]).trade_date)
-            figures = first.stamps[0], trade.rate, trade.nominal, first.arrived, first.received
-            known[key.id] = row = LoneTrade(key.id, *figures, self.number_of(shared_terms(trade), made))
-            made.trades.rows.append(row)
+            (only,) = history.days
+            self._add_lone_trade(key, only)
+
+    def _add_lone_trade(self, key: RepoTradeKey, version: DayVersions) -> None:
+        trade = version.latest
+        stamp = version.stamps[0]
+        made = self.trade_date(key.venue, self._rules.session(key.venue, stamp).trade_date)
+        number = self.number_of(shared_terms(trade), made)
+        row = LoneTrade(key.id, stamp, trade.rate, trade.nominal, version.arrived, version.received, number)
+        self.known[key.venue][key.id] = row
+        made.trades.rows.append(row)
 
     def all(self) -> Iterator[IdHistory]:
         yield from self.histories.values()
-        yield from (self._history_of(row) for known in self.known.values() for row in known.values() if row)
+        for known in self.known.values():
+            for row in known.values():
+                if row:
+                    yield self._history_of(row)
 
     def drop_lone_trades(self, has_expired: Callable[[str, date], bool]) -> None:
-        for venue, day in [each for each in self._dates if has_expired(*each)]:
-            made, known = self._dates.pop((venue, day)), self.known[venue]
+        expired = [(venue, day) for venue, day in self._dates if has_expired(venue, day)]
+        for venue, day in expired:
+            made = self._dates.pop((venue, day))
+            known = self.known[venue]
             for row in made.trades.rows:
                 if known.get(row.id) is row:
                     del known[row.id]
@@ -160,7 +196,6 @@ class IdTable:
                 del self._terms[number]
             made.trades.drop(self._store, venue, day)
             made.terms.drop(self._store, venue, day)
-        self._last_number = max(self._terms, default=0)
 
     def save_lone_trades(self) -> None:
         """Writes the rows that are new since the last call."""

@@ -11,7 +11,8 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import reduce
 from math import floor
-from typing import Any, TypeVar, cast
+from operator import itemgetter
+from typing import Any, TypeVar
 
 from ratefix.conventions import RepoRules
 from ratefix.decimals import NANO, ratio_text, rounded, rounded_text, short_text, to_nanos
@@ -57,9 +58,12 @@ def plus(a: Sums, b: Sums) -> Sums:
 
 
 def add_at(table: dict[K, Sums], key: K, sums: Sums) -> None:
-    table[key] = total = plus(table.get(key, _EMPTY), sums)
-    if not total.trades:
-        del table[key]
+    """Adds sums to a row of a table. A row that is left with no trade is removed."""
+    total = plus(table.get(key, _EMPTY), sums)
+    if total.trades:
+        table[key] = total
+    else:
+        table.pop(key, None)
 
 
 def sums_of(trade: RepoTrade, sign: int = 1) -> Sums:
@@ -69,7 +73,8 @@ def sums_of(trade: RepoTrade, sign: int = 1) -> Sums:
 
 def add_trade(ladder: Ladder, trade: RepoTrade, sign: int = 1) -> None:
     """Adds a trade to a ladder, or removes it if `sign` is -1. DBV counts as general collateral."""
-    rate, sums = to_nanos(trade.rate), sums_of(trade, sign)
+    rate = to_nanos(trade.rate)
+    sums = sums_of(trade, sign)
     if trade.collateral == "special":
         add_at(ladder.specials, rate, sums)
     else:
@@ -105,23 +110,31 @@ def bounded(ladder: Ladder) -> Ladder:
 
 def _largest(table: dict[K, Sums]) -> list[tuple[K, Sums]]:
     """The `MAX_LISTED` rows with most volume, in the order of their keys."""
-    rows: list[Any] = sorted(table.items(), key=lambda row: cast(Any, row[0]))
+    rows = sorted(table.items(), key=itemgetter(0))
     if len(rows) > MAX_LISTED:
-        rows = sorted(sorted(rows, key=lambda row: -row[1].volume)[:MAX_LISTED], key=lambda row: row[0])
+        by_volume = sorted(rows, key=lambda row: -row[1].volume)
+        rows = sorted(by_volume[:MAX_LISTED], key=itemgetter(0))
     return rows
 
 
 def without_general(ladder: Ladder, rates: Collection[int]) -> Ladder:
     """The ladder, less its general collateral at these rates."""
-    general, kept = ladder.general, dict(ladder.generals)
-    for gone in (kept.pop(rate) for rate in rates if rate in kept):
-        general = plus(general, Sums(-gone.trades, -gone.volume, -gone.weighted))
+    general = ladder.general
+    kept = dict(ladder.generals)
+    for rate in rates:
+        if rate in kept:
+            gone = kept.pop(rate)
+            general = plus(general, Sums(-gone.trades, -gone.volume, -gone.weighted))
     return Ladder(general, ladder.specials, ladder.isins, kept)
 
 
 def all_specials(ladder: Ladder) -> Sums:
     rungs = ladder.specials.values()
-    return Sums(sum(s.trades for s in rungs), sum(s.volume for s in rungs), sum(s.weighted for s in rungs))
+    return Sums(
+        trades=sum(rung.trades for rung in rungs),
+        volume=sum(rung.volume for rung in rungs),
+        weighted=sum(rung.weighted for rung in rungs),
+    )
 
 
 def removed_shares(ladder: Ladder, rules: RepoRules) -> dict[int, Fraction]:
@@ -130,7 +143,8 @@ def removed_shares(ladder: Ladder, rules: RepoRules) -> dict[int, Fraction]:
     The filter works from the lowest rate up. Where the cut falls among trades at one rate, each loses the
     same share, so their order cannot matter.
     """
-    by_count, total = rules.filter_by == "count", all_specials(ladder)
+    by_count = rules.filter_by == "count"
+    total = all_specials(ladder)
     share = Fraction(rules.filtered_share)
     left: Fraction | int = floor(share * total.trades) if by_count else share * total.volume
     shares = {}
@@ -152,15 +166,28 @@ def filtered_rate(ladder: Ladder, rules: RepoRules) -> RepoRate | None:
     if total.volume <= 0:
         return None
     shares = removed_shares(ladder, rules)
-    # Only the last rung can be cut in part, so the others are taken off in whole numbers.
-    *whole, last = [ladder.specials[rate] for rate in shares] or [_EMPTY]
-    removed, part = reduce(plus, whole, _EMPTY), shares[max(shares)] if shares else Fraction(0)
-    trades = removed.trades + part * last.trades
-    volume = total.volume - removed.volume - part * last.volume
-    weighted = total.weighted - removed.weighted - part * last.weighted
-    cut_rate = Fraction(max(shares), NANO) if shares else None
-    initial_volume = Fraction(total.volume, CENTS)
-    return RepoRate(weighted / volume / NANO, volume / CENTS, initial_volume, total.trades, trades, cut_rate)
+    filtered_trades = Fraction(0)
+    volume = Fraction(total.volume)
+    weighted = Fraction(total.weighted)
+    cut_rate = None
+    if shares:
+        # Only the last rate can be cut in part. For speed, the others are summed as integers, not fractions.
+        *lower_rates, last_rate = shares
+        whole = reduce(plus, (ladder.specials[rate] for rate in lower_rates), _EMPTY)
+        last = ladder.specials[last_rate]
+        share = shares[last_rate]
+        filtered_trades = whole.trades + share * last.trades
+        volume -= whole.volume + share * last.volume
+        weighted -= whole.weighted + share * last.weighted
+        cut_rate = Fraction(last_rate, NANO)
+    return RepoRate(
+        rate=weighted / volume / NANO,
+        index_volume=volume / CENTS,
+        initial_volume=Fraction(total.volume, CENTS),
+        trades=total.trades,
+        filtered_trades=filtered_trades,
+        cut_rate=cut_rate,
+    )
 
 
 def whole_units(volume: Fraction) -> int:

@@ -1,5 +1,6 @@
 """Checks one RepoFunds Rate: its volume (§7.2), its daily move, and the trades that drive it."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
@@ -14,7 +15,7 @@ from ratefix.errors import listed, quoted
 from ratefix.events.journal import Ladder, Sums
 from ratefix.family.results import Check
 from ratefix.repo.exclusions import level_name, without
-from ratefix.repo.ladder import RepoRate, filtered_rate, whole_units
+from ratefix.repo.ladder import RepoRate, all_specials, filtered_rate, whole_units
 from ratefix.repo.markets import RepoMarket
 from ratefix.repo.running import benchmark_ladder
 
@@ -33,10 +34,8 @@ def volume_check(benchmark: str, volume: int, history: Sequence[int], rules: Rep
     if len(history) < rules.volume_least_history_days:
         return Check(benchmark, "volume", None, figures)
     usual = median(map(Fraction, history))
-    lowest, highest = (
-        usual * Fraction(rules.volume_lowest_ratio),
-        usual * Fraction(rules.volume_highest_ratio),
-    )
+    lowest = usual * Fraction(rules.volume_lowest_ratio)
+    highest = usual * Fraction(rules.volume_highest_ratio)
     figures |= {"median": whole_units(usual), "lowest": whole_units(lowest), "highest": whole_units(highest)}
     finding = f"the volume of {benchmark} is far {'below' if volume < lowest else 'above'} its recent median"
     return Check(benchmark, "volume", lowest <= volume <= highest, figures, finding)
@@ -48,13 +47,20 @@ def turn_room_bp(day: date, market: RepoMarket, calendar: Calendar, limits: Repo
     Banks shrink their balance sheets for a reporting date, so rates leap on the night that spans it, and
     less on those beside it. A market that goes by trade date prices that night on any of the days before.
     """
-    before, after = calendar.before(day, limits.turn_days - 1), calendar.after(day, limits.turn_days)
+    before = calendar.before(day, limits.turn_days - 1)
+    after = calendar.after(day, limits.turn_days)
     if before.month == after.month:
         return 0
-    by_month = {12: limits.year_end_move_bp} | dict.fromkeys((3, 6, 9), limits.quarter_end_move_bp)
-    room = max(by_month.get(before.month, limits.month_end_move_bp) - limits.move_bp, 0)
-    spans_it = day.month != (after if market.by_trade_date else calendar.after(day)).month
-    return room if spans_it else room * _BESIDE_THE_TURN
+    if before.month == 12:
+        turn_move_bp = limits.year_end_move_bp
+    elif before.month in (3, 6, 9):
+        turn_move_bp = limits.quarter_end_move_bp
+    else:
+        turn_move_bp = limits.month_end_move_bp
+    room = max(turn_move_bp - limits.move_bp, 0)
+    latest_end = after if market.by_trade_date else calendar.after(day)
+    spans_the_turn = day.month != latest_end.month
+    return room if spans_the_turn else room * _BESIDE_THE_TURN
 
 
 def move_check(
@@ -67,11 +73,14 @@ def move_check(
     """`last` is the latest value that went out with no warning."""
     if last is None:
         return Check(benchmark, "move", None, {})
-    move, limit = (rate.value - last[1]) * 100, limits.move_bp + room_bp
-    # In a thin market the mix of specials differs from day to day, and moves the rate by itself.
-    limit += limits.thin_move_bp * (rate.trades < _THIN_TRADES)
-    figures = {"since": last[0], "move_bp": rounded_text(move, 1), "limit_bp": rounded_text(limit, 1)}
-    finding = f"{benchmark} has moved by more than {limit:g} bp since {last[0]}"
+    last_day, last_value = last
+    move = (rate.value - last_value) * 100
+    limit = limits.move_bp + room_bp
+    if rate.trades < _THIN_TRADES:
+        # In a thin market the mix of specials differs from day to day, and moves the rate by itself.
+        limit += limits.thin_move_bp
+    figures = {"since": last_day, "move_bp": rounded_text(move, 1), "limit_bp": rounded_text(limit, 1)}
+    finding = f"{benchmark} has moved by more than {limit:g} bp since {last_day}"
     return Check(benchmark, "move", abs(move) <= limit, figures, finding, f": by {figures['move_bp']} bp")
 
 
@@ -86,8 +95,14 @@ class Level(NamedTuple):
 
 def _levels(ladders: Mapping[str, Ladder]) -> Iterator[Level]:
     for country, ladder in ladders.items():
-        for special, by_rate in ((False, ladder.generals), (True, ladder.specials)):
-            yield from (Level(rate, special, country, sums) for rate, sums in by_rate.items())
+        for rate, sums in ladder.generals.items():
+            yield Level(rate, False, country, sums)
+        for rate, sums in ladder.specials.items():
+            yield Level(rate, True, country, sums)
+
+
+def _mean_size(level: Level) -> float:
+    return level.sums.volume / level.sums.trades
 
 
 class Outliers:
@@ -97,41 +112,44 @@ class Outliers:
     """
 
     def __init__(self, ladders: Mapping[str, Ladder], extra_bp: float, rules: RepoRules) -> None:
-        self._ladders, self._rules = ladders, rules
-        levels = sorted(_levels(ladders), key=lambda level: level[:3])
+        self._ladders = ladders
+        self._rules = rules
+        levels = sorted(_levels(ladders), key=lambda level: (level.rate, level.special, level.country))
         self._trades = sum(level.sums.trades for level in levels)
-        recorded = self._trades == sum(
-            each.general.trades + sum(s.trades for s in each.specials.values()) for each in ladders.values()
-        )
+        # The outliers, or None if there is no telling, and those of them that are grossly far in rate.
         self._found: list[Level] | None = None
         self._gross: list[Level] = []
-        if recorded and self._trades > _LEAST_OTHERS:
-            by_country = {
-                country: [each for each in levels if each.country == country] for country in ladders
-            }
-            usual_size = median(level.sums.volume / level.sums.trades for level in levels)
-            self._found = [
-                level
-                for level in levels
-                if level.sums.trades <= max(1, _OUTLIER_SHARE * self._trades)
-                and (
-                    level.sums.volume / level.sums.trades > rules.limits.outlier_size_ratio * usual_size
-                    or all(
-                        self._is_far(level, others, extra_bp)
-                        for others in (levels, by_country[level.country])
-                    )
-                )
-            ]
-            self._gross = [
-                level for level in self._found if self._is_far(level, levels, extra_bp + rules.limits.move_bp)
-            ]
+        # An older summary has only a total for general collateral, so its levels lack some trades.
+        total = sum(ladder.general.trades + all_specials(ladder).trades for ladder in ladders.values())
+        if self._trades == total and self._trades > _LEAST_OTHERS:
+            self._found = list(self._outliers_among(levels, extra_bp))
+            gross_bp = extra_bp + rules.limits.move_bp
+            self._gross = [level for level in self._found if self._is_far(level, levels, gross_bp)]
+
+    def _outliers_among(self, levels: Sequence[Level], extra_bp: float) -> Iterator[Level]:
+        """The levels of few trades that are huge, or far in rate from both their market and their country."""
+        by_country = defaultdict(list)
+        for level in levels:
+            by_country[level.country].append(level)
+        most_trades = max(1, _OUTLIER_SHARE * self._trades)
+        largest_size = self._rules.limits.outlier_size_ratio * median(map(_mean_size, levels))
+        for level in levels:
+            if level.sums.trades > most_trades:
+                continue
+            if _mean_size(level) > largest_size or (
+                self._is_far(level, levels, extra_bp)
+                and self._is_far(level, by_country[level.country], extra_bp)
+            ):
+                yield level
 
     def _is_far(self, level: Level, levels: Sequence[Level], extra_bp: float) -> bool:
         """Specials trade below general collateral, so the going rate is the others' upper quartile."""
-        limits, others = self._rules.limits, [each for each in levels if each is not level]
-        left = sum(each.sums.trades for each in others) * 3 // 4
+        limits = self._rules.limits
+        others = [other for other in levels if other is not level]
+        left = sum(other.sums.trades for other in others) * 3 // 4
         for going in others:
-            if (left := left - going.sums.trades) < 0:
+            left -= going.sums.trades
+            if left < 0:
                 distance_bp = (level.rate - going.rate) / _NANOS_PER_BP
                 below = limits.special_outlier_bp if level.special else limits.outlier_bp
                 return not -below - extra_bp <= distance_bp <= limits.outlier_bp + extra_bp
@@ -144,7 +162,8 @@ class Outliers:
         own = [level for level in self._found if level.country in countries]
         if sum(level.sums.trades for level in own) > max(_LEAST_OTHERS, _OUTLIER_SHARE * rate.trades):
             own = [level for level in own if level in self._gross]
-        if not (count := sum(level.sums.trades for level in own)):
+        count = sum(level.sums.trades for level in own)
+        if not count:
             return Check(benchmark, "single_trade", True, {"outliers": count})
         names = [level_name(level.country, level.special, level.rate) for level in own]
         rest = {country: without(names, country, self._ladders[country]) for country in countries}
@@ -153,13 +172,8 @@ class Outliers:
         places = listed([f"{level.country} at {short_text(Fraction(level.rate, NANO))}%" for level in own], 3)
         trades = f"{count} trades that are" if count > 1 else "one trade that is"
         if other is None:
-            return Check(
-                benchmark,
-                "single_trade",
-                False,
-                figures,
-                f"{benchmark} has only {trades} far from the market",
-            )
+            finding = f"{benchmark} has only {trades} far from the market"
+            return Check(benchmark, "single_trade", False, figures, finding)
         effect = (rate.rate - other.rate) * 100
         figures |= {"effect_bp": rounded_text(effect, 1), "rate_without": str(other.value)}
         finding = f"{benchmark} is moved {figures['effect_bp']} bp by {trades} far from the rest ({places})"

@@ -28,12 +28,13 @@ def rate_from_records(
 ) -> RepoRate:
     if not isinstance(benchmark, str) or benchmark not in _COUNTRIES:
         raise RatefixError(f"{quoted(benchmark)} is not a RepoFunds Rate")
-    eligibility, ladder = Eligibility(rulebook), Ladder()
+    eligibility = Eligibility(rulebook)
     histories: dict[RepoTradeKey, IdHistory] = defaultdict(IdHistory)
     for number, raw in enumerate(encoded(records, "repo"), 1):
         try:
             record = _read(raw)
-            key, stamp = RepoTradeKey(record.venue, str(record.id)), parse_instant(record.ts)
+            key = RepoTradeKey(record.venue, str(record.id))
+            stamp = parse_instant(record.ts)
             if isinstance(record, RepoTrade):
                 validate(record)
                 histories[key] = histories[key].with_version(record, stamp, Arrival(), eligibility)
@@ -41,8 +42,11 @@ def rate_from_records(
                 histories[key] = histories[key].with_cancel(stamp)
         except BadRecord as error:
             raise BadRecord(error.reason, f"record {number}: {error}") from None
-    for trade in (each for history in histories.values() for each in history.counted(eligibility)):
-        if trade.day == day and trade.terms.country in _COUNTRIES[benchmark]:
+    ladder = Ladder()
+    for history in histories.values():
+        for trade in history.counted(eligibility):
+            if trade.day != day or trade.terms.country not in _COUNTRIES[benchmark]:
+                continue
             if trade.unclear:
                 name = f"{trade.terms.venue} trade {quoted(trade.terms.id)}"
                 raise RatefixError(f"{name} has two versions with one `ts`: give the later a `received_at`")

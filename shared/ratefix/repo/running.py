@@ -40,6 +40,6 @@ def benchmark_ladder(ladders: Mapping[str, Ladder], countries: Collection[str]) 
     A pool of several countries leaves out the sums by ISIN, as each country's own benchmark shows them.
     """
     ladder = pooled(ladders[country] for country in countries if country in ladders)
-    return (
-        ladder if len(countries) == 1 else Ladder(ladder.general, ladder.specials, generals=ladder.generals)
-    )
+    if len(countries) == 1:
+        return ladder
+    return Ladder(ladder.general, ladder.specials, generals=ladder.generals)

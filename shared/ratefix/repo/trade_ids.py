@@ -4,7 +4,7 @@ A venue may use an id again. The versions of one trade date are one trade. A ver
 that trade only if it has the same start date and collateral, and is otherwise a new one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
@@ -49,33 +49,48 @@ class DayVersions(State, array_like=True, omit_defaults=True):
     unclear: bool = False
 
     def with_version(self, new: "DayVersions", live: bool, by_arrival: bool) -> "DayVersions":
+        """Adds one version.
+
+        Two versions with one stamp may differ. If `by_arrival` is set, the one that came later stands.
+        """
         (stamp,) = new.stamps
         if stamp != self.stamps[-1]:
-            return replace(
-                new if stamp > self.stamps[-1] else self, stamps=tuple(sorted({*self.stamps, stamp}))
-            )
-        ours, theirs = encode(self.latest), encode(new.latest)
+            later = new if stamp > self.stamps[-1] else self
+            return replace(later, stamps=tuple(sorted({*self.stamps, stamp})))
+        ours = encode(self.latest)
+        theirs = encode(new.latest)
         if ours == theirs:
             if new.received <= self.received:
                 return self
             return replace(self, arrived=max(self.arrived, new.arrived), received=new.received, unclear=False)
-        order = self._order(new, live, crc32(theirs) in self.replaced) if by_arrival else 0
-        # With nothing else to go by, we keep the version that sorts first, so that arrival order cannot
-        # matter.
-        winner, loser = (new, ours) if order > 0 or (not order and theirs < ours) else (self, theirs)
-        replaced = tuple(dict.fromkeys((*self.replaced, crc32(loser))))[-_REMEMBERED:]
-        unclear = by_arrival and (not order or (order < 0 and self.unclear))
-        return replace(winner, stamps=self.stamps, replaced=replaced, unclear=unclear)
-
-    def _order(self, new: "DayVersions", live: bool, seen_before: bool) -> int:
-        """1 if the new version is the later, -1 if it is the earlier, and 0 if there is no telling."""
-        if new.received and self.received:
-            difference = new.received - self.received
-        elif seen_before and not new.received:
-            difference = -1
+        lead = self._lead_of(new, live, crc32(theirs) in self.replaced) if by_arrival else 0
+        if lead > 0:
+            new_stands = True
+            unclear = False
+        elif lead < 0:
+            new_stands = False
+            unclear = self.unclear
         else:
-            difference = new.arrived - self.arrived or new.received - self.received or live
-        return (difference > 0) - (difference < 0)
+            # With nothing else to go by, we keep the version that sorts first, so that arrival order cannot
+            # matter.
+            new_stands = theirs < ours
+            unclear = by_arrival
+        winner = new if new_stands else self
+        loser = crc32(ours if new_stands else theirs)
+        replaced = self.replaced if loser in self.replaced else (*self.replaced, loser)
+        return replace(winner, stamps=self.stamps, replaced=replaced[-_REMEMBERED:], unclear=unclear)
+
+    def _lead_of(self, new: "DayVersions", live: bool, seen_before: bool) -> int:
+        """Positive if the new version is the later, negative if it is the earlier, and 0 if nothing tells."""
+        if new.received and self.received:
+            return new.received - self.received
+        if seen_before and not new.received:
+            return -1
+        if new.arrived != self.arrived:
+            return new.arrived - self.arrived
+        if new.received != self.received:
+            return new.received - self.received
+        return 1 if live else 0
 
 
 @dataclass(slots=True)
@@ -117,25 +132,35 @@ class IdHistory(State, array_like=True, omit_defaults=True):
     def from_booking(cls, booking: Booking) -> "IdHistory":
         """Converts the state of the first release, in which an id was one trade and a cancel was final."""
         days = (DayVersions(tuple(booking.stamps), booking.latest),) if booking.latest else ()
-        return cls(
-            days, () if booking.cancelled_at is None else (max([booking.cancelled_at, *booking.stamps[:1]]),)
-        )
+        if booking.cancelled_at is None:
+            return cls(days)
+        # A cancel that is dated before its trade is moved up to the trade, so that it still takes it.
+        cancelled_at = booking.cancelled_at
+        if booking.stamps:
+            cancelled_at = max(cancelled_at, booking.stamps[0])
+        return cls(days, (cancelled_at,))
 
     def with_version(self, trade: RepoTrade, stamp: int, arrival: Arrival, rules: Eligibility) -> "IdHistory":
         received = 0 if trade.received_at is None else parse_instant(trade.received_at)
         # The record is spelled one way, so that two copies compare equal.
-        trade.ts, trade.id, trade.received_at = stamp, str(trade.id), None
+        trade.ts = stamp
+        trade.id = str(trade.id)
+        trade.received_at = None
         new = DayVersions((stamp,), trade, arrival.at, received)
         if not self.days:
             return IdHistory((new,), self.cancels)
-        session, others = rules.session(trade.venue, stamp), list[DayVersions]()
+        session = rules.session(trade.venue, stamp)
+        days = list(self.days)
         for position, held in enumerate(self.days):
-            first, last = (rules.session(trade.venue, held.stamps[end]).trade_date for end in (0, -1))
-            if session.trade_date in (first, last) and len(others) == position:
+            first_date = rules.session(trade.venue, held.stamps[0]).trade_date
+            last_date = rules.session(trade.venue, held.stamps[-1]).trade_date
+            if session.trade_date in (first_date, last_date):
                 new = held.with_version(new, arrival.live, session.id_rule != "same")
-            else:
-                others.append(held)
-        return IdHistory(tuple(sorted([*others, new], key=lambda each: each.stamps[0])), self.cancels)
+                del days[position]
+                break
+        days.append(new)
+        days.sort(key=lambda day: day.stamps[0])
+        return IdHistory(tuple(days), self.cancels)
 
     @property
     def size(self) -> int:
@@ -145,43 +170,56 @@ class IdHistory(State, array_like=True, omit_defaults=True):
     def with_cancel(self, stamp: int) -> "IdHistory":
         return IdHistory(self.days, tuple(sorted({*self.cancels, stamp})))
 
+    def without(self, trades: Sequence[Trade], cancels: Collection[int]) -> "IdHistory":
+        """Leaves out some trades with their own cancels, and some other cancels."""
+        days = [day for day in self.days if not any(day in trade.days for trade in trades)]
+        kept = set(self.cancels).difference(cancels)
+        for trade in trades:
+            kept.difference_update(trade.cancels)
+        return IdHistory(tuple(days), tuple(sorted(kept)))
+
     def trades(self, rules: Eligibility) -> list[Trade]:
         """The trades behind the id, oldest first."""
+        if not self.days:
+            return []
         trades: list[Trade] = []
         for day in self.days:
-            amended = next((each for each in reversed(trades) if _amends(day, each, rules)), None)
+            amended = next((trade for trade in reversed(trades) if _amends(day, trade, rules)), None)
             if amended:
                 amended.days.append(day)
             else:
                 trades.append(Trade([day], []))
-        for stamp in self.cancels if trades else ():
+        for stamp in self.cancels:
             if target := _cancelled_by(stamp, trades, rules):
                 target.cancels.append(stamp)
         return trades
 
     def counted(self, rules: Eligibility) -> Iterator[Counted]:
         for trade in self.trades(rules):
-            if not trade.cancels and isinstance(day := rules.judge(trade.terms, trade.made_at), date):
+            if trade.cancels:
+                continue
+            verdict = rules.judge(trade.terms, trade.made_at)
+            if isinstance(verdict, date):
                 trade_date = rules.session(trade.terms.venue, trade.made_at).trade_date
-                yield Counted(trade.terms, day, trade_date, trade.days[-1].unclear)
+                yield Counted(trade.terms, verdict, trade_date, trade.days[-1].unclear)
 
 
 def _amends(day: DayVersions, trade: Trade, rules: Eligibility) -> bool:
-    new, old = day.latest, trade.terms
-    rule = rules.session(new.venue, day.stamps[0]).id_rule
-    same_terms = (new.start, new.collateral, new.country, new.isin) == (
-        old.start,
-        old.collateral,
-        old.country,
-        old.isin,
-    )
-    return rule == "same" or (rule == "terms" and same_terms)
+    rule = rules.session(day.latest.venue, day.stamps[0]).id_rule
+    if rule == "terms":
+        return _start_and_collateral(day.latest) == _start_and_collateral(trade.terms)
+    return rule == "same"
+
+
+def _start_and_collateral(trade: RepoTrade) -> tuple[date, str, str, str | None]:
+    return trade.start, trade.collateral, trade.country, trade.isin
 
 
 def _cancelled_by(stamp: int, trades: list[Trade], rules: Eligibility) -> Trade | None:
     """A cancel takes the last trade made by its stamp, or else a later one of that date: clocks differ."""
     if earlier := [trade for trade in trades if trade.made_at <= stamp]:
         return earlier[-1]
-    session, first = rules.session(trades[0].terms.venue, stamp), trades[0]
+    first = trades[0]
+    session = rules.session(first.terms.venue, stamp)
     same_date = rules.session(first.terms.venue, first.made_at).trade_date == session.trade_date
     return first if same_date or session.id_rule == "same" else None

@@ -21,7 +21,8 @@ Activity = dict[str, list[VenueDay]]
 """For each venue, a record of each trade date that feeds a benchmark day, the latest first."""
 
 # A half hour is a usual one for trades if this share of at least this many earlier days had one in it.
-_USUAL_SHARE, _LEAST_DAYS = Fraction(9, 10), 5
+_USUAL_SHARE = Fraction(9, 10)
+_LEAST_DAYS = 5
 # Trades come at random, so a silence counts only if it has this many of their usual half hours in it.
 _LEAST_MISSED = 4
 # A trade date's own volume is judged only where its error is this share of the venue's.
@@ -32,17 +33,26 @@ def activity(
     market: RepoMarket, day: date, summaries: Sequence[RepoSummary], rulebook: Rulebook
 ) -> Activity | None:
     """Joins the partitions' records. None where any partition kept none."""
-    if not summaries or any(each.venue_days is None for each in summaries):
+    if not summaries or any(summary.venue_days is None for summary in summaries):
         return None
-    dates = [market.calendar(rulebook).before(day, lag) for lag in range(1 if market.by_trade_date else 3)]
-    joined = {(venue, each): VenueDay(venue, each) for venue in venues_of(market) for each in dates}
-    for part in (part for summary in summaries for part in summary.venue_days or ()):
-        if whole := joined.get((part.venue, part.trade_date)):
-            whole.heartbeats |= part.heartbeats
-            whole.trades |= part.trades
-            whole.own_trades |= part.own_trades
-            whole.eligible = plus(whole.eligible, part.eligible)
-    return {venue: [joined[venue, each] for each in dates] for venue in venues_of(market)}
+    lags = range(1 if market.by_trade_date else 3)
+    dates = [market.calendar(rulebook).before(day, lag) for lag in lags]
+    joined: Activity = {}
+    for venue in venues_of(market):
+        joined[venue] = [_joined(venue, trade_date, summaries) for trade_date in dates]
+    return joined
+
+
+def _joined(venue: str, trade_date: date, summaries: Sequence[RepoSummary]) -> VenueDay:
+    whole = VenueDay(venue, trade_date)
+    for summary in summaries:
+        for part in summary.venue_days or ():
+            if part.venue == venue and part.trade_date == trade_date:
+                whole.heartbeats |= part.heartbeats
+                whole.trades |= part.trades
+                whole.own_trades |= part.own_trades
+                whole.eligible = plus(whole.eligible, part.eligible)
+    return whole
 
 
 def was_heard(seen: VenueDay) -> bool:
@@ -58,7 +68,9 @@ def silence_check(
     """
     if today is None:
         return Check("", "venue_silent", None, {})
-    sessions, rules, silences = Eligibility(rulebook), rulebook.on(day).repo, []
+    sessions = Eligibility(rulebook)
+    rules = rulebook.on(day).repo
+    silences = []
     for venue, dates in today.items():
         for lag, seen in reversed(list(enumerate(dates))):
             if not was_heard(seen):
@@ -68,7 +80,8 @@ def silence_check(
             ends = min(session.closes, sessions.close(market, day))
             slots = range((session.opens - session.begins) // HALF_HOUR, (ends - session.begins) // HALF_HOUR)
             beats = _heartbeats_by_date([today, *earlier], venue, seen.trade_date, day)
-            trades = [each[venue][lag].own_trades for each in earlier if was_heard(each[venue][lag])]
+            same_lag = [past[venue][lag] for past in earlier]
+            trades = [past.own_trades for past in same_lag if was_heard(past)]
             for first, stop in _silences(seen, slots, beats, trades, rules.limits.silent_hours):
                 silences.append(f"{venue} from {_clock(first)} to {_clock(stop)} on {seen.trade_date}")
     finding = f"no trade or heartbeat came from {listed(silences, 3)}"
@@ -78,9 +91,10 @@ def silence_check(
 def _heartbeats_by_date(days: Iterable[Activity], venue: str, but_for: date, before: date) -> list[int]:
     """The heartbeats of each other trade date that is over and had any."""
     masks: dict[date, int] = {}
-    for seen in (seen for each in days for seen in each[venue]):
-        if seen.heartbeats and but_for != seen.trade_date < before:
-            masks[seen.trade_date] = masks.get(seen.trade_date, 0) | seen.heartbeats
+    for by_venue in days:
+        for seen in by_venue[venue]:
+            if seen.heartbeats and seen.trade_date != but_for and seen.trade_date < before:
+                masks[seen.trade_date] = masks.get(seen.trade_date, 0) | seen.heartbeats
     return list(masks.values())
 
 
@@ -89,18 +103,25 @@ def _silences(
 ) -> Iterator[tuple[int, int]]:
     """The stretches of half hours with no record, in which the venue usually sends some."""
     heard = seen.heartbeats | seen.trades
-    for is_heard, run in groupby(slots, lambda slot: heard >> slot & 1):
+    for is_heard, run in groupby(slots, lambda slot: _has_slot(heard, slot)):
         stretch = list(run)
         if is_heard or len(stretch) < 2 * hours:
             continue
-        missed_beats = sum(2 * _count(beats, slot) > len(beats) for slot in stretch)
-        missed_trades = sum(_count(trades, slot) >= _USUAL_SHARE * len(trades) for slot in stretch)
-        if missed_beats > 1 or (len(trades) >= _LEAST_DAYS and missed_trades >= _LEAST_MISSED):
+        # The half hours of this stretch that usually have a heartbeat, and those that usually have a trade.
+        missed_beats = [slot for slot in stretch if 2 * _count(beats, slot) > len(beats)]
+        missed_trades = [slot for slot in stretch if _count(trades, slot) >= _USUAL_SHARE * len(trades)]
+        if len(missed_beats) > 1 or (len(trades) >= _LEAST_DAYS and len(missed_trades) >= _LEAST_MISSED):
             yield stretch[0], stretch[-1] + 1
 
 
+def _has_slot(mask: int, slot: int) -> bool:
+    """A mask has one bit for each half hour from midnight."""
+    return bool((mask >> slot) & 1)
+
+
 def _count(masks: Iterable[int], slot: int) -> int:
-    return sum(mask >> slot & 1 for mask in masks)
+    """How many of the masks have this half hour."""
+    return sum(1 for mask in masks if _has_slot(mask, slot))
 
 
 def _clock(slot: int) -> str:
@@ -124,23 +145,21 @@ def venue_volume_check(
     figures: dict[str, Any] = {}
     findings = []
     for venue, volumes in volumes_of(today).items():
-        totals = [sum(each[venue]) for each in history]
+        totals = [sum(past[venue]) for past in history]
         figures[venue] = {"volume": sum(volumes), "median": int(median(totals))}
-        parts = [(venue, sum(volumes), totals)] + [
-            (f"{venue} on {seen.trade_date}", volumes[lag], [each[venue][lag] for each in history])
-            for lag, seen in enumerate(today[venue])
-        ]
+        material = _MATERIAL_SHARE * median(totals)
+        # Each part has a name, today's volume and the earlier volumes. Only the first odd one is reported.
+        parts = [(venue, sum(volumes), totals)]
+        for lag, seen in enumerate(today[venue]):
+            earlier = [past[venue][lag] for past in history]
+            parts.append((f"{venue} on {seen.trade_date}", volumes[lag], earlier))
         for name, volume, earlier in parts:
             usual = median(map(Fraction, earlier))
-            if _is_unusual(volume, earlier, rules) and abs(volume - usual) >= _MATERIAL_SHARE * median(
-                totals
-            ):
-                share = (
-                    f"{rounded_text(volume / usual, 2)} times its usual volume"
-                    if usual
-                    else "volume, and usually has none"
-                )
-                findings.append(f"{name} has {share}")
+            if _is_unusual(volume, earlier, rules) and abs(volume - usual) >= material:
+                if usual:
+                    findings.append(f"{name} has {rounded_text(volume / usual, 2)} times its usual volume")
+                else:
+                    findings.append(f"{name} has volume, and usually has none")
                 break
     return Check("", "venue_volume", not findings, {"venues": figures}, "; ".join(findings))
 
@@ -150,12 +169,19 @@ def venue_rate_check(today: Activity | None, limit_bp: float) -> Check:
 
     It catches a feed that has changed its unit, which is too many trades to count as outliers.
     """
-    traded = [seen for dates in (today or {}).values() for seen in dates if seen.eligible.volume > 0]
+    traded: list[VenueDay] = []
+    if today is not None:
+        for dates in today.values():
+            traded += [seen for seen in dates if seen.eligible.volume > 0]
     if len(traded) < 2:
         return Check("", "venue_rate", None, {})
     rates_bp = [Fraction(100 * seen.eligible.weighted, seen.eligible.volume * NANO) for seen in traded]
-    gaps = [abs(rate - median(rates_bp[:n] + rates_bp[n + 1 :])) for n, rate in enumerate(rates_bp)]
-    gap, seen = max(gaps), traded[gaps.index(max(gaps))]
+    gaps = []
+    for position, rate in enumerate(rates_bp):
+        others = rates_bp[:position] + rates_bp[position + 1 :]
+        gaps.append(abs(rate - median(others)))
+    gap = max(gaps)
+    seen = traded[gaps.index(gap)]
     figures = {
         "venue": seen.venue,
         "trade_date": seen.trade_date,
@@ -168,7 +194,8 @@ def venue_rate_check(today: Activity | None, limit_bp: float) -> Check:
 
 def _is_unusual(volume: int, earlier: Sequence[int], rules: RepoRules) -> bool:
     """Outside the ratios, and also beyond the scatter of the earlier days, which is wide in a thin market."""
-    limits, usual = rules.limits, median(earlier)
-    scatter = mean(abs(each - usual) for each in earlier)
+    limits = rules.limits
+    usual = median(earlier)
+    scatter = mean(abs(past - usual) for past in earlier)
     within_ratios = limits.venue_lowest_ratio * usual <= volume <= limits.venue_highest_ratio * usual
     return not within_ratios and abs(volume - usual) > limits.venue_deviations * scatter

@@ -47,3 +47,14 @@ def test_a_replay_keeps_the_order_of_the_lines_within_each_minute(seed):
     by_minute = sorted(records, key=lambda each: each.get("received_at", each["ts"]))
     assert sent[topics.REPO_TRADES] == [each for each in by_minute if "repo" in each["type"]]
     assert sent[topics.TICKS] == [each for each in by_minute if "repo" not in each["type"]]
+
+
+def test_a_tick_with_a_stray_venue_keeps_its_place_when_its_block_is_sorted():
+    records = [
+        {"ts": f"2024-09-17T12:0{number % 2}:30Z", "type": "trade", "symbol": "SR1V4", "id": number}
+        for number in range(8)
+    ]
+    records[4]["venue"] = None
+    batches = timeline_of(records, Settings(), Output()).batches()
+    sent = [json.loads(raw) for batch in batches for raw in batch.records]
+    assert [record["id"] for record in sent if "id" in record] == [0, 2, 4, 6, 1, 3, 5, 7]

@@ -13,7 +13,7 @@ from ratefix.events.inputs import Name, Nominal, RepoTrade, Stamp
 from ratefix.machine.base import USED, ineligible
 from ratefix.repo.booking import RATE_LIMITS
 from ratefix.repo.day_totals import Kind, KindSums
-from ratefix.repo.eligibility import Eligibility, Session
+from ratefix.repo.eligibility import SOVEREIGN_SECURITIES, Eligibility, Session
 from ratefix.repo.id_table import IdTable, LoneTrade, SharedTerms, TradeDate, shared_terms
 from ratefix.repo.markets import MARKETS, VENUES
 from ratefix.timestamps import midnight
@@ -26,10 +26,12 @@ if TYPE_CHECKING:
     Venue = str
     Country = str
     Currency = str
+    Security = str
 else:
     Venue = Literal[tuple(VENUES)]
     Country = Literal[tuple(map("".join, product(ascii_uppercase, repeat=2)))]
     Currency = Literal[(*MARKETS, "USD", "CHF")]
+    Security = Literal[SOVEREIGN_SECURITIES]
 
 
 class SentTrade(Struct, gc=False, kw_only=True):
@@ -48,7 +50,7 @@ class SentTrade(Struct, gc=False, kw_only=True):
     fixed_rate: bool
     on_book: bool
     isin: str | None = None
-    security: Literal["bill", "bond", "frn", "linker"] | None = None
+    security: Security | None = None
 
     type: Literal["repo"]
     ts: Stamp
@@ -58,15 +60,16 @@ class SentTrade(Struct, gc=False, kw_only=True):
     received_at: Stamp | None = None
 
 
-# Cuts a `SentTrade`, as a tuple, to the fields that name its lane.
-LANE_FIELDS = slice(SentTrade.__struct_fields__.index("type"))
+# Cuts a `SentTrade`, as a tuple, to its terms, which are the key of its `CachedVerdict`.
+TERMS_FIELDS = slice(SentTrade.__struct_fields__.index("type"))
 
 
 @dataclass(slots=True)
-class Lane:
-    """What holds for each new trade with some terms that is made from `since` up to `until`.
+class CachedVerdict:
+    """What the rules say of any new trade that has these `terms` and is made from `since` up to `until`.
 
     `day` is the benchmark day that such a trade is for, even if its `outcome` is that it is ineligible.
+    `known` is the venue's table of ids, and `made` holds the rows of the venue's trade date.
     """
 
     terms: SharedTerms
@@ -79,7 +82,7 @@ class Lane:
     known: dict[str, LoneTrade | None]
     made: TradeDate
     # These are filled in as trades are taken: the number of their terms, their day's key and sums, and the
-    # half hour of the last.
+    # half hour in which the venue's presence was last noted.
     terms_number: int = 0
     day_key: str = ""
     sums: KindSums | None = None
@@ -87,9 +90,11 @@ class Lane:
     noted_until: int = 0
 
     @classmethod
-    def of(cls, trade: RepoTrade, stamp: int, rules: Eligibility, ids: IdTable) -> "Lane":
-        session, verdict = rules.session(trade.venue, stamp), rules.judge(trade, stamp)
+    def of(cls, trade: RepoTrade, stamp: int, rules: Eligibility, ids: IdTable) -> "CachedVerdict":
+        session = rules.session(trade.venue, stamp)
+        verdict = rules.judge(trade, stamp)
         ends = midnight(session.trade_date + ONE_DAY, session.market.zone)
+        # The verdict can change only at these instants.
         edges = (session.begins, session.opens, session.closes, session.overnight_deadline, ends)
         return cls(
             terms=shared_terms(trade),

@@ -20,6 +20,16 @@ from typing import Any
 # every name of the module that it became, besides those that are listed for it. An old package has every
 # module of the package that it became. An attribute is listed under its class as that is named today.
 ALIASES = {
+    "ratefix.accrual.tables": "ratefix.series",
+    "ratefix.accrual.tables:Days": "ratefix.series:SofrSeries",
+    "ratefix.accrual.tables:LONGEST_LAG": "ratefix.accrual.terms:MOST_DAYS",
+    "ratefix.accrual.tables:Values": "ratefix.decimals:Ratio",
+    "ratefix.accrual.tables:estimate": "ratefix.series:SofrSeries",
+    "ratefix.accrual.tables:lag_of": "ratefix.compounding:lag_of",
+    "ratefix.accrual.terms:exact_rate": "ratefix.compounding:period_rate",
+    "ratefix.accrual.terms:floored": "ratefix.compounding:floored",
+    "ratefix.accrual.terms:running_rates": "ratefix.compounding:running_rates",
+    "ratefix.compounding:compounded_rate": "ratefix.compounding:period_rate",
     "ratefix.events.commands:Gatekeeper": "ratefix.machine.command_verifier:CommandVerifier",
     "ratefix.events.commands:LIFETIME": "ratefix.machine.command_verifier:LIFETIME",
     "ratefix.family.results:Determination.remarks": "notices",

@@ -75,9 +75,13 @@ def term_sofr(sampling_day: Day, prices: Any, sofr: Sofr, *, rulebook: Rulebook 
     day = covered_day(sampling_day, "the sampling day")
     if not checked_rulebook(rulebook).sifma.is_open(day):
         raise RatefixError(f"{day} is not a SIFMA business day")
-    rules, by_contract = rulebook.on(day).term_sofr, dict[Contract, Decimal]()
-    for symbol, given in (each for each in items_of(prices, "the prices") if not is_absent(each[1])):
-        instrument, price = parse_symbol(str(symbol), day), as_number(given, f"the price of {symbol}")
+    rules = rulebook.on(day).term_sofr
+    by_contract: dict[Contract, Decimal] = {}
+    for symbol, given in items_of(prices, "the prices"):
+        if is_absent(given):
+            continue
+        instrument = parse_symbol(str(symbol), day)
+        price = as_number(given, f"the price of {symbol}")
         contract = instrument.legs[0][0] if instrument and instrument.is_outright else symbol
         if not isinstance(contract, Contract):
             raise RatefixError(f"{quoted(symbol)} is not an SR1 or SR3 contract")

@@ -27,11 +27,11 @@ def is_absent(value: object) -> bool:
     """Whether it is None, or the NaN, NaT or NA by which numpy and pandas mean that."""
     if value is None or value is getattr(sys.modules.get("pandas"), "NA", None):
         return True
-    return (
-        value.is_nan()
-        if isinstance(value, Decimal)
-        else getattr(value != value, "ndim", 0) == 0 and bool(value != value)
-    )
+    if isinstance(value, Decimal):
+        return value.is_nan()
+    # Only a NaN or a NaT differs from itself. An array answers with an array, and is not absent.
+    differs = value != value
+    return getattr(differs, "ndim", 0) == 0 and bool(differs)
 
 
 def as_day(value: object, name: str = "the day") -> date:
@@ -52,12 +52,14 @@ def as_day(value: object, name: str = "the day") -> date:
 def as_number(value: object, name: str = "") -> Decimal:
     """A float is read as it prints, so 5.33 is exactly 5.33, also in 32 bits."""
     with suppress(ArithmeticError, ValueError):
-        number = (
-            Decimal(value.numerator) / value.denominator if type(value) is Fraction else Decimal(str(value))
-        )
+        if type(value) is Fraction:
+            number = Decimal(value.numerator) / value.denominator
+        else:
+            number = Decimal(str(value))
         if number.is_finite() and abs(number.adjusted()) <= _LARGEST_EXPONENT:
             return number
-    raise RatefixError(f"{name}{': ' * bool(name)}{quoted(value)} is not a number")
+    prefix = f"{name}: " if name else ""
+    raise RatefixError(f"{prefix}{quoted(value)} is not a number")
 
 
 def as_count(value: object, name: str, lowest: int, highest: int) -> int:

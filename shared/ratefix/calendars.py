@@ -61,13 +61,15 @@ class Calendar:
 
     def days(self, start: Day, end: Day) -> Iterator[date]:
         """The business days from `start` up to, and without, `end`."""
-        day, stop = self.following(start), as_day(end)
+        day = self.following(start)
+        stop = as_day(end)
         while day < stop:
             yield day
             day = self._next(day)
 
     def amended(self, closed: Iterable[Day] = (), opened: Iterable[Day] = ()) -> "Calendar":
-        extra, removed = _as_days(closed), _as_days(opened)
+        extra = _as_days(closed)
+        removed = _as_days(opened)
         return Calendar(lambda year: (self.closed_in(year) | extra) - removed)
 
     def joined(self, other: "Calendar") -> "Calendar":
@@ -89,7 +91,9 @@ def _stepped(day: Day, count: int, step: Callable[[date], date], step_back: Call
     found = day if type(day) is date else as_day(day)
     if type(count) is not int or not 0 <= count <= _MOST_STEPS:
         count = as_count(count, "the count of days", -_MOST_STEPS, _MOST_STEPS)
-        step, count = step if count > 0 else step_back, abs(count)
+        if count < 0:
+            step = step_back
+            count = -count
     try:
         for _ in range(count):
             found = step(found)

@@ -65,9 +65,13 @@ def matching(patterns: Iterable[str]) -> set[str]:
 
 def families_for(benchmarks: Iterable[str] | None) -> set[str]:
     """The families that must run to make these benchmarks, or all for None."""
-    schedules = SCHEDULES.values() if benchmarks is None else {SCHEDULE_OF[each] for each in benchmarks}
-    sources = {name for schedule in schedules for each in schedule.inputs for name in each.names} & SOURCES
-    return {schedule.family for schedule in schedules} | (families_for(sources) if sources else set())
+    schedules = SCHEDULES.values() if benchmarks is None else {SCHEDULE_OF[name] for name in benchmarks}
+    families = set()
+    for schedule in schedules:
+        families.add(schedule.family)
+        for dependency in schedule.inputs:
+            families |= families_for(SOURCES.intersection(dependency.names))
+    return families
 
 
 def replay_days(
@@ -78,11 +82,11 @@ def replay_days(
     `market_days` has, by family, the days with market data. `supplied_days` has, by name, the days with a
     rate.
     """
-    rate_days, found = dict(supplied_days), {}
+    rate_days = dict(supplied_days)
+    found = {}
     for schedule, family in _FAMILIES.items():
-        if days := family.replay_days(schedule, rate_days, rulebook) | market_days.get(
-            schedule.family, set()
-        ):
+        days = family.replay_days(schedule, rate_days, rulebook) | market_days.get(schedule.family, set())
+        if days:
             found[schedule.family] = days
             for name in SOURCES.intersection(schedule.benchmarks):
                 rate_days[name] = days | rate_days.get(name, set())

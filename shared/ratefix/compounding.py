@@ -1,17 +1,25 @@
-"""Overnight rates accrued over a period, in exact arithmetic. Rates are in percent, Actual/360."""
+"""The plain rule for accruing overnight rates, in exact arithmetic. Rates are in percent, Actual/360.
 
-from collections.abc import Iterable, Mapping
+The pipeline, the Python API, the loan book and `explain` all use it. `series` is the one fast rule beside it.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from typing import NamedTuple
+from itertools import accumulate
+from typing import NamedTuple, TypeVar
 
 from ratefix.calendars import Calendar
+from ratefix.decimals import Ratio
 from ratefix.errors import MissingRate
 
 # 360 days a year, and 100 for percent.
 YEAR_PERCENT = 36_000
+
+Rates = Mapping[date, Decimal | Fraction]
+_Rate = TypeVar("_Rate", bound=Decimal | Fraction)
 
 
 class Accrual(NamedTuple):
@@ -39,19 +47,22 @@ def accruals(start: date, end: date, calendar: Calendar) -> list[Accrual]:
 
 @dataclass(frozen=True, slots=True)
 class Method:
-    """How a rate in arrears observes SOFR (Cash Fallbacks §6.1.2). Lookback and lockout count SOFR days."""
+    """How a rate in arrears observes SOFR (Cash Fallbacks §6.1.2).
+
+    Lookback and lockout count SOFR days. `floor` is the least that a day's SOFR counts as, in percent.
+    """
 
     compounded: bool = True
     lookback: int = 0
     observation_shift: bool = False
     lockout: int = 0
+    floor: Decimal | None = None
 
     def __str__(self) -> str:
         words = ["compounded" if self.compounded else "simple"]
         if self.lookback:
-            words.append(
-                f"{self.lookback}-day {'observation shift' if self.observation_shift else 'lookback'}"
-            )
+            kind = "observation shift" if self.observation_shift else "lookback"
+            words.append(f"{self.lookback}-day {kind}")
         if self.lockout:
             words.append(f"{self.lockout}-day lockout")
         return ", ".join(words)
@@ -60,47 +71,83 @@ class Method:
 PLAIN = Method()
 
 
-def observations(start: date, end: date, method: Method, calendar: Calendar) -> list[Accrual]:
+def observations(
+    start: date, end: date, method: Method, calendar: Calendar, until: date = date.max
+) -> list[Accrual]:
     """Gives a period's accruals after the lookback, observation shift and lockout of `method`.
 
     An observation shift moves both the rates and their day weights. A lookback without a shift moves only the
-    rates. A lockout of N days repeats the preceding rate for the last N accruals.
+    rates. A lockout of N days repeats the preceding rate for the last N accruals, so one that is as long as
+    the period repeats a rate from before it. `until` cuts the accruals short, and does not move the lockout.
     """
+    until = min(until, end)
     if method.observation_shift:
-        periods = accruals(
-            calendar.before(start, method.lookback), calendar.before(end, method.lookback), calendar
-        )
-    else:
-        plain = accruals(start, end, calendar)
-        periods = [
-            each._replace(fixing_day=calendar.before(each.fixing_day, method.lookback)) for each in plain
-        ]
-    if not method.lockout or not periods:
-        return periods
-    locked = calendar.before(periods[-1].fixing_day, method.lockout)
-    return [each._replace(fixing_day=min(each.fixing_day, locked)) for each in periods]
+        start, end, until = (calendar.before(day, method.lookback) for day in (start, end, until))
+    lag = lag_of(method)
+    last_own_rate = calendar.before(end, 1 + method.lockout)
+    return [
+        Accrual(begins, calendar.before(min(fixing_day, last_own_rate), lag), days)
+        for begins, fixing_day, days in accruals(start, until, calendar)
+    ]
 
 
-def period_rate(periods: Iterable[Accrual], sofr: Mapping[date, Decimal], method: Method) -> Fraction:
-    return compounded_rate(periods, sofr) if method.compounded else simple_rate(periods, sofr)
+def lag_of(method: Method) -> int:
+    """How many SOFR days earlier each accrual's rate is. A shift moves the whole period instead."""
+    return 0 if method.observation_shift else method.lookback
 
 
-def observed(periods: Iterable[Accrual], sofr: Mapping[date, Decimal]) -> list[tuple[Fraction, int]]:
+def observed(
+    periods: Iterable[Accrual], sofr: Rates, floor: Decimal | None = None
+) -> list[tuple[Ratio, int]]:
     """Gives each accrual's rate and number of days. Raises MissingRate if `sofr` lacks a fixing."""
+    return [(floored(sofr, fixing_day, floor).as_integer_ratio(), days) for _, fixing_day, days in periods]
+
+
+def floored(sofr: Mapping[date, _Rate], day: date, floor: Decimal | None) -> _Rate | Decimal:
     try:
-        return [(Fraction(sofr[period.fixing_day]), period.days) for period in periods]
-    except KeyError as error:
-        raise MissingRate("SOFR", error.args[0]) from None
+        return floor if floor is not None and floor > sofr[day] else sofr[day]
+    except KeyError:
+        raise MissingRate("SOFR", day) from None
 
 
-def compounded_rate(periods: Iterable[Accrual], sofr: Mapping[date, Decimal]) -> Fraction:
-    growth, total = Fraction(1), 0
-    for rate, days in observed(periods, sofr):
-        growth *= 1 + rate * days / YEAR_PERCENT
-        total += days
-    return (growth - 1) * YEAR_PERCENT / total
+def running_growth(periods: Iterable[Accrual], sofr: Rates, method: Method = PLAIN) -> Iterator[Ratio]:
+    """Yields what 1 has grown to after each accrual.
+
+    It keeps a numerator and a denominator, as a Fraction would spend most of its time reducing them.
+    """
+    balance = principal = 1
+    for (numerator, denominator), days in observed(periods, sofr, method.floor):
+        earning = balance if method.compounded else principal
+        year = denominator * YEAR_PERCENT
+        balance = balance * year + earning * numerator * days
+        principal *= year
+        yield balance, principal
 
 
-def simple_rate(periods: Iterable[Accrual], sofr: Mapping[date, Decimal]) -> Fraction:
-    rates = observed(periods, sofr)
-    return sum((rate * days for rate, days in rates), Fraction(0)) / sum(days for _, days in rates)
+def growth_over(periods: Iterable[Accrual], sofr: Rates, method: Method = PLAIN) -> Ratio:
+    """What 1 has grown to after the last accrual."""
+    growth = (1, 1)
+    for after_accrual in running_growth(periods, sofr, method):
+        growth = after_accrual
+    return growth
+
+
+def annual_rate(growth: Ratio, days: int) -> Ratio:
+    """The simple rate in percent at which 1 grows to `growth` in so many days."""
+    balance, principal = growth
+    return (balance - principal) * YEAR_PERCENT, principal * days
+
+
+def running_rates(periods: Sequence[Accrual], sofr: Rates, method: Method) -> list[Ratio]:
+    """The rate so far, after each accrual."""
+    days_so_far = accumulate(period.days for period in periods)
+    return list(map(annual_rate, running_growth(periods, sofr, method), days_so_far))
+
+
+def period_rate(periods: Sequence[Accrual], sofr: Rates, method: Method = PLAIN) -> Fraction:
+    days = sum(period.days for period in periods)
+    return Fraction(*annual_rate(growth_over(periods, sofr, method), days))
+
+
+def simple_rate(periods: Sequence[Accrual], sofr: Rates) -> Fraction:
+    return period_rate(periods, sofr, Method(compounded=False))

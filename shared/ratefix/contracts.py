@@ -7,7 +7,7 @@ from typing import Any
 
 from ratefix.arguments import Day, as_count
 from ratefix.calendars import SIFMA, SOFR, Calendar, add_months, covered_day, third_wednesday
-from ratefix.compounding import accruals, compounded_rate, simple_rate
+from ratefix.compounding import accruals, period_rate, simple_rate
 from ratefix.daily_rates import DailyRates
 from ratefix.decimals import rounded
 from ratefix.errors import RatefixError, quoted
@@ -63,9 +63,10 @@ class Contract:
         For SR1 the rate is the simple average, rounded to 0.1 bp. For SR3 it is compounded, and rounded to
         0.01 bp. `sofr` is a mapping or a Series.
         """
-        periods, sofr = accruals(self.start, self.end, calendar), DailyRates(sofr)
+        periods = accruals(self.start, self.end, calendar)
+        sofr = DailyRates(sofr)
         if self.compounds:
-            return 100 - rounded(compounded_rate(periods, sofr), 4)
+            return 100 - rounded(period_rate(periods, sofr), 4)
         return 100 - rounded(simple_rate(periods, sofr), 3)
 
 
@@ -75,9 +76,8 @@ def strip(day: Day, sr1_count: int = 13, sr3_count: int = 5) -> tuple[Contract, 
     Each run starts with the contract whose reference period contains `day`.
     """
     day = covered_day(day, "the day")
-    sr1_count, sr3_count = (
-        as_count(each, "the count of contracts", 0, 1000) for each in (sr1_count, sr3_count)
-    )
+    sr1_count = as_count(sr1_count, "the count of contracts", 0, 1000)
+    sr3_count = as_count(sr3_count, "the count of contracts", 0, 1000)
     month = Contract("SR1", day.year, day.month)
     quarter = Contract("SR3", day.year, (day.month + 2) // 3 * 3)
     if quarter.start > day:

@@ -322,7 +322,10 @@ class Conventions(Rules):
 
 def bad_settings(error: ValidationError, prefix: str = "") -> str:
     """The values stay out of the message, as one could be a secret."""
-    problems = (f"{prefix}{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors())
+    problems = []
+    for problem in error.errors():
+        setting = ".".join(map(str, problem["loc"]))
+        problems.append(f"{prefix}{setting}: {problem['msg']}")
     return "bad setting " + "; ".join(problems)
 
 

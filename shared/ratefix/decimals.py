@@ -1,10 +1,15 @@
 """Exact numbers, and the one rounding rule: in decimal, halves away from zero."""
 
-from decimal import Decimal
+from decimal import MAX_PREC, Context, Decimal
 from fractions import Fraction
 
 # Prices and rates are summed as whole numbers of billionths, so the order of adding cannot matter.
 NANO = 10**9
+# The caller's own decimal context may be too coarse.
+_EXACT = Context(prec=MAX_PREC)
+
+Ratio = tuple[int, int]
+"""A numerator and a positive denominator. It is far quicker than a Fraction, as it is never reduced."""
 
 
 def to_nanos(value: float) -> int:
@@ -12,11 +17,27 @@ def to_nanos(value: float) -> int:
     return round(value * 1e9)
 
 
+def ratio_plus(ratio: Ratio, addend: Decimal) -> Ratio:
+    numerator, denominator = ratio
+    added_numerator, added_denominator = addend.as_integer_ratio()
+    return numerator * added_denominator + added_numerator * denominator, denominator * added_denominator
+
+
+def _units(numerator: int, denominator: int, places: int) -> int:
+    """The ratio, rounded, in units of the last of `places` decimals."""
+    units: int = (2 * 10**places * abs(numerator) + denominator) // (2 * denominator)
+    return -units if numerator < 0 else units
+
+
+def ratio_rounded(numerator: int, denominator: int, places: int) -> Decimal:
+    return _EXACT.scaleb(_units(numerator, denominator, places), -places)
+
+
 def ratio_text(numerator: int, denominator: int, places: int) -> str:
     """Writes a ratio to `places` decimals, and never as "-0.000". The denominator must be positive."""
-    units = (2 * abs(numerator) * 10**places + denominator) // (2 * denominator)
-    digits = str(units).rjust(places + 1, "0")
-    sign = "-" if numerator < 0 and units else ""
+    units = _units(numerator, denominator, places)
+    digits = str(abs(units)).rjust(places + 1, "0")
+    sign = "-" if units < 0 else ""
     return f"{sign}{digits[:-places]}.{digits[-places:]}" if places else sign + digits
 
 
@@ -25,7 +46,7 @@ def rounded_text(value: Fraction | Decimal | float, places: int) -> str:
 
 
 def rounded(value: Fraction | Decimal | float, places: int) -> Decimal:
-    return Decimal(rounded_text(value, places))
+    return ratio_rounded(*value.as_integer_ratio(), places)
 
 
 def short_text(value: Fraction | Decimal | float, places: int = 9) -> str:

@@ -52,7 +52,9 @@ def meetings(
 ) -> list[Meeting]:
     """The meetings from `as_of` to `last`, both included, that were on the schedule on `as_of`."""
     found = [Meeting(day) for day in sorted(set(announced)) if cancelled.get(day, date.max) > as_of]
-    known_from, known_to = min(announced) - _SHORTEST_GAP, max(announced) + _SHORTEST_GAP
+    known_from = min(announced) - _SHORTEST_GAP
+    known_to = max(announced) + _SHORTEST_GAP
     for year in range(as_of.year, last.year + 1):
         found += [Meeting(day, True) for day in usual_days(year) if not known_from < day < known_to]
-    return sorted((each for each in found if as_of <= each.day <= last), key=lambda each: each.day)
+    found.sort(key=lambda meeting: meeting.day)
+    return [meeting for meeting in found if as_of <= meeting.day <= last]

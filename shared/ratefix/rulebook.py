@@ -70,9 +70,11 @@ class Rulebook:
         if any("calendars" in change for change in changes):
             raise RatefixError("calendars have no effective date: amend them under conventions.calendars")
         editions: list[Edition] = []
-        version, applied = LATEST_VERSION, []
+        version = LATEST_VERSION
+        applied = []
         for change in (table, *sorted(changes, key=_effective_date)):
-            terms, effective = dict(change), date.min
+            terms = dict(change)
+            effective = date.min
             if editions:
                 effective = _effective_date(terms)
                 del terms["effective"]

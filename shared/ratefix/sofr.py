@@ -22,7 +22,8 @@ class WithGoodFriday(Mapping[date, Decimal]):
     """A view of SOFR in which a day that has no fixing of its own, such as Good Friday, has the last one."""
 
     def __init__(self, sofr: Mapping[date, Decimal], rulebook: Rulebook) -> None:
-        self._sofr, self._fixing_day = sofr, rulebook.sofr.preceding
+        self._sofr = sofr
+        self._fixing_day = rulebook.sofr.preceding
 
     def __getitem__(self, day: date) -> Decimal:
         return self._sofr[self._fixing_day(day)]

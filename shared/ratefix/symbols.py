@@ -73,7 +73,8 @@ def sampled_instrument(symbol: str, day: date, contracts: Sequence[Contract]) ->
 
 
 def _contract(product: str, code: str, day: date) -> Contract:
-    month, digits = MONTH_CODES.index(code[0]) + 1, code[1:]
+    month = MONTH_CODES.index(code[0]) + 1
+    digits = code[1:]
     if len(digits) == 2:
         return Contract(product, 2000 + int(digits), month)
     # An SR3 still trades early in the year after the one in its name, so look from last year on.

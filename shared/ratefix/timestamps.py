@@ -135,7 +135,7 @@ def instant_or_zero(stamp: str | int | None) -> int:
 def parse_instants(stamps: Sequence[str | int | None]) -> Instants:
     """Reads a batch of timestamps as `parse_instant` would. A missing or bad stamp gives 0."""
     if len(stamps) < _FEW or not any(stamps):
-        return np.array([instant_or_zero(each) for each in stamps], np.int64)
+        return np.array([instant_or_zero(stamp) for stamp in stamps], np.int64)
     instants = _in_bulk(stamps)
     rest = np.flatnonzero(instants == 0)
     instants[rest] = [instant_or_zero(stamps[index]) for index in rest.tolist()]
@@ -155,7 +155,7 @@ def _in_bulk(stamps: Sequence[Any]) -> Instants:
     try:
         text = "".join(stamps).encode("ascii")
     except (TypeError, UnicodeEncodeError):
-        stamps = [each if isinstance(each, str) and each.isascii() else "" for each in stamps]
+        stamps = [stamp if isinstance(stamp, str) and stamp.isascii() else "" for stamp in stamps]
         text = "".join(stamps).encode()
     return parse_joined(text, np.cumsum(np.fromiter(map(len, stamps), np.int64, len(stamps))))
 
@@ -173,7 +173,8 @@ def parse_joined(text: bytes, ends: Instants) -> Instants:
     """
     import pyarrow
 
-    edges, characters = np.r_[0, ends], np.frombuffer(text + bytes(_SHORTEST), np.uint8)
+    edges = np.r_[0, ends]
+    characters = np.frombuffer(text + bytes(_SHORTEST), np.uint8)
     starts = edges[:-1]
     usual = (ends - starts >= _SHORTEST) & (characters[starts + _COLON] == ord(":"))
     usual &= (characters[starts] == ord("2")) & (characters[starts + 1] == ord("0"))
@@ -185,11 +186,12 @@ def parse_joined(text: bytes, ends: Instants) -> Instants:
         parsed = column.cast(pyarrow.timestamp("ns", "UTC")).buffers()[1]
     except pyarrow.ArrowInvalid:
         return np.zeros(len(ends), np.int64)
-    return within_calendars(np.frombuffer(parsed, np.int64, len(ends)) * usual)
+    return within_calendars(np.where(usual, np.frombuffer(parsed, np.int64, len(ends)), 0))
 
 
 def utc_minutes(places: NDArray[np.uint8]) -> Instants:
     """Reads each column of characters as a UTC minute, like "2024-09-17T12:00". A bad column gives 0."""
+    # For speed, a run of equal columns is read once.
     firsts = np.flatnonzero(np.r_[True, (places[:, 1:] != places[:, :-1]).any(axis=0)])
     minutes = [
         instant_or_zero(places[:, first].tobytes().decode("latin-1") + ":00.0Z") for first in firsts.tolist()

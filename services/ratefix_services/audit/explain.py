@@ -1,10 +1,8 @@
 """Gathers all that stands behind one fixing."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import asdict
 from datetime import date
 from decimal import Decimal
-from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -12,8 +10,8 @@ import msgspec
 
 from ratefix.accrual.terms import Terms, accruals_until
 from ratefix.catalog import SCHEDULE_OF
-from ratefix.compounding import PLAIN, YEAR_PERCENT, Accrual, Method, accruals
-from ratefix.decimals import rounded_text
+from ratefix.compounding import PLAIN, Accrual, Method, accruals, running_growth, running_rates
+from ratefix.decimals import ratio_text
 from ratefix.errors import RatefixError
 from ratefix.events import topics
 from ratefix.events.keys import FixingKey
@@ -22,7 +20,6 @@ from ratefix.fallbacks.terms import IN_ARREARS
 from ratefix.indices import averages, returns
 from ratefix.rulebook import Rulebook
 from ratefix.sofr import SOFR
-from ratefix.term_sofr.family import SCHEDULE as TERM_SOFR
 from ratefix.timestamps import MINUTE, parse_instant
 from ratefix_services.audit.remarks import Revisions, failures_of_others, remarks
 from ratefix_services.audit.trail import Record, Trail, rulebook_of
@@ -43,16 +40,16 @@ class _Subject(msgspec.Struct):
 
 def explanation(trail: Trail, benchmark: str, day: date, revision: int | None = None) -> dict[str, Any]:
     def about(topic: str, subject: _Subject) -> Iterator[Record]:
-        return (each for each in trail.records(topic) if each.read(_Subject) == subject)
+        return (record for record in trail.records(topic) if record.read(_Subject) == subject)
 
     def sheets(family: str, issued: date) -> list[Workings]:
-        return [each.read(Workings) for each in about(topics.WORKINGS, _Subject(issued, family=family))]
+        return [record.read(Workings) for record in about(topics.WORKINGS, _Subject(issued, family=family))]
 
     def ours(name: str, dated: date) -> list[Fixing]:
-        return [each.read(Fixing) for each in about(topics.FIXINGS, _Subject(dated, name))]
+        return [record.read(Fixing) for record in about(topics.FIXINGS, _Subject(dated, name))]
 
     revisions = ours(benchmark, day)
-    notices = (each.read(Notice) for each in trail.records(topics.NOTICES))
+    notices = (record.read(Notice) for record in trail.records(topics.NOTICES))
     return assemble(benchmark, day, revision, revisions, sheets, notices, partial(_rulebook, trail), ours)
 
 
@@ -63,43 +60,41 @@ def assemble(
     revisions: list[Fixing],
     sheets_of: Callable[[str, date], list[Workings]],
     all_notices: Iterable[Notice],
-    rulebook_for: Callable[[Fixing], Rulebook],
+    rulebook_at: Callable[[str], Rulebook],
     ours: Revisions = lambda *_: (),
 ) -> dict[str, Any]:
     """Explains the last revision, unless another is named. A held fixing has workings and no revision."""
-    family = SCHEDULE_OF[benchmark].family
-    fixing = next((each for each in reversed(revisions) if revision in (None, each.revision)), None)
+    schedule = SCHEDULE_OF[benchmark]
+    family = schedule.family
+    fixing = next((fixing for fixing in reversed(revisions) if revision in (None, fixing.revision)), None)
     issued = date.fromisoformat(fixing.detail.get("publication_day", str(day))) if fixing else day
     sheets = reversed(sheets_of(family, issued))
-    sheet = next((each for each in sheets if not fixing or each.at == fixing.published_at), None)
+    sheet = next((sheet for sheet in sheets if not fixing or sheet.at == fixing.published_at), None)
     notices = [
         notice
         for notice in all_notices
         if notice.date in (issued, day)
         and (benchmark in notice.benchmarks or (notice.family == family and not notice.benchmarks))
     ]
-    if fixing is None and (
-        revisions or not (sheet and FixingKey.of(benchmark, day) in sheet.workings["held"])
-    ):
+    is_held = sheet and not revisions and FixingKey.of(benchmark, day) in sheet.workings["held"]
+    if fixing is None and not is_held:
         which = "no fixing" if revision is None else f"no revision {revision}"
-        raise RatefixError(
-            "; ".join([f"there is {which} of {benchmark} for {day}", *(n.message for n in notices)])
-        )
+        reasons = [notice.message for notice in notices]
+        raise RatefixError("; ".join([f"there is {which} of {benchmark} for {day}", *reasons]))
     workings = for_benchmark(benchmark, sheet.workings if sheet else {})
-    if (
-        fixing
-        and sheet
-        and (rows := _accrual_table(fixing, sheet.workings.get("rates", {}), rulebook_for(fixing)))
-    ):
-        workings["accruals"] = rows
     said = list(remarks(fixing, workings, ours)) if fixing else []
-    if sheet and family == TERM_SOFR.family:
-        said += failures_of_others(benchmark, sheet.workings.get("checks", ()))
+    if sheet:
+        rulebook = rulebook_at(sheet.at)
+        rows = _accrual_table(fixing, sheet.workings.get("rates", {}), rulebook) if fixing else []
+        if rows:
+            workings["accruals"] = rows
+        if schedule.policy_on(issued, rulebook).holds_together:
+            said += failures_of_others(benchmark, sheet.workings.get("checks", ()))
     found: dict[str, Any] = msgspec.to_builtins(
         {
             "benchmark": benchmark,
             "date": day,
-            "description": SCHEDULE_OF[benchmark].benchmarks[benchmark],
+            "description": schedule.benchmarks[benchmark],
             "fixing": fixing,
             "remarks": said,
             "revisions": revisions,
@@ -116,7 +111,7 @@ def for_benchmark(benchmark: str, workings: Mapping[str, Any]) -> dict[str, Any]
     own |= workings.get("benchmarks", {}).get(benchmark, {})
     own["checks"] = [check for check in workings.get("checks", ()) if check["benchmark"] == benchmark]
     own["held"] = next(
-        (each for key, each in workings.get("held", {}).items() if FixingKey(key).benchmark == benchmark),
+        (hold for key, hold in workings.get("held", {}).items() if FixingKey(key).benchmark == benchmark),
         None,
     )
     if "sensitivities" in own:
@@ -124,10 +119,13 @@ def for_benchmark(benchmark: str, workings: Mapping[str, Any]) -> dict[str, Any]
     return own
 
 
-def _rulebook(trail: Trail, fixing: Fixing) -> Rulebook:
-    published = parse_instant(fixing.published_at)
+def _rulebook(trail: Trail, published_at: str) -> Rulebook:
+    published = parse_instant(published_at)
+    # The first settings may be dated before 2001, which `parse_instant` refuses.
     in_force = [
-        each for each in trail.settings() if each.at < "2001" or parse_instant(each.at) < published + MINUTE
+        settings
+        for settings in trail.settings()
+        if settings.at < "2001" or parse_instant(settings.at) < published + MINUTE
     ]
     return rulebook_of(in_force[-1]) if in_force else Rulebook.build()
 
@@ -136,38 +134,40 @@ def _accrual_table(
     fixing: Fixing, rates: Mapping[str, Mapping[str, str]], rulebook: Rulebook
 ) -> list[dict[str, Any]]:
     """Lists each day's accrual: over a rate's whole period, or as much of an index as the workings hold."""
-    name, method, spread = SOFR, _METHODS.get(fixing.benchmark, PLAIN), Decimal(0)
+    method = _METHODS.get(fixing.benchmark, PLAIN)
+    name = SOFR
+    spread = Decimal(0)
     for term, tickers in returns.TICKERS.items():
         if fixing.benchmark in tickers:
-            name, spread = term, Decimal(returns.SPREADS_BP[tickers.index(fixing.benchmark)]) / 100
+            name = term
+            spread = Decimal(returns.SPREADS_BP[tickers.index(fixing.benchmark)]) / 100
     history = {date.fromisoformat(day): Decimal(rate) + spread for day, rate in rates.get(name, {}).items()}
     if fixing.benchmark in _METHODS or fixing.benchmark in averages.AVERAGE_DAYS:
-        start, end = (date.fromisoformat(fixing.detail[edge]) for edge in ("start", "end"))
+        start = date.fromisoformat(fixing.detail["start"])
+        end = date.fromisoformat(fixing.detail["end"])
         counted = fixing.benchmark in _METHODS and rulebook.on(fixing.date).derived.count_good_friday
-        terms = Terms(**asdict(method), good_friday=counted)
-        periods = accruals_until(start, end, end, terms, rulebook)
+        periods = accruals_until(start, end, end, Terms.of_benchmark(method, counted), rulebook)
     elif history and "base_date" in fixing.detail:
         start = max(min(history), date.fromisoformat(fixing.detail["base_date"]))
         periods = accruals(start, fixing.date, rulebook.sofr if name == SOFR else rulebook.sifma)
     else:
         return []
-    return (
-        list(_rows(periods, history, method)) if all(each.fixing_day in history for each in periods) else []
-    )
+    if any(period.fixing_day not in history for period in periods):
+        return []
+    return list(_rows(periods, history, method))
 
 
 def _rows(
     periods: list[Accrual], history: Mapping[date, Decimal], method: Method
 ) -> Iterator[dict[str, Any]]:
-    growth, total = Fraction(1), 0
-    for start, fixing_day, days in periods:
-        interest = Fraction(history[fixing_day]) * days / YEAR_PERCENT
-        growth, total = growth + interest * (growth if method.compounded else 1), total + days
+    growths = running_growth(periods, history, method)
+    rates_so_far = running_rates(periods, history, method)
+    for (start, fixing_day, days), growth, rate_so_far in zip(periods, growths, rates_so_far, strict=True):
         yield {
             "day": start,
             "rate_of": fixing_day,
             "rate": history[fixing_day],
             "days": days,
-            "growth": rounded_text(growth, 12),
-            "rate_so_far": rounded_text((growth - 1) * YEAR_PERCENT / total, 10),
+            "growth": ratio_text(*growth, 12),
+            "rate_so_far": ratio_text(*rate_so_far, 10),
         }

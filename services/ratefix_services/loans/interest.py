@@ -9,8 +9,9 @@ from msgspec import Struct
 
 from ratefix.accrual.history import SofrHistory
 from ratefix.accrual.periods import interest_amounts
-from ratefix.accrual.terms import accruals_until, running_rates
+from ratefix.accrual.terms import accruals_until
 from ratefix.calendars import ONE_DAY
+from ratefix.compounding import running_rates
 from ratefix.decimals import ratio_text
 from ratefix.errors import MissingRate, RatefixError
 from ratefix.fallbacks.terms import PLACES
@@ -61,7 +62,7 @@ def daily_table(loan: Loan, sofr: SofrHistory, rulebook: Rulebook) -> Iterator[d
     periods = accruals_until(start, end, until, terms, rulebook)
     # A shift from a day that is no business day has one accrual fewer than the period has parts.
     ends = [*terms.calendar(rulebook).days(start + ONE_DAY, until), until][-len(periods) :]
-    rows = zip([start, *ends], ends, periods, running_rates(periods, sofr, terms), strict=False)
+    rows = zip([start, *ends], ends, periods, running_rates(periods, sofr, terms.method), strict=False)
     for begins, to, (_, fixing_day, days), ratio in rows:
         (accrued,) = _accrued([loan], [Decimal(ratio_text(*ratio, PLACES))], [(to - start).days])
         row: dict[str, object] = {

@@ -1,7 +1,7 @@
 """One day's value of a published benchmark that is made from other rates. Rates are in percent."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
@@ -10,10 +10,10 @@ from typing import Any
 from ratefix.accrual.history import Period
 from ratefix.accrual.periods import BUILT_IN, PeriodRate, Sofr, checked_rulebook, rate_of
 from ratefix.accrual.recent import history_of
-from ratefix.accrual.terms import Terms, floored
+from ratefix.accrual.terms import Terms
 from ratefix.arguments import Day, Number, as_count, as_number
 from ratefix.calendars import Calendar, covered_day
-from ratefix.compounding import YEAR_PERCENT, accruals
+from ratefix.compounding import accruals, annual_rate, floored, growth_over
 from ratefix.daily_rates import RATE_LIMITS, DailyRates
 from ratefix.decimals import rounded, short_text
 from ratefix.errors import MissingRate, RatefixError, quoted
@@ -32,7 +32,8 @@ from ratefix.indices import averages, returns
 from ratefix.rulebook import Rulebook
 
 _IN_ARREARS = {ric: rate for rate in IN_ARREARS for ric in (rate.all_in, rate.adjusted)}
-_ON_AVERAGES, _ON_TERM_SOFR = ({rate.ric: rate for rate in rates} for rates in (ON_AVERAGES, ON_TERM_SOFR))
+_ON_AVERAGES = {rate.ric: rate for rate in ON_AVERAGES}
+_ON_TERM_SOFR = {rate.ric: rate for rate in ON_TERM_SOFR}
 _INDICES = {
     ticker: (name, Fraction(spread_bp, 100))
     for name, tickers in returns.TICKERS.items()
@@ -84,10 +85,12 @@ def sofr_index(
 
 def rate_from_index(start: Day, start_level: Number, end: Day, end_level: Number) -> PeriodRate:
     """The compounded rate between two levels of the SOFR Index, Actual/360. It has no `accruals`."""
-    first, last = covered_day(start, "the start"), covered_day(end, "the end")
+    first = covered_day(start, "the start")
+    last = covered_day(end, "the end")
     if first >= last:
         raise RatefixError(f"the period from {first} to {last} has no day to accrue")
-    exact = (_as_level(end_level) / _as_level(start_level) - 1) * YEAR_PERCENT / (last - first).days
+    growth = _as_level(end_level) / _as_level(start_level)
+    exact = Fraction(*annual_rate(growth.as_integer_ratio(), (last - first).days))
     if not RATE_LIMITS[0] <= exact <= RATE_LIMITS[1]:
         raise RatefixError(
             f"these levels give {rounded(exact, 2)}%, so they cannot be those of {first} and {last}"
@@ -111,22 +114,20 @@ def fallback_in_arrears(
     sofr: Sofr, ric: str, setting_day: Day, *, rulebook: Rulebook = BUILT_IN
 ) -> PeriodRate:
     """An institutional fallback of a week or longer, All In or Adjusted SOFR, by its RIC."""
-    rate, day = _IN_ARREARS[_known(ric, "fallback_in_arrears")], _setting_day(setting_day, rulebook)
-    (start, end), method = accrual_period(day, rate.tenor, rulebook), rate.method
-    terms = Terms(**asdict(method), good_friday=rulebook.on(day).derived.count_good_friday)
-    published = rulebook.sofr.following(
-        terms.calendar(rulebook).before(end, method.lookback + method.lockout)
-    )
+    rate = _IN_ARREARS[_known(ric, "fallback_in_arrears")]
+    day = _setting_day(setting_day, rulebook)
+    start, end = accrual_period(day, rate.tenor, rulebook)
+    terms = Terms.of_benchmark(rate.method, rulebook.on(day).derived.count_good_friday)
+    due = terms.calendar(rulebook).before(end, terms.lookback + terms.lockout)
+    published = rulebook.sofr.following(due)
     spread = rulebook.on(published).derived.spreads[rate.tenor] if ric == rate.all_in else Decimal(0)
     return rate_of(history_of(sofr), Period(start, end, end, terms, spread), rulebook)
 
 
 def fallback_overnight(sofr: Sofr, ric: str, setting_day: Day, *, rulebook: Rulebook = BUILT_IN) -> Fallback:
     """The overnight fallback. A London day that has no SOFR takes the last one before it."""
-    is_all_in, day = (
-        _known(ric, "fallback_overnight") == OVERNIGHT_ALL_IN,
-        _setting_day(setting_day, rulebook),
-    )
+    is_all_in = _known(ric, "fallback_overnight") == OVERNIGHT_ALL_IN
+    day = _setting_day(setting_day, rulebook)
     rate = floored(history_of(sofr), rulebook.sofr.preceding(day), None)
     spread = rulebook.on(rulebook.sofr.after(day)).derived.spreads["ON"] if is_all_in else Decimal(0)
     return Fallback(rounded(Fraction(rate) + Fraction(spread), PLACES), ric, day, "SOFR", rate, spread)
@@ -151,10 +152,11 @@ def fallback_on_term_sofr(term_sofr: Any, ric: str, day: Day, *, rulebook: Ruleb
 
 
 def _with_spread(rate: InAdvance, day: date, source: Decimal, rulebook: Rulebook) -> Fallback:
-    if (spread := spread_on(day, rate, rulebook.on(day).derived)) is None:
+    spread = spread_on(day, rate, rulebook.on(day).derived)
+    if spread is None:
         raise RatefixError(f"{rate.ric} had not begun by {day}")
     value = rounded(value_of(rate, source, spread), PLACES)
-    shown = Decimal(short_text(spread * (rate.part != "Adjusted SOFR")))
+    shown = Decimal(0) if rate.part == "Adjusted SOFR" else Decimal(short_text(spread))
     return Fallback(value, rate.ric, day, rate.source, source, shown)
 
 
@@ -163,34 +165,35 @@ def _level(
 ) -> Fraction:
     if not isinstance(base, tuple | list) or len(base) != 2:
         raise RatefixError(f"the base must be a day and a level, and is {quoted(base)}")
-    start, end = (
-        _business_day(each, calendar, "SOFR" if name == "SOFR" else "SIFMA") for each in (base[0], day)
-    )
+    base_day, base_level = base
+    calendar_name = "SOFR" if name == "SOFR" else "SIFMA"
+    start = _business_day(base_day, calendar, calendar_name)
+    end = _business_day(day, calendar, calendar_name)
     if end < start:
         raise RatefixError(f"{end} is before the index's base day, {start}")
-    top, bottom = _as_level(base[1]).as_integer_ratio()
-    for _, fixing_day, days in accruals(start, end, calendar):
+    level = _as_level(base_level)
+    periods = accruals(start, end, calendar)
+    with_spread = {}
+    for _, fixing_day, _ in periods:
         if fixing_day not in rates:
-            error, is_short = MissingRate(name, fixing_day), fixing_day == start
-            error.args = (f"{error}{': for a shorter history, give a published level as `base`' * is_short}",)
+            error = MissingRate(name, fixing_day)
+            if fixing_day == start:
+                error.args = (f"{error}: for a shorter history, give a published level as `base`",)
             raise error
-        numerator, denominator = (Fraction(rates[fixing_day]) + spread).as_integer_ratio()
-        top, bottom = (
-            top * (denominator * YEAR_PERCENT + numerator * days),
-            bottom * denominator * YEAR_PERCENT,
-        )
-    return Fraction(top, bottom)
+        with_spread[fixing_day] = Fraction(rates[fixing_day]) + spread
+    return level * Fraction(*growth_over(periods, with_spread))
 
 
 def _as_level(value: object) -> Fraction:
-    if (level := as_number(value, "a level")) <= 0:
+    level = as_number(value, "a level")
+    if level <= 0:
         raise RatefixError(f"a level of an index must be positive, and is {level}")
     return Fraction(level)
 
 
 def _known(name: object, function: str) -> str:
     """Refuses an id that the function does not make, and says which one does."""
-    makers = [each for each, names in _FUNCTIONS.items() if isinstance(name, str) and name in names]
+    makers = [maker for maker, names in _FUNCTIONS.items() if isinstance(name, str) and name in names]
     if function not in makers:
         hint = f"use {makers[0]}" if makers else "`ratefix benchmarks` lists the ids"
         raise RatefixError(f"{quoted(name)} is not an id that {function} makes: {hint}")
@@ -198,12 +201,14 @@ def _known(name: object, function: str) -> str:
 
 
 def _setting_day(given: Day, rulebook: Rulebook) -> date:
-    if not checked_rulebook(rulebook).london.is_open(day := covered_day(given, "the setting day")):
+    day = covered_day(given, "the setting day")
+    if not checked_rulebook(rulebook).london.is_open(day):
         raise RatefixError(f"{day} is no setting date, as London is closed")
     return day
 
 
 def _business_day(given: Day, calendar: Calendar, name: str) -> date:
-    if not calendar.is_open(day := covered_day(given, "the day")):
+    day = covered_day(given, "the day")
+    if not calendar.is_open(day):
         raise RatefixError(f"{day} is not a {name} business day")
     return day

@@ -1,5 +1,6 @@
 """The rate of a period in arrears, for one period or for many. Rates are in percent."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
 from datetime import date
@@ -17,17 +18,20 @@ from ratefix.arguments import Day, Number, as_count, as_number, as_switch, is_ab
 from ratefix.calendars import covered_day
 from ratefix.compounding import YEAR_PERCENT, Accrual
 from ratefix.daily_rates import RATE_LIMITS
-from ratefix.errors import BadRate, RatefixError, quoted
+from ratefix.errors import BadRate, RatefixError, RatefixWarning, quoted
 from ratefix.rulebook import Rulebook
 
 Sofr = Any
 """SOFR in percent by day: a mapping, a pandas Series or a `SofrHistory`."""
 
 BUILT_IN = Rulebook.build()
-# In percent. A larger spread is surely in basis points.
+# In percent. A spread this large is probably in basis points: the API warns, and a loan book rejects the row.
 LARGEST_SPREAD = 25
-_ZERO, _CENT = Decimal(0), Decimal("0.01")
-_MILL_PLACE, _YEAR_IN_MILLS = Decimal(-3), Decimal(YEAR_PERCENT // 1000)
+_ZERO = Decimal(0)
+_CENT = Decimal("0.01")
+_MILL_PLACE = Decimal(-3)
+_YEAR_IN_MILLS = Decimal(YEAR_PERCENT // 1000)
+_DAY_OR_FINER = ("datetime64[n", "datetime64[u", "datetime64[s", "datetime64[D")
 _EXACT = Context(prec=10_000, rounding=ROUND_HALF_UP)
 
 
@@ -37,9 +41,8 @@ def interest_amounts(
     """Actual/360, to the cent. It works on columns, so that a book needs no Python call for each row."""
     products = map(_EXACT.multiply, map(_EXACT.multiply, principals, rates), days)
     # Cut off after the third place, an amount rounds to the cent as it would in full.
-    amounts = map(
-        _EXACT.scaleb, map(_EXACT.divide_int, products, repeat(_YEAR_IN_MILLS)), repeat(_MILL_PLACE)
-    )
+    mills = map(_EXACT.divide_int, products, repeat(_YEAR_IN_MILLS))
+    amounts = map(_EXACT.scaleb, mills, repeat(_MILL_PLACE))
     # `plus` takes the sign off a zero.
     return map(_EXACT.plus, map(_EXACT.quantize, amounts, repeat(_CENT)))
 
@@ -56,9 +59,10 @@ class _WorkedOutOnDemand:
             if name not in ("exact", "accruals"):
                 raise AttributeError(f"'PeriodRate' object has no attribute {name!r}", name=name, obj=self)
             history, period, rulebook = self._source
-            found = (
-                history.exact(period, rulebook) if name == "exact" else accruals_until(*period[:4], rulebook)
-            )
+            if name == "exact":
+                found = history.exact(period, rulebook)
+            else:
+                found = accruals_until(period.start, period.end, period.until, period.terms, rulebook)
             object.__setattr__(self, name, found)
             return found
 
@@ -102,17 +106,23 @@ def as_floor(value: object) -> Decimal | None:
 
 
 def _as_spread(value: object) -> Decimal:
-    spread = _ZERO if type(value) is int and not value else as_number(value, "the spread")
-    if not -LARGEST_SPREAD < spread < LARGEST_SPREAD:
-        raise RatefixError(f"the spread is {spread}, which is too large for percent: 175 bp is 1.75")
-    return spread
+    return _ZERO if type(value) is int and value == 0 else as_number(value, "the spread")
+
+
+def _warn_of_large_spreads(periods: Iterable[Period]) -> None:
+    """Warns once, at the line that called the API."""
+    for period in periods:
+        if not -LARGEST_SPREAD < period.spread < LARGEST_SPREAD:
+            doubt = f"the spread is {period.spread}, which is very large for percent: 175 bp is 1.75"
+            warnings.warn(doubt, RatefixWarning, stacklevel=3)
+            return
 
 
 def _as_of(value: object) -> date:
     return date.max if is_absent(value) else covered_day(value, "as_of")
 
 
-# How each argument is read. `period_of` takes them in this order.
+# How each argument is read. `period_of` takes them in this order. A default is tested for first, for speed.
 _READERS: dict[str, Callable[[Any], Any]] = {
     "start": lambda value: covered_day(value, "the start"),
     "end": lambda value: covered_day(value, "the end"),
@@ -138,10 +148,11 @@ def period_of(
     floor: Decimal | None,
     as_of: date,
 ) -> Period:
-    terms = _shared_terms(
-        compounded, lookback, observation_shift, lockout, floor, _good_friday(rulebook, start)
-    )
-    return Period(start, end, end if end < as_of else as_of, terms, spread)
+    good_friday = _good_friday(rulebook, start)
+    terms = _shared_terms(compounded, lookback, observation_shift, lockout, floor, good_friday)
+    # This runs for each row of a book, and is quicker than `min`.
+    until = end if end < as_of else as_of
+    return Period(start, end, until, terms, spread)
 
 
 # A book has many periods, and few different terms and start days.
@@ -154,7 +165,9 @@ def _good_friday(rulebook: Rulebook, start: date) -> bool:
 
 
 def rate_of(history: SofrHistory, period: Period, rulebook: Rulebook) -> PeriodRate:
-    result, set_field = object.__new__(PeriodRate), object.__setattr__
+    """Bypasses `__init__`, so that `exact` and `accruals` wait until they are asked for."""
+    result = object.__new__(PeriodRate)
+    set_field = object.__setattr__
     set_field(result, "value", history.rate(period, rulebook))
     set_field(result, "start", period.start)
     set_field(result, "end", period.until)
@@ -183,6 +196,8 @@ def rate_in_arrears(
     """
     given = start, end, compounded, lookback, observation_shift, lockout, spread, floor, as_of
     period = period_of(checked_rulebook(rulebook), *map(call, _READERS.values(), given))
+    if period.spread:
+        _warn_of_large_spreads([period])
     return rate_of(history_of(sofr), period, rulebook)
 
 
@@ -209,53 +224,69 @@ def rates_in_arrears(
     if str(errors) not in ("raise", "none"):
         raise RatefixError(f'errors must be "raise" or "none", and is {quoted(errors)}')
     given = starts, ends, compounded, lookback, observation_shift, lockout, spread, floor, as_of
-    indexes = [each.index for each in given if hasattr(each, "index") and hasattr(each, "to_numpy")]
-    if any(len(each) == len(indexes[0]) and not each.equals(indexes[0]) for each in indexes):
+    rows = _read_rows(given)
+    checked_rulebook(rulebook)
+    read = [_period_or_error(rulebook, row) for row in rows]
+    periods = [period for period in read if isinstance(period, Period)]
+    _warn_of_large_spreads(periods)
+    rates = iter(history_of(sofr).rates(periods, rulebook))
+    values: list[Decimal | None] = []
+    for position, period in enumerate(read):
+        result = next(rates) if isinstance(period, Period) else period
+        if isinstance(result, Decimal):
+            values.append(result)
+        elif errors == "none" and not isinstance(result, BadRate):
+            values.append(None)
+        else:
+            result.args = (f"period {position}: {result}",)
+            raise result
+    return values
+
+
+def _period_or_error(rulebook: Rulebook, row: tuple[Any, ...]) -> Period | RatefixError:
+    for value in row:
+        if isinstance(value, RatefixError):
+            return value
+    return period_of(rulebook, *row)
+
+
+def _read_rows(arguments: tuple[Any, ...]) -> Iterator[tuple[Any, ...]]:
+    """Gives each period's arguments, from arrays of equal length and single values that serve for all."""
+    indexes = [given.index for given in arguments if hasattr(given, "index") and hasattr(given, "to_numpy")]
+    if any(len(index) == len(indexes[0]) and not index.equals(indexes[0]) for index in indexes):
         raise RatefixError(
             "the Series have different indexes: align them, or pass arrays to match by position"
         )
-    columns = [_read_column(read, each) for read, each in zip(_READERS.values(), given, strict=True)]
-    lengths = {
-        name: len(column) for name, column in zip(_READERS, columns, strict=True) if isinstance(column, list)
-    }
-    if len(set(lengths.values())) != 1:
+    columns: list[Iterable[Any]] = []
+    lengths = {}
+    for (name, read), given in zip(_READERS.items(), arguments, strict=True):
+        if _is_one_value(given):
+            columns.append(repeat(read(given)))
+        else:
+            column = _read_column(read, given)
+            columns.append(column)
+            lengths[name] = len(column)
+    if not lengths:
+        raise RatefixError("give the starts or ends as arrays")
+    if len(set(lengths.values())) > 1:
         found = ", ".join(f"{name} has {length:,}" for name, length in lengths.items())
-        raise RatefixError(
-            f"the arrays must be equally long: {found}" if found else "give the starts or ends as arrays"
-        )
-    rulebook, rows = (
-        checked_rulebook(rulebook),
-        zip(*(each if isinstance(each, list) else repeat(each) for each in columns), strict=False),
-    )
-    read = [
-        next((each for each in row if isinstance(each, RatefixError)), None) or period_of(rulebook, *row)
-        for row in rows
-    ]
-    rates = iter(history_of(sofr).rates([each for each in read if isinstance(each, Period)], rulebook))
-    results = [next(rates) if isinstance(each, Period) else each for each in read]
-    for position, error in enumerate(results):
-        if isinstance(error, RatefixError) and (errors == "raise" or isinstance(error, BadRate)):
-            error.args = (f"period {position}: {error}",)
-            raise error
-    return [each if isinstance(each, Decimal) else None for each in results]
+        raise RatefixError(f"the arrays must be equally long: {found}")
+    return zip(*columns, strict=False)
 
 
-def _read_column(read: Callable[[Any], Any], given: Any) -> Any:
-    """One value is read as it is. For an array it gives a list, with an error in place of each bad value."""
-    if isinstance(given, str | bytes) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0:
-        return read(given)
+def _is_one_value(given: object) -> bool:
+    return isinstance(given, str | bytes) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0
+
+
+def _read_column(read: Callable[[Any], Any], given: Any) -> list[Any]:
+    """Reads an array, with an error in place of each bad value."""
     if isinstance(given, Mapping | Set):
         raise RatefixError(
             f"a {type(given).__name__} has no position for each period: give a list or an array"
         )
     if hasattr(given, "to_numpy"):
         given = given.to_numpy()
-    if str(getattr(given, "dtype", ""))[:12] in (
-        "datetime64[n",
-        "datetime64[u",
-        "datetime64[s",
-        "datetime64[D",
-    ):
+    if str(getattr(given, "dtype", "")).startswith(_DAY_OR_FINER):
         given = given.astype("datetime64[D]").tolist()
 
     def read_or_refuse(value: object) -> object:

@@ -30,12 +30,14 @@ _recent: deque[tuple[_Content, SofrHistory]] = deque(maxlen=4)
 def history_of(sofr: Any) -> SofrHistory:
     if type(sofr) is SofrHistory:
         return sofr
-    if (content := _content_of(sofr)) is None:
+    content = _content_of(sofr)
+    if content is None:
         return SofrHistory(sofr)
     for known, history in tuple(_recent):
         if known.is_same(content):
             return history
-    _recent.appendleft((content, history := SofrHistory(sofr)))
+    history = SofrHistory(sofr)
+    _recent.appendleft((content, history))
     return history
 
 
@@ -46,10 +48,9 @@ def _content_of(sofr: Any) -> _Content | None:
         return None
     index = sofr.index
     content = _Content([sofr.shape, type(index.dtype), index.dtype], [])
-    for array in (
-        index.asi8 if index.dtype.kind == "M" and hasattr(index, "asi8") else np.asarray(index),
-        sofr.to_numpy(),
-    ):
+    # As integers, times with a zone can be compared without a Python object for each.
+    keys = index.asi8 if index.dtype.kind == "M" and hasattr(index, "asi8") else np.asarray(index)
+    for array in (keys, sofr.to_numpy()):
         if array.dtype == object:
             content.objects.extend(array.flat)
         else:

@@ -1,22 +1,24 @@
-"""The terms on which a period accrues SOFR, and its rate in exact arithmetic."""
+"""The terms on which a caller's period accrues SOFR, and the periods that are refused."""
 
-from collections.abc import Mapping
+from dataclasses import asdict
 from datetime import date
 from decimal import Decimal
-from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 from ratefix.calendars import Calendar
-from ratefix.compounding import YEAR_PERCENT, Accrual, Method, observations
-from ratefix.errors import MissingRate, RatefixError
+from ratefix.compounding import Accrual, Method, observations
+from ratefix.errors import RatefixError
 from ratefix.rulebook import Rulebook
 
 # No loan looks back or locks out for longer than a year.
 MOST_DAYS = 260
 
+_shared_method = lru_cache(maxsize=1024)(Method)
+
 
 class Terms(NamedTuple):
-    """`floor` applies to each day's SOFR, in percent. `good_friday` counts one that SIFMA keeps open."""
+    """A `Method`, and how it is applied. It is a tuple for speed, as a book's periods are grouped by it."""
 
     compounded: bool = True
     lookback: int = 0
@@ -24,58 +26,41 @@ class Terms(NamedTuple):
     lockout: int = 0
     floor: Decimal | None = None
     good_friday: bool = False
+    """Whether a Good Friday that SIFMA keeps open counts as a business day."""
+    is_benchmark: bool = False
+    """A lockout as long as the period is a mistake in a loan. A benchmark must have a value even then."""
+
+    @classmethod
+    def of_benchmark(cls, method: Method, good_friday: bool) -> "Terms":
+        return cls(**asdict(method), good_friday=good_friday, is_benchmark=True)
+
+    @property
+    def method(self) -> Method:
+        return _shared_method(
+            self.compounded, self.lookback, self.observation_shift, self.lockout, self.floor
+        )
 
     def calendar(self, rulebook: Rulebook) -> Calendar:
         return rulebook.sofr_and_good_friday if self.good_friday else rulebook.sofr
 
 
 def accruals_until(start: date, end: date, until: date, terms: Terms, rulebook: Rulebook) -> list[Accrual]:
-    """A period's accruals up to `until`. The lockout stays where the period's own `end` puts it."""
-    calendar, method = terms.calendar(rulebook), Method(True, terms.lookback, terms.observation_shift)
-    periods = observations(start, end, method, calendar) if start < end else []
+    """A period's accruals up to `until`. Raises RatefixError, with the reason, if it can have no rate."""
+    calendar = terms.calendar(rulebook)
+    periods = observations(start, end, terms.method, calendar)
     if not periods:
         raise RatefixError(f"the period from {start} to {end} has no day to accrue")
-    if terms.lockout >= len(periods):
+    if terms.lockout >= len(periods) and not terms.is_benchmark:
         raise RatefixError(
             f"a lockout of {terms.lockout} days leaves nothing of the period from {start} to {end}, "
             f"which has {len(periods)} fixings"
         )
-    locked = periods[-1 - terms.lockout].fixing_day
-    if until < end and not (periods := observations(start, until, method, calendar) if start < until else []):
-        cause = ", as an observation shift observes business days only" * (start < until)
+    if until < end:
+        periods = observations(start, end, terms.method, calendar, until)
+    if not periods:
+        cause = ", as an observation shift observes business days only" if start < until else ""
         raise RatefixError(f"nothing has accrued from {start} by {until}{cause}")
-    return [
-        Accrual(begins, rulebook.sofr.preceding(min(fixing_day, locked)), days)
-        for begins, fixing_day, days in periods
-    ]
-
-
-def floored(sofr: Mapping[date, Decimal], day: date, floor: Decimal | None) -> Decimal:
-    try:
-        return sofr[day] if floor is None else max(sofr[day], floor)
-    except KeyError:
-        raise MissingRate("SOFR", day) from None
-
-
-def running_rates(
-    periods: list[Accrual], sofr: Mapping[date, Decimal], terms: Terms
-) -> list[tuple[int, int]]:
-    """The rate in percent after each accrual, as a numerator and a denominator."""
-    rates, top, bottom, total = [], int(terms.compounded), 1, 0
-    for _, fixing_day, days in periods:
-        numerator, denominator = floored(sofr, fixing_day, terms.floor).as_integer_ratio()
-        total += days
-        if terms.compounded:
-            top, bottom = (
-                top * (denominator * YEAR_PERCENT + numerator * days),
-                bottom * denominator * YEAR_PERCENT,
-            )
-            rates.append(((top - bottom) * YEAR_PERCENT, bottom * total))
-        else:
-            top, bottom = top * denominator + numerator * days * bottom, bottom * denominator
-            rates.append((top, bottom * total))
-    return rates
-
-
-def exact_rate(periods: list[Accrual], sofr: Mapping[date, Decimal], terms: Terms) -> Fraction:
-    return Fraction(*running_rates(periods, sofr, terms)[-1])
+    if not terms.good_friday:
+        return periods
+    # Good Friday has no SOFR of its own, so it takes Thursday's.
+    return [period._replace(fixing_day=rulebook.sofr.preceding(period.fixing_day)) for period in periods]

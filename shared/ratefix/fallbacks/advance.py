@@ -50,9 +50,8 @@ def spread_on(day: date, rate: InAdvance, rules: DerivedRules) -> Fraction | Non
     final = Fraction(rules.spreads[rate.tenor])
     if not rate.consumer:
         return final
-    initial = (rules.initial_term_spreads if rate in ON_TERM_SOFR else rules.initial_average_spreads).get(
-        rate.tenor
-    )
+    initial_spreads = rules.initial_term_spreads if rate in ON_TERM_SOFR else rules.initial_average_spreads
+    initial = initial_spreads.get(rate.tenor)
     if initial is None:
         return final if day >= rules.early_consumer_start else None
     if day <= rules.transition_from:

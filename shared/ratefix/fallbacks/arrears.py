@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from ratefix.calendars import ONE_DAY, add_months
-from ratefix.decimals import ratio_text
+from ratefix.decimals import Ratio, ratio_plus, ratio_text
 from ratefix.errors import MissingRate
 from ratefix.fallbacks.terms import (
     ARREARS_DESCRIPTIONS,
@@ -24,7 +24,7 @@ from ratefix.family.shortfalls import Shortfalls
 from ratefix.family.view import RatesView
 from ratefix.machine.store import Store
 from ratefix.rulebook import Rulebook
-from ratefix.series import Ratio, SofrSeries
+from ratefix.series import SofrSeries
 from ratefix.sofr import SOFR
 from ratefix.timestamps import NEW_YORK
 
@@ -82,7 +82,7 @@ class ArrearsFamily(DerivedFamily):
     def __init__(self, schedule: Schedule, view: RatesView, store: Store) -> None:
         super().__init__(schedule, view, store)
         self._good_friday_choices = sorted(
-            {each.rules.derived.count_good_friday for each in view.rulebook.editions}
+            {edition.rules.derived.count_good_friday for edition in view.rulebook.editions}
         )
         self._rates: dict[tuple[str, int], list[InArrears]] = defaultdict(list)
         for rate in IN_ARREARS:
@@ -100,10 +100,10 @@ class ArrearsFamily(DerivedFamily):
         spreads = self.view.rulebook.on(day).derived.spreads
         self._overnight(day, determination, shortfalls)
         # The notices of a day that is wanted are about all of its periods.
-        wants, in_full = self.view.wants_date, self.view.wants_date(day)
+        in_full = self.view.wants_date(day)
         for (tenor, days_early), rates in self._rates.items():
             for series, (setting_day, start, end) in self._periods_due(day, tenor, days_early):
-                if not (in_full or wants(setting_day)):
+                if not (in_full or self.view.wants_date(setting_day)):
                     continue
                 dates = {"start": start, "end": end, "publication_day": day}
                 for rate in rates:
@@ -118,22 +118,27 @@ class ArrearsFamily(DerivedFamily):
 
     def _periods_due(self, day: date, tenor: str, days_early: int) -> Iterator[tuple[SofrSeries, Period]]:
         """The periods whose last SOFR comes out on this day, each with the series that its rates are from."""
-        view, rulebook = self.view, self.view.rulebook
+        view = self.view
+        rulebook = view.rulebook
         for counted in self._good_friday_choices:
             calendar = rulebook.sofr_and_good_friday if counted else rulebook.sofr
-            # What would be due on a Good Friday that is counted has to wait for Thursday's SOFR.
-            for due in (
-                calendar.days(calendar.after(rulebook.sofr.before(day)), day + ONE_DAY) if counted else [day]
-            ):
+            series = view.good_friday_series if counted else view.series
+            due_days = [day]
+            if counted:
+                # What would be due on a Good Friday that is counted has to wait for Thursday's SOFR.
+                due_days = list(calendar.days(rulebook.sofr.before(day) + ONE_DAY, day + ONE_DAY))
+            for due in due_days:
                 ends = calendar.after(due, days_early)
                 for period in _periods_ending(ends.replace(day=1), tenor, rulebook).get(ends, ()):
                     if rulebook.on(period[0]).derived.count_good_friday == counted:
-                        yield view.good_friday_series if counted else view.series, period
+                        yield series, period
 
     def _overnight(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
         """Adds the overnight fallback (§6.1.1). A London day with no SOFR takes the last SOFR before it."""
-        rulebook, rics = self.view.rulebook, (OVERNIGHT_ALL_IN, OVERNIGHT_ADJUSTED)
-        fixing_day, spread = rulebook.sofr.before(day), rulebook.on(day).derived.spreads["ON"]
+        rulebook = self.view.rulebook
+        rics = (OVERNIGHT_ALL_IN, OVERNIGHT_ADJUSTED)
+        fixing_day = rulebook.sofr.before(day)
+        spread = rulebook.on(day).derived.spreads["ON"]
         sofr = self.view.supplied(SOFR).get(fixing_day)
         for setting_day in rulebook.london.days(fixing_day, day):
             if sofr is None:
@@ -147,11 +152,11 @@ def _drafts(
     rics: tuple[str, str], setting_day: date, adjusted: Ratio, spread: Decimal, dates: dict[str, date]
 ) -> tuple[Draft, Draft]:
     """Makes the All In and Adjusted SOFR values (equation 3). Both are rounded once, from the exact rate."""
-    (numerator, denominator), (spread_parts, spread_whole) = adjusted, spread.as_integer_ratio()
-    all_in = ratio_text(
-        numerator * spread_whole + spread_parts * denominator, denominator * spread_whole, PLACES
-    )
+    all_in_ric, adjusted_ric = rics
+    all_in = ratio_plus(adjusted, spread)
     return (
-        Draft(rics[0], setting_day, all_in, "calculated", {**dates, "spread": spread}),
-        Draft(rics[1], setting_day, ratio_text(numerator, denominator, PLACES), "calculated", dates),
+        Draft(
+            all_in_ric, setting_day, ratio_text(*all_in, PLACES), "calculated", {**dates, "spread": spread}
+        ),
+        Draft(adjusted_ric, setting_day, ratio_text(*adjusted, PLACES), "calculated", dates),
     )

@@ -11,7 +11,8 @@ PLACES = 5
 _WORDS = {"1W": "1-week", **{f"{months}M": f"{months}-month" for months in (1, 2, 3, 6, 12)}}
 _SUFFIX = {tenor: tenor for tenor in _WORDS} | {"12M": "1Y"}
 
-OVERNIGHT_ALL_IN, OVERNIGHT_ADJUSTED = "USDCFIFSARAON=", "USDSOFR="
+OVERNIGHT_ALL_IN = "USDCFIFSARAON="
+OVERNIGHT_ADJUSTED = "USDSOFR="
 
 # Each row has the convention's code in a RIC, its method, and whether it is offered for the 1-week tenor.
 _CONVENTIONS = (
@@ -42,8 +43,9 @@ def _in_arrears() -> Iterator[InArrears]:
         for code, method, has_week in _CONVENTIONS:
             for tenor, suffix in _SUFFIX.items():
                 if has_week or tenor != "1W":
-                    rics = (f"USDCFI{value}{letter}AR{code}{suffix}=" for value in "FJ")
-                    yield InArrears(tenor, replace(method, compounded=compounded), *rics)
+                    all_in = f"USDCFIF{letter}AR{code}{suffix}="
+                    adjusted = f"USDCFIJ{letter}AR{code}{suffix}="
+                    yield InArrears(tenor, replace(method, compounded=compounded), all_in, adjusted)
 
 
 IN_ARREARS = tuple(_in_arrears())
@@ -95,7 +97,8 @@ def _on_averages() -> Iterator[InAdvance]:
 
 def _on_term_sofr() -> Iterator[InAdvance]:
     for tenor in ("1M", "3M", "6M", "12M"):
-        source, suffix = f"TERM-SOFR-{tenor}", _SUFFIX[tenor]
+        source = f"TERM-SOFR-{tenor}"
+        suffix = _SUFFIX[tenor]
         yield InAdvance(f"USDCFIFCTSA{suffix}=", source, tenor)
         yield InAdvance(f"USDCFCFCTSA{suffix}=", source, tenor, "all in", True)
         yield InAdvance(f"USDCFCFCTSE{suffix}=", source, tenor, "floored all in", True)

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
 
-from ratefix.decimals import ratio_text
+from ratefix.decimals import Ratio, ratio_text
 from ratefix.errors import MissingRate
 from ratefix.family.base import DerivedFamily
 from ratefix.family.results import Determination, Draft
@@ -18,7 +18,8 @@ from ratefix.timestamps import NEW_YORK
 AVERAGE_DAYS = {"SOFR-AVG-30D": 30, "SOFR-AVG-90D": 90, "SOFR-AVG-180D": 180}
 INDEX = "SOFR-INDEX"
 INDEX_BASE = (date(2018, 4, 2), Decimal(1))
-AVERAGE_PLACES, INDEX_PLACES = 5, 8
+AVERAGE_PLACES = 5
+INDEX_PLACES = 8
 
 SCHEDULE = Schedule(
     family="sofr-averages",
@@ -46,22 +47,26 @@ def anchor(
     """
     if unbroken_since <= base[0] <= day:
         return base
-    start = min((each for each in supplied if unbroken_since <= each <= day), default=None)
+    start = min((dated for dated in supplied if unbroken_since <= dated <= day), default=None)
     return None if start is None else (start, supplied[start])
 
 
-def past_any_tie(growth: tuple[int, int], day: date, rulebook: Rulebook) -> tuple[int, int]:
+def past_any_tie(growth: Ratio, day: date, rulebook: Rulebook) -> Ratio:
     """Growth is cut off at 40 places, which can leave an exact tie just below itself. This lifts it back."""
-    return (growth[0] + growth[0] // 10**30, growth[1]) if rulebook.corrects("index_ties", day) else growth
+    if not rulebook.corrects("index_ties", day):
+        return growth
+    numerator, denominator = growth
+    return numerator + numerator // 10**30, denominator
 
 
 def level_draft(
-    name: str, day: date, start: tuple[date, Decimal], growth: tuple[int, int], places: int, is_base: bool
+    name: str, day: date, start: tuple[date, Decimal], growth: Ratio, places: int, is_base: bool
 ) -> Draft:
     """Drafts an index level: the `start` level times `growth`, which is a numerator and a denominator."""
-    numerator, denominator = start[1].as_integer_ratio()
+    start_day, start_level = start
+    numerator, denominator = start_level.as_integer_ratio()
     value = ratio_text(numerator * growth[0], denominator * growth[1], places)
-    detail: dict[str, Any] = {"base_date": start[0], "base_level": start[1]}
+    detail: dict[str, Any] = {"base_date": start_day, "base_level": start_level}
     # A supplied level is already rounded, so a level compounded from it can be off by 1 in the last place.
     return Draft(name, day, value, "calculated", detail, slack=0 if is_base else 1)
 
@@ -93,7 +98,8 @@ class AveragesFamily(DerivedFamily):
                 determination.drafts.append(
                     Draft(name, day, value, "calculated", {"start": start, "end": day})
                 )
-        since, levels = series.unbroken_since(day), self.view.supplied(INDEX)
+        since = series.unbroken_since(day)
+        levels = self.view.supplied(INDEX)
         if start_level := anchor(INDEX_BASE, levels, since, day):
             growth = past_any_tie(series.growth(start_level[0], day), day, self.view.rulebook)
             is_base = start_level is INDEX_BASE

@@ -22,6 +22,7 @@ from ratefix.timestamps import NEW_YORK
 BASE = (date(2021, 9, 21), Decimal(100))
 PLACES = 6
 SPREADS_BP = (0, 5, 8, 10, 15, 18, 20, 25, 50, 75, *range(100, 401, 25))
+_SPREADS_IN_PARTS = [spread_bp * RATE_PARTS // 100 for spread_bp in SPREADS_BP]
 
 
 def ticker(months: int, spread_bp: int) -> str:
@@ -83,27 +84,34 @@ class ReturnIndexFamily(DerivedFamily):
         """
         days = {day for name in TICKERS for day in rate_days.get(name, ())}
         has_start = BASE[0] in days or any(map(rate_days.get, schedule.benchmarks))
-        return days | super().replay_days(schedule, rate_days, rulebook) if has_start else days
+        if has_start:
+            days |= super().replay_days(schedule, rate_days, rulebook)
+        return days
 
     def revise(self, name: str, day: date) -> date | None:
         first = super().revise(name, day)
-        if first in (chain := self._chains.get(name, {})):
-            self._chains[name] = {each: link for each, link in chain.items() if each <= day}
+        chain = self._chains.get(name, {})
+        if first in chain:
+            self._chains[name] = {dated: link for dated, link in chain.items() if dated <= day}
         return first
 
     def rates_used(self, day: date) -> dict[str, dict[date, Decimal]]:
         """Gives the rates of the last month. Earlier workings have the rest of the chain."""
         days = list(self.view.rulebook.sifma.days(add_months(day, -1), day))
-        rate_on = self.view.accruing_rate
-        return {
-            name: {on: rate for on in days if (rate := rate_on(name, on)) is not None} for name in TICKERS
-        }
+        used: dict[str, dict[date, Decimal]] = {name: {} for name in TICKERS}
+        for name, rates in used.items():
+            for fixing_day in days:
+                rate = self.view.accruing_rate(name, fixing_day)
+                if rate is not None:
+                    rates[fixing_day] = rate
+        return used
 
     def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
         # A level is made from every rate since its chain began, so it keeps the mark of any of them.
         inherited = cache(self.view.inherited)
         for name, tickers in TICKERS.items():
-            link, first = self._link(name, day), self.view.history_from(name)
+            link = self._link(name, day)
+            first = self.view.history_from(name)
             for position, index in enumerate(tickers):
                 levels = self.view.supplied(index)
                 if start := anchor(BASE, levels, link.since, day):
@@ -118,7 +126,8 @@ class ReturnIndexFamily(DerivedFamily):
                     shortfalls.too_short([index])
 
     def _link(self, name: str, day: date) -> _Link:
-        chain, sifma = self._chains[name], self.view.rulebook.sifma
+        chain = self._chains[name]
+        sifma = self.view.rulebook.sifma
         steps = []
         while day not in chain:
             before = sifma.before(day)
@@ -130,9 +139,7 @@ class ReturnIndexFamily(DerivedFamily):
                 day = before
         link = chain[day]
         for later, parts, days in reversed(steps):
-            pairs = zip(link.growth, SPREADS_BP, strict=True)
-            link = _Link(
-                link.since, [grown(growth, parts + bp * RATE_PARTS // 100, days) for growth, bp in pairs]
-            )
+            pairs = zip(link.growth, _SPREADS_IN_PARTS, strict=True)
+            link = _Link(link.since, [grown(growth, parts + spread, days) for growth, spread in pairs])
             chain[later] = link
         return link

@@ -43,18 +43,21 @@ class FuturesDay:
     """Generates one sampling day's quotes, trades and busts for the outrights and their strategies."""
 
     def __init__(self, window: Window, path: RatePath, random: Random, noise_bp: float) -> None:
-        self._window, self._random, self._noise = window, random, noise_bp / 100
+        self._window = window
+        self._random = random
+        self._noise = noise_bp / 100
         self._fomc_day = window.sampling_day in path.meetings
         self._listings: list[_Listing] = []
         for product in ("SR1", "SR3"):
             contracts = [contract for contract in window.contracts if contract.product == product]
-            outrights = [self._outright(each, rank, path) for rank, each in enumerate(contracts)]
+            outrights = [self._outright(contract, rank, path) for rank, contract in enumerate(contracts)]
             self._listings += [*outrights, *_strategies(product, outrights)]
         self._trades = 0
 
     def ticks(self, events: int) -> Iterator[Tick]:
         """Yields about `events` ticks in time order, starting with a quote for every instrument."""
-        random, listings = self._random, self._listings
+        random = self._random
+        listings = self._listings
         opening = format_instant(self._window.start - SECOND)
         yield from (self._quote(opening, listing, 0.0) for listing in listings)
         quote_odds = list(accumulate(listing.quote_weight for listing in listings))
@@ -78,11 +81,10 @@ class FuturesDay:
         """
         minutes = range(self._window.start, self._window.end, MINUTE)
         statement = instant_at(self._window.sampling_day, _ANNOUNCEMENT, CHICAGO)
-        bursts = [self._fomc_day and 0 <= each - statement < _BURST_MINUTES * MINUTE for each in minutes]
+        bursts = [self._fomc_day and 0 <= minute - statement < _BURST_MINUTES * MINUTE for minute in minutes]
         totals = [0, *accumulate(12 if burst else 1 + 0.985**index for index, burst in enumerate(bursts))]
-        counts = [
-            after - before for before, after in pairwise(round(events * t / totals[-1]) for t in totals)
-        ]
+        ticks_so_far = [round(events * total / totals[-1]) for total in totals]
+        counts = [after - before for before, after in pairwise(ticks_so_far)]
         return zip(minutes, counts, bursts, strict=True)
 
     def _outright(self, contract: Contract, rank: int, path: RatePath) -> _Listing:
@@ -100,7 +102,9 @@ class FuturesDay:
 
     def _quote(self, stamp: str, listing: _Listing, news: float) -> Quote:
         below = floor((listing.fair + listing.beta * news) / listing.tick) - listing.spread_ticks // 2
-        bid, ask = below * listing.tick, (below + listing.spread_ticks) * listing.tick
+        bid = below * listing.tick
+        ask = (below + listing.spread_ticks) * listing.tick
+        # For speed, one draw gives both sizes: ten bits for each.
         depth = self._random.getrandbits(20)
         return Quote(stamp, listing.symbol, round(bid, 4), round(ask, 4), 1 + (depth >> 10), 1 + depth % 1024)
 

@@ -40,10 +40,16 @@ class Simulation:
         history: timedelta = HISTORY,
     ) -> None:
         self._rulebook = rulebook = rulebook or Rulebook.build()
-        self._seed, self._volatility, self._markets = seed, volatility_bp, markets
+        self._seed = seed
+        self._volatility = volatility_bp
+        self._markets = markets
         self._history = history
-        repo_share = ("repo" in markets) * (_REPO_SHARE if "futures" in markets else 1)
-        self._trades = round(events * repo_share)
+        if "repo" not in markets:
+            self._trades = 0
+        elif "futures" in markets:
+            self._trades = round(events * _REPO_SHARE)
+        else:
+            self._trades = events
         self._ticks = events - self._trades
         self.sampling_days = [rulebook.sifma.following(start)]
         while len(self.sampling_days) < days:
@@ -55,13 +61,15 @@ class Simulation:
         if "futures" in self._markets:
             yield from self._dollar_records()
         if "repo" in self._markets:
-            desk, first = RepoDesk(self._seed, self._rulebook), self.sampling_days[0]
+            desk = RepoDesk(self._seed, self._rulebook)
+            first = self.sampling_days[0]
             yield from desk.lead_in(first)
             for offset in range((self.sampling_days[-1] - first).days + 1):
                 yield from desk.records(first + offset * ONE_DAY, self._trades)
 
     def _dollar_records(self) -> Iterator[Struct]:
-        first, sofr_days = self.sampling_days[0], self._rulebook.sofr
+        first = self.sampling_days[0]
+        sofr_days = self._rulebook.sofr
         history = list(sofr_days.days(first - self._history, first))
         yield Rate(INDEX, history[1], Decimal("1.10000000"))
         for tickers in TICKERS.values():
@@ -71,7 +79,8 @@ class Simulation:
             yield Rate(SOFR, day, self.path.fix_sofr(day, self._volatility / 5))
         for day in self.sampling_days:
             self.path.drift(day, self._volatility)
-            window, random = window_on(day, self._rulebook), Random(f"{self._seed} futures {day}")
+            window = window_on(day, self._rulebook)
+            random = Random(f"{self._seed} futures {day}")
             yield from FuturesDay(window, self.path, random, self._volatility / 2).ticks(self._ticks)
             if sofr_days.is_open(day):
                 yield Rate(SOFR, day, self.path.fix_sofr(day, self._volatility / 5))

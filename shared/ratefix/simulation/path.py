@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from ratefix import fomc
 from ratefix.calendars import add_months
-from ratefix.compounding import YEAR_PERCENT, accruals
+from ratefix.compounding import Method, accruals, period_rate
 from ratefix.contracts import Contract
 from ratefix.decimals import rounded
 from ratefix.rulebook import Rulebook
@@ -23,7 +23,8 @@ class RatePath:
     """
 
     def __init__(self, first_day: date, days: int, random: Random, rulebook: Rulebook) -> None:
-        self._random, self._calendar = random, rulebook.sofr
+        self._random = random
+        self._calendar = rulebook.sofr
         schedule = rulebook.on(first_day).fomc
         horizon = add_months(first_day + timedelta(days=2 * days), 20)
         found = fomc.meetings(first_day - HISTORY, horizon, (*schedule.announced, *schedule.added), {})
@@ -52,10 +53,6 @@ class RatePath:
 
     def fair_price(self, contract: Contract) -> float:
         """What the contract settles at if SOFR, from its last fixing on, follows the path."""
-        growth, interest = 1.0, 0.0
-        for _, day, days in accruals(contract.start, contract.end, self._calendar):
-            accrued = float(self.sofr.get(day, self.rate(day))) * days
-            growth *= 1 + accrued / YEAR_PERCENT
-            interest += accrued
-        total = (growth - 1) * YEAR_PERCENT if contract.compounds else interest
-        return 100 - total / (contract.end - contract.start).days
+        periods = accruals(contract.start, contract.end, self._calendar)
+        rates = {day: self.sofr.get(day, Decimal(self.rate(day))) for _, day, _ in periods}
+        return float(100 - period_rate(periods, rates, Method(compounded=contract.compounds)))

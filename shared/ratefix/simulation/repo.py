@@ -39,25 +39,29 @@ class RepoDesk:
     """Generates each day's repo trades and venue heartbeats for the three markets."""
 
     def __init__(self, seed: int, rulebook: Rulebook) -> None:
-        self._seed, self._rulebook = seed, rulebook
+        self._seed = seed
+        self._rulebook = rulebook
         random = Random(f"{seed} policy")
         self._policy = {currency: random.uniform(*bounds) for currency, bounds in _POLICY_RANGE.items()}
 
     def lead_in(self, first_day: date) -> Iterator[Heartbeat]:
         """The venues' heartbeats on the two trade dates before the first day, which also feed it."""
-        for market in (each for each in MARKETS.values() if not each.by_trade_date):
+        for market in MARKETS.values():
+            if market.by_trade_date:
+                continue
             for back in (2, 1):
                 yield from _heartbeats(market, market.calendar(self._rulebook).before(first_day, back))
 
     def records(self, day: date, events: int) -> Iterator[RepoRecord]:
         """The trades that count for `day`, whenever they were made, in the markets that are open on it."""
         random = Random(f"{self._seed} repo {day}")
-        open_markets = [each for each in MARKETS.values() if each.calendar(self._rulebook).is_open(day)]
+        open_markets = [market for market in MARKETS.values() if market.calendar(self._rulebook).is_open(day)]
         for market in open_markets:
             yield from _heartbeats(market, day)
         drift = random.gauss(0, 0.004)
         for country, (share, spread) in _COUNTRIES.items():
-            if (market := MARKET_OF_COUNTRY[country]) in open_markets:
+            market = MARKET_OF_COUNTRY[country]
+            if market in open_markets:
                 general_rate = self._policy[market.currency] + spread + drift
                 count = max(round(events * share / 100 * random.uniform(0.9, 1.1)), 2)
                 for number, venue in zip(range(count), cycle(venues_of(market)), strict=False):
@@ -70,10 +74,13 @@ class RepoDesk:
         self, trade_id: str, venue: str, country: str, day: date, general_rate: float, random: Random
     ) -> RepoTrade:
         market = MARKET_OF_COUNTRY[country]
-        calendar, lag = market.calendar(self._rulebook), random.choices((0, 1, 2), (1, 4, 5))[0]
-        made, start = (
-            (day, calendar.after(day, lag)) if market.by_trade_date else (calendar.before(day, lag), day)
-        )
+        calendar = market.calendar(self._rulebook)
+        lag = random.choices((0, 1, 2), weights=(1, 4, 5))[0]
+        made = start = day
+        if market.by_trade_date:
+            start = calendar.after(day, lag)
+        else:
+            made = calendar.before(day, lag)
         opens = instant_at(made, self._rulebook.on(made).repo.hours(venue).opens, market.zone)
         executed = opens + int(random.triangular(0, 9 if lag else 3, 0.5) * HOUR)
         bond = random.randrange(20) if random.random() < 0.7 else None
@@ -109,7 +116,8 @@ def _general_kind(market: RepoMarket, random: Random) -> str:
 
 def _mishaps(trade: RepoTrade, random: Random) -> list[RepoRecord]:
     """The records sent for a trade. Of all trades, 3.5% are cancelled, amended, sent twice or ineligible."""
-    later, chance = format_instant(parse_instant(trade.ts) + 4 * MINUTE), random.random()
+    later = format_instant(parse_instant(trade.ts) + 4 * MINUTE)
+    chance = random.random()
     if chance < 0.005:
         return [trade, RepoCancel(later, trade.venue, trade.id)]
     if chance < 0.01:

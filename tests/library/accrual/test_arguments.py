@@ -286,7 +286,6 @@ _JULY, _TWO = ("2024-07-01", "2024-08-01"), (["2024-07-01"] * 2, ["2024-08-01"] 
             lambda: api.rates_in_arrears(RATES, *map(pd.Series, _TWO), spread=pd.Series([1, 2], [1, 0])),
             "different indexes",
         ),
-        (lambda: api.rate_in_arrears(RATES, *_JULY, spread=175), "too large for percent"),
         (lambda: api.rates_in_arrears(_SERIES / 100, *_TWO, errors="none"), "looks like a fraction"),
         (
             lambda: api.rate_in_arrears(_SERIES.tz_localize("UTC").tz_convert("America/New_York"), *_JULY),
@@ -301,6 +300,21 @@ _JULY, _TWO = ("2024-07-01", "2024-08-01"), (["2024-07-01"] * 2, ["2024-08-01"] 
 def test_a_slip_that_would_give_a_wrong_number_is_refused(call, cause):
     with pytest.raises(api.RatefixError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("spread", [25, 27, -27, 175, 10**15])
+def test_a_spread_that_looks_like_basis_points_gives_its_rate_and_one_warning(spread):
+    expected = api.rate_in_arrears(RATES, *_JULY).value + spread
+    with pytest.warns(RatefixWarning, match="very large for percent") as caught:
+        assert api.rate_in_arrears(RATES, *_JULY, spread=spread).value == expected
+    with pytest.warns(RatefixWarning, match="very large for percent") as caught_in_batch:
+        assert api.rates_in_arrears(RATES, *_TWO, spread=spread) == [expected, expected]
+    assert [warning.filename for warning in (*caught, *caught_in_batch)] == [__file__, __file__]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_spread_under_25_percent_gives_no_warning():
+    assert api.rate_in_arrears(RATES, *_JULY, spread="24.99").value > 25
 
 
 def test_rates_that_have_been_through_32_bits_or_have_periods_for_days_are_the_same():

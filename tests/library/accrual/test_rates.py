@@ -1,5 +1,7 @@
 """The API's rates against QuantLib, exact fractions and the pipeline, on made-up SOFR."""
 
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
@@ -198,3 +200,39 @@ def test_each_function_gives_what_the_pipeline_publishes(conventions):
     changed = {name for (name, day), value in values[0].items() if values[1][name, day] != value}
     assert all("AR" in name for name in changed)
     assert bool(changed) == bool(conventions)
+
+
+def test_a_lockout_as_long_as_the_period_is_refused_in_a_loan_and_reaches_back_in_a_benchmark():
+    ric, setting_day, closed = "USDCFIJCAR3D1W=", D("2023-05-04"), ["2023-05-10", "2023-05-11"]
+    conventions = {"calendars": {"sofr": {"closed": closed}}}
+    rulebook = api.Rulebook.build(conventions)
+    records = [rate(day, str(RATES[day])) for day in rulebook.sofr.days("2023-04-20", "2023-05-25")]
+    found = api.fallback_in_arrears(HISTORY, ric, setting_day, rulebook=rulebook)
+    assert [accrual.fixing_day for accrual in found.accruals] == [SOFR.before(found.start)] * 3
+    assert replay(records, {ric}, conventions=conventions).fixing(ric, str(setting_day))["value"] == str(
+        found.value
+    )
+    with pytest.raises(api.RatefixError, match="leaves nothing of the period"):
+        api.rate_in_arrears(HISTORY, found.start, found.end, lockout=3, rulebook=rulebook)
+
+
+@pytest.mark.parametrize("excess", ["1e-16", "1e-25"])
+def test_the_last_digit_of_a_long_rate_or_floor_settles_a_tie(excess):
+    # Two days at 4.000005 and a hair, less 8, are just short of the tie at -3.999995.
+    fine = Decimal("4.000005") + Decimal(excess)
+    period = {"starts": ["2024-03-04"], "ends": "2024-03-06", "compounded": False, "spread": -8}
+    assert api.rates_in_arrears(dict.fromkeys(RATES, fine), **period) == [Decimal("-3.99999")]
+    assert api.rates_in_arrears(dict.fromkeys(RATES, 1), **period, floor=fine) == [Decimal("-3.99999")]
+
+
+def test_threads_that_share_a_new_history_get_the_same_rates():
+    cases, shared = list(periods(400, 5)), api.SofrHistory(RATES)
+    expected = [value_or_none(HISTORY, start, end, **terms) for start, end, terms in cases]
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            found = list(pool.map(lambda case: value_or_none(shared, *case[:2], **case[2]), cases))
+    finally:
+        sys.setswitchinterval(interval)
+    assert found == expected

@@ -136,6 +136,8 @@ _READERS: dict[str, Callable[[Any], Any]] = {
 }
 
 
+# For speed: many loans in a book have the same dates and terms.
+@lru_cache(maxsize=32_768)
 def period_of(
     rulebook: Rulebook,
     start: date,
@@ -150,7 +152,7 @@ def period_of(
 ) -> Period:
     good_friday = _good_friday(rulebook, start)
     terms = _shared_terms(compounded, lookback, observation_shift, lockout, floor, good_friday)
-    # This runs for each row of a book, and is quicker than `min`.
+    # This is quicker than `min`.
     until = end if end < as_of else as_of
     return Period(start, end, until, terms, spread)
 

@@ -21,7 +21,7 @@ from ratefix_services.local.broker import LocalKafka, free_port
 from ratefix_services.runtime import clients
 from tests.support.browser import chromium_path, open_page
 from tests.support.cluster import Cluster, get, samples
-from tests.support.records import command, rate, simulated, write_lines
+from tests.support.records import command, in_bursts, rate, simulated, write_lines
 from tests.support.tools import eventually
 
 pytestmark = pytest.mark.kafka
@@ -272,7 +272,7 @@ def test_a_new_fixing_arrives_on_the_page_and_markup_stays_text(start_cluster, t
         expect(tile).to_contain_text("not published yet")
         with GatewayProducer(cluster.settings) as producer:
             producer.produce(topics.TICKS, "x", MARKUP.encode())
-        records = [*simulated("2024-09-17"), rate("2024-09-18", "4.49", "TERM-SOFR-1M"), order]
+        records = [*in_bursts(simulated("2024-09-17")), rate("2024-09-18", "4.49", "TERM-SOFR-1M"), order]
         cluster.ratefix("feed", write_lines(tmp_path / "day.jsonl", records), "--replay")
         for text in ("4.50000%", "restated: revision 1", "official 4.49%, gap +1.000 bp"):
             expect(tile).to_contain_text(text)

@@ -13,7 +13,7 @@ from ratefix_services.local.broker import free_port
 from ratefix_services.runtime import clients
 from ratefix_services.runtime.subscriber import read_all
 from tests.support.pipeline import Output, ratefix, timeline_of
-from tests.support.records import as_bytes, quote, simulated, trade, write_lines
+from tests.support.records import as_bytes, in_bursts, quote, simulated, trade, write_lines
 from tests.support.tools import eventually
 
 pytestmark = pytest.mark.kafka
@@ -27,7 +27,8 @@ def embedded(*files):
 
 @pytest.fixture(scope="module")
 def three_days(tmp_path_factory):
-    path = write_lines(tmp_path_factory.mktemp("input") / "days.jsonl", simulated("2024-09-17", 3, 8000))
+    records = in_bursts(simulated("2024-09-17", 3, 8000))
+    path = write_lines(tmp_path_factory.mktemp("input") / "days.jsonl", records)
     return path, embedded(path)
 
 

@@ -11,7 +11,7 @@ from ratefix_services.services import SERVICES
 from tests.support.cluster import address_of, get
 from tests.support.deploy import DEPLOY, queries, tool
 from tests.support.fed import fed_server, rates
-from tests.support.records import simulated, write_lines
+from tests.support.records import in_bursts, simulated, write_lines
 from tests.support.tools import eventually
 
 pytestmark = pytest.mark.kafka
@@ -38,9 +38,8 @@ def test_prometheus_scrapes_every_service_and_can_run_every_query(fed, start_clu
         "price": 1,
         "size": 1,
     }
-    cluster.ratefix(
-        "feed", write_lines(tmp_path / "days.jsonl", [*simulated("2024-09-17", 1, 1000), flaw]), "--replay"
-    )
+    records = [*in_bursts(simulated("2024-09-17", 1, 1000)), flaw]
+    cluster.ratefix("feed", write_lines(tmp_path / "days.jsonl", records), "--replay")
     eventually(lambda: any(b"TSFI" in raw for raw in cluster.raw()))
     running |= cluster.serve("clock")
     running["gateway"] = cluster.spawn("gateway", "nyfed", "--url", fed.url, "--every=60")

@@ -25,7 +25,7 @@ from ratefix_services.runtime import clients
 from ratefix_services.services import SERVICES
 from tests.support.cluster import Cluster, address_of, get
 from tests.support.pipeline import ratefix, replay
-from tests.support.records import simulated, write_lines
+from tests.support.records import in_bursts, simulated, write_lines
 from tests.support.tools import eventually
 
 pytestmark = pytest.mark.kafka
@@ -94,7 +94,7 @@ def test_services_run_with_least_rights_and_a_wrong_password_is_a_clear_error(ja
         "sasl.mechanism": "PLAIN",
         "ssl.ca.location": str(tmp_path / "ca.pem"),
     }
-    records = simulated("2024-09-17", 1, 1000)
+    records = in_bursts(simulated("2024-09-17", 1, 1000))
     expected = replay(records).raw[topics.FIXINGS]
     with LocalKafka(tmp_path / "kafka", free_port(), secured(tmp_path)) as broker:
         cluster = Cluster(

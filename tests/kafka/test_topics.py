@@ -9,7 +9,7 @@ from ratefix_services.runtime import clients
 from ratefix_services.runtime.subscriber import read_all
 from tests.golden.make import play
 from tests.support.pipeline import ratefix
-from tests.support.records import clock, flat_sofr, simulated, write_lines
+from tests.support.records import clock, flat_sofr, in_bursts, simulated, write_lines
 from tests.support.scenarios import TUE, WED
 from tests.support.tools import eventually
 
@@ -74,7 +74,7 @@ def test_users_override_or_drop_a_topic_setting(start_cluster, tmp_path):
 
 
 def test_a_new_deployment_beside_an_old_one_carries_on_from_its_export(start_cluster, tmp_path):
-    days = simulated(TUE, 3, 2000)
+    days = in_bursts(simulated(TUE, 3, 2000))
     old, new = start_cluster(partitions=1), start_cluster(partitions=1, topic_prefix="next.", grace_seconds=0)
     old.serve("futures", "repo", "reference", "fixing")
     path = write_lines(tmp_path / "days.jsonl", days)

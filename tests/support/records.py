@@ -1,6 +1,7 @@
 """Input records for tests, as plain dictionaries."""
 
 import json
+import re
 from datetime import date, datetime, timedelta
 from functools import cache
 from itertools import count
@@ -122,6 +123,15 @@ def as_bytes(record):
 def simulated(day, days=1, events=3000, seed=1, **options):
     options.setdefault("history", timedelta(days=100))
     return tuple(map(encode, Simulation(date.fromisoformat(day), days, events, seed, **options).records()))
+
+
+def in_bursts(records):
+    """Moves each simulated record back into the first minute of its ten.
+
+    A replay takes a step for each minute that has input, and on Kafka every step costs each service a
+    transaction. In bursts, as many records take a tenth of the steps.
+    """
+    return [re.sub(rb'("ts":"[\d-]{10}T\d\d:\d)\d', rb"\g<1>0", raw) for raw in records]
 
 
 def write_lines(path, records):

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test quick lint chaos bench schemas lock clean
+.PHONY: demo test quick lint unpinned chaos bench schemas lock clean
 
 demo: .venv/runtime
 	@echo "These fixings are from a simulated market. None of them is a real rate."
@@ -30,6 +30,10 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# Installs the wheel without the pins, at the lowest versions allowed and at the newest, and tries each install.
+unpinned: .venv/dev
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup tests/installs/unpinned.py $(PYTEST_ARGS)
 
 chaos: .venv/dev
 	$(BIN)/python -m tests.chaos $(CHAOS_ARGS)

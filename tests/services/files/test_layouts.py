@@ -262,3 +262,15 @@ def test_a_quote_from_a_bad_book_empties_both_sides(tmp_path):
     content = f"ts_event,symbol,action,flags,bid_px_00,ask_px_00\n{NINE},SR3Z6,A,132,96.1,96.2\n"
     (quote,) = records_of(saved(tmp_path / "f", content))
     assert (quote["bid"], quote["ask"]) == (None, None)
+
+
+@pytest.mark.parametrize("kind", ["command", "rate", "trade"])
+def test_a_lone_record_may_hold_a_list_of_objects(tmp_path, kind):
+    record = {"type": kind, "date": "2026-10-06", "name": "SOFR", "value": 4.1, "seen_by": [{"desk": "a"}]}
+    assert records_of(saved(tmp_path / "f", json.dumps(record))) == [record]
+
+
+@pytest.mark.parametrize("outer", [{}, {"type": "history"}, {"type": ["rate"]}])
+def test_a_document_on_one_line_is_a_table_whatever_type_its_rows_have(brief, outer):
+    rows = [{"type": "rate", "name": "SOFR", "date": "2026-10-06", "value": 4.1}]
+    assert brief(json.dumps(outer | {"data": rows})) == [("rate", "2026-10-06", "SOFR", 4.1)]

@@ -17,9 +17,9 @@ from ratefix_services.files.records import Block, JoinedRecords
 
 _A_RECORD = re.compile(rb'(?:^|\r)\s{0,9}\{\s{0,9}"', re.MULTILINE)
 _AN_ARRAY = re.compile(rb'\s*\[\s*\{\s*"')
-_OWN_TYPE = re.compile(
-    rb'"type"\s*:\s*"(trade|bust|quote|settlement|rate|repo|repo_cancel|heartbeat|command)"'
-)
+_OWN_TYPES = ("trade", "bust", "quote", "settlement", "rate", "repo", "repo_cancel", "heartbeat", "command")
+_OWN_TYPE = re.compile(rb'"type"\s*:\s*"(%b)"' % "|".join(_OWN_TYPES).encode())
+_LIST_OF_OBJECTS = re.compile(rb"\[ *\{")
 _TYPE = re.compile(rb'"type"\s*:')
 _FED_FIELD = re.compile(rb'"effectiveDate"')
 _SNIFFED_BYTES = 1 << 17
@@ -44,19 +44,18 @@ def has_own_records(source: Source) -> bool:
     if head.startswith(b"["):
         return bool(_OWN_TYPE.search(head))
     lines = [line for line in head.splitlines() if line.startswith(b"{") and _TYPE.search(line)]
-    return any(
-        _OWN_TYPE.search(line) or not _FED_FIELD.search(line)
-        for line in lines
-        if b"[{" not in line.replace(b" ", b"") or lines[1:] or _is_a_command(line)
-    )
+    if len(lines) == 1 and _LIST_OF_OBJECTS.search(lines[0]):
+        # The line may be a whole document around a table, so a `type` further in says nothing.
+        return _top_level_type(lines[0]) in _OWN_TYPES
+    # The New York Fed's rows have a `type` too, which names the rate.
+    return any(_OWN_TYPE.search(line) or not _FED_FIELD.search(line) for line in lines)
 
 
-def _is_a_command(line: bytes) -> bool:
-    """A lone line with a list of objects is a whole document, unless they are a command's signatures."""
+def _top_level_type(line: bytes) -> object:
     try:
-        return object_in(line).get("type") == "command"
+        return object_in(line).get("type")
     except BadRecord:
-        return False
+        return None
 
 
 def is_array(source: Source) -> bool:
@@ -68,23 +67,28 @@ def is_fed_answer(source: Source) -> bool:
 
 
 def json_lines(source: Source) -> Iterator[Block]:
-    first, unfinished = 1, b""
+    first_line = 1
+    unfinished = b""
     for chunk in source.chunks():
-        text, held = unfinished + chunk, b""
+        text = unfinished + chunk
+        held = b""
         if b"\r" in text:
             # A carriage return at the end of a chunk may be the first half of a Windows line end.
-            held = b"\r" * text.endswith(b"\r")
+            if text.endswith(b"\r"):
+                held = b"\r"
             text = text.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         end = text.rfind(b"\n") + 1
+        records = JoinedRecords(text[:end])
         # An overlong line is cut, to save memory, at a length that is still rejected as too long.
-        records, unfinished = JoinedRecords(text[:end]), text[end : end + MAX_RECORD_BYTES + 1] + held
-        if (has_text := np.diff(records.edges) > 1).all():
-            yield Block(source.name, range(first, first + len(records)), records)
+        unfinished = text[end : end + MAX_RECORD_BYTES + 1] + held
+        has_text = np.diff(records.edges) > 1
+        if has_text.all():
+            yield Block(source.name, range(first_line, first_line + len(records)), records)
         else:
             kept = np.flatnonzero(has_text)
-            yield Block(source.name, (first + kept).tolist(), records.at(kept))
-        first += len(records)
-    yield Block(source.name, [first], [unfinished.removesuffix(b"\r")])
+            yield Block(source.name, (first_line + kept).tolist(), records.at(kept))
+        first_line += len(records)
+    yield Block(source.name, [first_line], [unfinished.removesuffix(b"\r")])
 
 
 def _document(source: Source, shape: Any) -> Any:
@@ -132,9 +136,11 @@ class _FedAnswer(msgspec.Struct, rename="camel"):
 
 def fed_rows(source: Source) -> Iterator[Row]:
     """Turns an answer of the New York Fed's API into a table, with the headings of the Fed's downloads."""
-    rates = _document(source, _FedAnswer).ref_rates
-    rows = (["" if rate.get(field) is None else str(rate[field]) for field in _FED_FIELDS] for rate in rates)
-    return filled(Row(number, texts) for number, texts in enumerate([list(_FED_FIELDS.values()), *rows]))
+    rows = [list(_FED_FIELDS.values())]
+    for rate in _document(source, _FedAnswer).ref_rates:
+        values = [rate.get(field) for field in _FED_FIELDS]
+        rows.append(["" if value is None else str(value) for value in values])
+    return filled(enumerate(rows))
 
 
 FORMATS = [

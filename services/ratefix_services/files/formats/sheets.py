@@ -10,7 +10,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime, time
 from decimal import Decimal
-from functools import partial
+from functools import cache, partial
 from itertools import chain, islice
 from typing import Any
 
@@ -18,7 +18,7 @@ from ratefix.errors import BadRecord
 from ratefix.events.codec import MAX_RECORD_BYTES
 from ratefix_services.files.formats.pieces import PIECE_BYTES
 from ratefix_services.files.formats.registry import Evidence, Format, blocks_of
-from ratefix_services.files.formats.source import FREE_BYTES, Source
+from ratefix_services.files.formats.source import CHUNK_BYTES, FREE_BYTES, Source
 from ratefix_services.files.formats.tables import (
     HEADER_WITHIN_ROWS,
     Part,
@@ -32,7 +32,13 @@ from ratefix_services.files.formats.tables import (
 from ratefix_services.files.records import Block
 
 MAX_WORKBOOK_BYTES = 1 << 30
-_NO_VALUE = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
+_MOST_SHEET_ROWS = 1 << 20
+# The end of a cell in which a formula has no value after it. A cell that shares another's has `<f si="0"/>`.
+_FORMULA_WITH_NO_VALUE = re.compile(
+    rb"<(?:/(?:\w+:)?f|(?:\w+:)?f\b[^<>]{0,200}/)>\s*(?:<(?:\w+:)?v ?(?:/|></(?:\w+:)?v)>\s*)?</"
+)
+# Chunks of a sheet overlap by this much, so that no such end falls between two.
+_OVERLAP_BYTES = 1 << 10
 MOST_COLUMNS = 1000
 DELIMITERS = ",;\t|"
 _SNIFFED_BYTES = 1 << 17
@@ -56,15 +62,17 @@ def _csv_rows(
 
 def delimiter_of(source: Source) -> str | None:
     """Finds the delimiter that gives the text a recognised header, or returns None if there is none."""
-    return next((each for each in DELIMITERS if find_header(source, first_rows(source, each))), None)
+    for delimiter in DELIMITERS:
+        if find_header(source, first_rows(source, delimiter)):
+            return delimiter
+    return None
 
 
 def first_rows(source: Source, delimiter: str) -> list[Row]:
-    start, rows = source.head[:_SNIFFED_BYTES].decode(errors="replace"), []
+    opening = io.StringIO(source.head[:_SNIFFED_BYTES].decode(errors="replace"), newline="")
+    rows = []
     with suppress(csv.Error):
-        for row in islice(
-            filled(_csv_rows(io.StringIO(start, newline=""), delimiter, strict=False)), HEADER_WITHIN_ROWS + 1
-        ):
+        for row in islice(filled(_csv_rows(opening, delimiter, strict=False)), HEADER_WITHIN_ROWS + 1):
             rows.append(row)
     return rows
 
@@ -72,22 +80,26 @@ def first_rows(source: Source, delimiter: str) -> list[Row]:
 def _read_text(source: Source) -> Iterator[Block]:
     delimiter = delimiter_of(source) or ","
     source.describe(delimiter=repr(delimiter))
-    is_small = len(source.head) < _LARGE_BYTES
-    return table_blocks(source, (text_rows if is_small else _text_parts)(source, delimiter))
+    if len(source.head) < _LARGE_BYTES:
+        return table_blocks(source, text_rows(source, delimiter))
+    return table_blocks(source, _text_parts(source, delimiter))
 
 
 def _text_parts(source: Source, delimiter: str) -> Iterator[Part]:
     """Gives the same rows as `text_rows`, as slabs where it can. The header is never in one."""
     from ratefix_services.files.formats.bulk.text import has_a_row_on_each_line, slab_of
 
-    chunks, text, line = source.chunks(), b"", 1
+    chunks = source.chunks()
+    text = b""
+    line = 1
     while True:
-        while len(text) < PIECE_BYTES and (chunk := next(chunks, None)) is not None:
-            text += chunk
+        text = _topped_up(text, chunks)
         end = text.rfind(b"\n", 0, _OPENING_BYTES if line == 1 else PIECE_BYTES) + 1
-        if not end or not has_a_row_on_each_line(piece := text[:end], delimiter):
+        piece = text[:end]
+        if not piece or not has_a_row_on_each_line(piece, delimiter):
             break
-        if line > 1 and (slab := slab_of(piece, delimiter, line, MOST_COLUMNS)):
+        slab = slab_of(piece, delimiter, line, MOST_COLUMNS) if line > 1 else None
+        if slab:
             yield slab
             line += len(slab)
         else:
@@ -97,20 +109,29 @@ def _text_parts(source: Source, delimiter: str) -> Iterator[Part]:
     yield from text_rows(replace(source, head=text, rest=chunks), delimiter, line)
 
 
+def _topped_up(text: bytes, chunks: Iterator[bytes]) -> bytes:
+    """Adds chunks to the text until it is as long as a piece, or there are no more."""
+    while len(text) < PIECE_BYTES:
+        chunk = next(chunks, None)
+        if chunk is None:
+            break
+        text += chunk
+    return text
+
+
 def _refuse_text(source: Source) -> list[Block]:
     if source.head.strip() or any(chunk.strip() for chunk in source.rest):
-        raise no_table(
-            source, first_rows(source, max(DELIMITERS, key=source.head[:4096].decode("latin-1").count))
-        )
+        opening = source.head[:4096].decode("latin-1")
+        commonest = max(DELIMITERS, key=opening.count)
+        raise no_table(source, first_rows(source, commonest))
     source.reject(1, "", BadRecord("not_json", "the file is empty"))
     return []
 
 
 def text_rows(source: Source, delimiter: str, first_line: int = 1) -> Iterator[Row]:
     def lines() -> Iterator[str]:
-        for number, line in enumerate(
-            iter(partial(source.text().readline, MAX_RECORD_BYTES + 1), ""), first_line
-        ):
+        read_line = partial(source.text().readline, MAX_RECORD_BYTES + 1)
+        for number, line in enumerate(iter(read_line, ""), first_line):
             if len(line) > MAX_RECORD_BYTES:
                 raise source.failure(f"the line is over {MAX_RECORD_BYTES >> 10} KiB", number)
             yield line
@@ -145,63 +166,98 @@ def workbook_sheets(source: Source) -> Iterator[tuple[str, Iterator[Row]]]:
 
 
 def raw_sheets(source: Source, read: Callable[[Any], str]) -> Iterator[tuple[str, Iterator[Row]]]:
-    """`read` is given each of openpyxl's cells."""
+    """As `workbook_sheets`, but with the empty rows. `read` turns each of openpyxl's cells into text."""
+    content = source.whole()
+    _check_archive(source, content)
+    with ExitStack() as stack:
+        with _damage_named(source):
+            workbook = stack.enter_context(_opened(content, values=True))
+
+        @cache
+        def with_formulas() -> Any:
+            """The workbook with formulas in place of values, or None if every formula has its value."""
+            if not _has_uncalculated_formula(content):
+                return None
+            return stack.enter_context(_opened(content, values=False))
+
+        for number, sheet in enumerate(workbook.worksheets):
+            yield sheet.title, _sheet_rows(source, _cells(sheet, number, with_formulas), read)
+
+
+def _check_archive(source: Source, content: bytes) -> None:
+    with _damage_named(source), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = archive.infolist()
+    size = sum(member.file_size for member in members)
+    limit = min(max(FREE_BYTES, source.settings.max_unpack_ratio * len(content)), MAX_WORKBOOK_BYTES)
+    if size > limit:
+        raise source.failure(f"it unpacks to {size >> 20} MiB, and its limit is {limit >> 20} MiB")
+    if not any(member.filename.startswith("xl/") for member in members):
+        raise source.failure("it is a zip file and no XLSX workbook, and a zip must be given by its own name")
+
+
+def _opened(content: bytes, values: bool) -> "closing[Any]":
     # openpyxl is slow to import, so it is loaded only when a workbook is read.
     import openpyxl
 
-    content = source.whole()
-    with _damage_named(source), zipfile.ZipFile(io.BytesIO(content)) as archive:
-        size, names = sum(each.file_size for each in archive.infolist()), archive.namelist()
-    if size > (
-        limit := min(max(FREE_BYTES, source.settings.max_unpack_ratio * len(content)), MAX_WORKBOOK_BYTES)
-    ):
-        raise source.failure(f"it unpacks to {size >> 20} MiB, and its limit is {limit >> 20} MiB")
-    if not any(name.startswith("xl/") for name in names):
-        raise source.failure("it is a zip file and no XLSX workbook, and a zip must be given by its own name")
-    with ExitStack() as stack:
-        with _damage_named(source):
-            workbooks = [
-                stack.enter_context(
-                    closing(openpyxl.load_workbook(io.BytesIO(content), True, data_only=values))
-                )
-                for values in ([True, False] if _has_uncalculated_formula(content) else [True])
-            ]
-        for sheets in zip(*(each.worksheets for each in workbooks), strict=True):
-            yield sheets[0].title, _sheet_rows(source, _cells(*sheets), read)
+    return closing(openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values))
 
 
 def _has_uncalculated_formula(content: bytes) -> bool:
-    """A program that writes a formula seldom stores its value, and openpyxl then shows an empty cell."""
+    """Searches the sheets' XML, which is many times quicker than having openpyxl read them again."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
-        return any(_NO_VALUE.search(archive.read(name)) for name in sheets)
+        for name in archive.namelist():
+            if not name.startswith("xl/worksheets/"):
+                continue
+            with archive.open(name) as sheet:
+                text = b""
+                while chunk := sheet.read(CHUNK_BYTES):
+                    text = text[-_OVERLAP_BYTES:] + chunk
+                    if _FORMULA_WITH_NO_VALUE.search(text):
+                        return True
+    return False
 
 
-def _cells(sheet: Any, with_formulas: Any = None) -> Iterator[Sequence[Any]]:
-    """Each row's cells. A formula that has no value stands as its own text, and so is not empty."""
+def _cells(sheet: Any, number: int, with_formulas: Callable[[], Any]) -> Iterator[Sequence[Any]]:
+    """Each row's cells. A formula that has no value stands as its own text, and so is not empty.
+
+    A program that writes a formula seldom stores its value. openpyxl then shows a blank cell, as it does for
+    one that has only a style. So we look for formulas from the first blank cell on, and not before.
+    """
+    formula_rows = None
+    for rows_before, cells in enumerate(_rows_of(sheet)):
+        if formula_rows is None and any(map(_is_blank, cells)) and with_formulas() is not None:
+            formula_rows = islice(_rows_of(with_formulas().worksheets[number]), rows_before, None)
+        if formula_rows is None:
+            yield cells
+        else:
+            pairs = zip(cells, next(formula_rows), strict=True)
+            yield [formula if _is_blank(cell) else cell for cell, formula in pairs]
+
+
+def _rows_of(sheet: Any) -> Iterator[Sequence[Any]]:
     # The size that a sheet states is often wrong.
     sheet.reset_dimensions()
-    if with_formulas is None:
-        yield from sheet.iter_rows()
-        return
-    with_formulas.reset_dimensions()
-    for cells, formulas in zip(sheet.iter_rows(), with_formulas.iter_rows(), strict=True):
-        yield [
-            formula if cell.value is None and cell.data_type == "n" else cell
-            for cell, formula in zip(cells, formulas, strict=True)
-        ]
+    yield from sheet.iter_rows()
+
+
+def _is_blank(cell: Any) -> bool:
+    """Whether the file has this cell, but no value for it. A cell that only fills a gap has no `row`."""
+    return cell.value is None and cell.data_type == "n" and hasattr(cell, "row")
 
 
 def _sheet_rows(source: Source, cells: Iterator[Sequence[Any]], read: Callable[[Any], str]) -> Iterator[Row]:
-    rows = enumerate(cells, 1)
+    # Rows with no cells are skipped, but only up to the limit, as a file may claim a row far beyond it.
+    rows = ((line, row) for line, row in enumerate(cells, 1) if row or line > _MOST_SHEET_ROWS)
     while True:
+        # The caller's own errors are no damage, so nothing is yielded inside this block.
         with _damage_named(source):
-            line, row = next(((line, row) for line, row in rows if row or line > 1 << 20), (0, ()))
+            found = next(rows, None)
+            if found is None:
+                return
+            line, row = found
             texts = list(map(read, row[:MOST_COLUMNS]))
-        if line > 1 << 20:
+        if line > _MOST_SHEET_ROWS:
             raise source.failure("a sheet has more rows than a workbook can")
-        if not line:
-            return
         yield Row(line, texts)
 
 
@@ -213,27 +269,32 @@ def cell_text(cell: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value)
     number = Decimal(value if isinstance(value, int) else f"{value:.15g}")
-    if re.search(r"(?<!\\)%", re.sub(r'"[^"]*"', "", cell.number_format or "")):
+    if _shows_percent(cell.number_format or ""):
         return f"{number.scaleb(2):f}%"
     # 1.234 is written as 1.2340, so that its point cannot be taken for a thousands separator.
     return f"{number:f}0" if number.as_tuple().exponent == -3 else f"{number:f}"
+
+
+def _shows_percent(number_format: str) -> bool:
+    """A percent sign multiplies by 100, unless it is in quotes or follows a backslash."""
+    unquoted = re.sub(r'"[^"]*"', "", number_format)
+    return bool(re.search(r"(?<!\\)%", unquoted))
 
 
 def _read_workbook(source: Source) -> Iterator[Block]:
     passed_over: dict[str, list[Row]] = {}
     any_table = False
     for title, rows in workbook_sheets(source):
-        sheet, first = (
-            replace(source, name=f"{source.name}[{title}]"),
-            list(islice(rows, HEADER_WITHIN_ROWS + 1)),
-        )
+        sheet = replace(source, name=f"{source.name}[{title}]")
+        first = list(islice(rows, HEADER_WITHIN_ROWS + 1))
         if found := find_header(sheet, first):
             any_table = True
             yield from blocks_of(sheet.name, read_table(sheet, found, chain(first, rows)))
         else:
             passed_over[title] = first
     if not any_table:
-        raise no_table(source, max([[], *passed_over.values()], key=lambda rows: len(rows)))
+        longest: list[Row] = max(passed_over.values(), key=len, default=[])
+        raise no_table(source, longest)
     if passed_over:
         source.note(f"{source.name}: sheets with no known table are left out: {', '.join(passed_over)}")
 

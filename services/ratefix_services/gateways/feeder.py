@@ -46,7 +46,9 @@ class Feeder:
 
     def send_batch(self, batch: Batch) -> None:
         """Sends one batch of a replay."""
-        if not batch.to_all_partitions and batch.topic != topics.RATES and (keys := keys_of(batch.records)):
+        is_keyed = not batch.to_all_partitions and batch.topic != topics.RATES
+        keys = keys_of(batch.records) if is_keyed else None
+        if keys:
             self.producer.produce_many(batch.topic, zip(keys, batch.records, strict=True))
             return
         for index, raw in enumerate(batch.records):

@@ -40,11 +40,11 @@ def fetch(url: str, timeout: float) -> bytes:
     `timeout`, in seconds, limits each read. It is also a deadline for the body, which a server could
     otherwise send a byte at a time for ever.
     """
-    deadline, body = time.monotonic() + timeout, io.BytesIO()
+    deadline = time.monotonic() + timeout
+    body = io.BytesIO()
     try:
-        with urlopen(
-            Request(url, headers={"Accept": "application/json", "User-Agent": "ratefix"}), timeout=timeout
-        ) as answer:
+        request = Request(url, headers={"Accept": "application/json", "User-Agent": "ratefix"})
+        with urlopen(request, timeout=timeout) as answer:
             while chunk := answer.read1(65_536):
                 body.write(chunk)
                 if body.tell() > MAX_ANSWER_BYTES:
@@ -63,7 +63,8 @@ class NyFedGateway:
     """Fetches the last `days` values of SOFR at each poll, and so picks up revisions and missed days."""
 
     def __init__(self, settings: Settings, api: str, days: int, timeout: float) -> None:
-        self._settings, self._timeout = settings, timeout
+        self._settings = settings
+        self._timeout = timeout
         self._url = f"{api.rstrip('/')}/api/rates/secured/sofr/last/{days}.json"
         self._sent: set[bytes] = set()
         self.rejected = 0
@@ -81,9 +82,8 @@ class NyFedGateway:
         return len(news)
 
     def _records(self) -> Iterator[bytes]:
-        source = Source(
-            self._url, self._settings, self._refuse, log.warning, fetch(self._url, self._timeout), iter(())
-        )
+        answer = fetch(self._url, self._timeout)
+        source = Source(self._url, self._settings, self._refuse, log.warning, head=answer, rest=iter(()))
         if not is_fed_answer(source):
             raise PollFailed(f"{self._url}: the answer is not a list of reference rates")
         for block in InputFiles([], self._settings, self._refuse).read(source):
@@ -113,11 +113,15 @@ def keep_polling(poll: Callable[[], int], every: float, stop: Event, health: Hea
                 log.info("sent records: %d", sent)
             health.meters.add(metrics.RECORDS, sent, "used", "")
             health.set_problem(None)
-            failures, wait = 0, every
+            failures = 0
+            wait = every
         except RatefixError as error:
             health.failed(str(error))
             asked = error.retry_after if isinstance(error, PollFailed) else 0
-            failures, wait = failures + 1, min(max(every / 8 * 2 ** min(failures, 20), asked), _LONGEST_WAIT)
+            backoff = every / 8 * 2 ** min(failures, 20)
+            wait = min(max(backoff, asked), _LONGEST_WAIT)
+            failures += 1
+        # A long wait is taken a minute at a time, so that the health check sees the gateway alive.
         while wait > 0 and not stop.wait(min(wait, 60)):
             wait -= 60
             health.turn()

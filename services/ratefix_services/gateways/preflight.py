@@ -37,9 +37,10 @@ def system_time(settings: Settings) -> SystemTime:
     for message in read_backwards(settings, topics.RATES):
         try:
             record = _read_time(message.value())
-            instant, appended_at = parse_instant(record.ts), message.timestamp()[1] * 10**6
+            instant = parse_instant(record.ts)
         except BadRecord:
             continue
+        appended_at = message.timestamp()[1] * 10**6
         lead = settings.max_clock_lead_seconds * SECOND
         if isinstance(record, Clock) and (not lead or instant <= appended_at + lead):
             return SystemTime(True, instant)
@@ -56,7 +57,8 @@ class Preflight:
     """
 
     def __init__(self, settings: Settings, time: SystemTime) -> None:
-        self._settings, self._time = settings.without_intraday(), time
+        self._settings = settings.without_intraday()
+        self._time = time
         self._machines: dict[str, Machine] = {}
 
     def check(self, topic: str, raw: bytes) -> None:

@@ -82,17 +82,20 @@ class GatewayProducer:
         self._producer.poll(0)
         if self._failures or self._timed_out:
             self.flush()
-        self._unconfirmed, name = True, self._settings.on_broker(topic)
+        self._unconfirmed = True
+        name = self._settings.on_broker(topic)
         for key, raw in records:
             clients.produce(self._producer, name, key, raw)
 
     def flush(self) -> None:
         """Returns once the broker has every record sent so far, or raises."""
-        again, self._timed_out = self._timed_out, []
+        again = self._timed_out
+        self._timed_out = []
         for topic, key, value, partition in again:
             clients.produce(self._producer, topic, key, value, -1 if partition is None else partition)
         unsent = self._producer.flush(self._settings.broker_wait_seconds + 1)
-        failures, self._failures = self._failures, []
+        failures = self._failures
+        self._failures = []
         self._unconfirmed = bool(unsent or self._timed_out)
         if unsent or failures:
             cause = failures[0] if failures else "no answer"

@@ -29,9 +29,19 @@ _CLOCK = re.compile(
     re.ASCII | re.IGNORECASE,
 )
 _SERIAL_ZERO = datetime(1899, 12, 30)  # noqa: DTZ001 - a spreadsheet's days have no zone
-_NAMED_MONTHS = [
-    f"{order} {year}" for m in "bB" for order in (f"%d %{m}", f"%{m} %d") for year in ("%Y", "%y")
-]
+_NAMED_MONTHS = (
+    "%d %b %Y",
+    "%d %b %y",
+    "%b %d %Y",
+    "%b %d %y",
+    "%d %B %Y",
+    "%d %B %y",
+    "%B %d %Y",
+    "%B %d %y",
+)
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)(?:\.0)?", re.ASCII)
+# A weekday, the ending of `3rd`, and the last letter of `Sept`.
+_IDLE_LETTERS = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)\w*|(?<=\d)(st|nd|rd|th)|(?<=sep)t\b")
 
 
 class Unclear(RatefixError):
@@ -64,8 +74,9 @@ def looks_like_a_date(text: str) -> bool:
 def is_day(text: str) -> bool:
     """Whether a cell has no time of day. Midnight is none, as spreadsheets add it to dates."""
     if match := _CLOCK.fullmatch(text[:80]):
-        hour = int(match["hour"]) - 12 * ((match["half"] or "").upper() == "AM")
-        return not any([hour, *(int(match[part] or 0) for part in ("minute", "second", "part"))])
+        midnight = 12 if (match["half"] or "").upper() == "AM" else 0
+        is_on_the_hour = all(int(match[part] or 0) == 0 for part in ("minute", "second", "part"))
+        return int(match["hour"]) == midnight and is_on_the_hour
     # A time alone, a count since the epoch, or a spreadsheet's serial number with a fraction.
     return not re.fullmatch(r".*\d:\d\d.*|\d{6}|\d{10,19}|\d{5}[.,]\d*[1-9]\d*", text[:80], re.ASCII)
 
@@ -79,8 +90,11 @@ def truth(text: str) -> bool:
 def small_number(text: str) -> Decimal:
     """Reads a rate or price. These have no thousands, so a point or a comma is always the decimal mark."""
     digits = text.removesuffix("%").rstrip().replace(",", ".")
-    if digits.endswith(("-", ")")):
-        digits = "-" + (digits[1:-1] if digits[0] == "(" and digits[-1] == ")" else digits.removesuffix("-"))
+    # Accountants write a negative number as (1.5) or 1.5-.
+    if digits.startswith("(") and digits.endswith(")"):
+        digits = "-" + digits[1:-1]
+    elif digits.endswith("-"):
+        digits = "-" + digits[:-1]
     if len(digits) > 40 or not _PLAIN.fullmatch(digits):
         raise BadRecord("bad_value", f"{quoted(text)} is not a number")
     return Decimal(digits)
@@ -88,16 +102,23 @@ def small_number(text: str) -> Decimal:
 
 def date_order(texts: Iterable[str]) -> str | None:
     """Infers "dmy" or "mdy" from dates with a day above 12. Returns None if there is no such date."""
-    pairs = [(int(match[1]), int(match[2])) for text in texts if (match := _DAY_AND_MONTH.match(text))]
-    day_first, month_first = any(a > 12 >= b for a, b in pairs), any(b > 12 >= a for a, b in pairs)
-    if day_first and month_first:
+    orders = set()
+    for text in texts:
+        if match := _DAY_AND_MONTH.match(text):
+            first, second, _ = map(int, match.groups())
+            if first > 12 >= second:
+                orders.add("dmy")
+            elif second > 12 >= first:
+                orders.add("mdy")
+    if len(orders) > 1:
         raise Unclear("some dates have the day first and some the month: give --date-order dmy or mdy")
-    return "dmy" if day_first else "mdy" if month_first else None
+    return orders.pop() if orders else None
 
 
 def decimal_mark(texts: Iterable[str]) -> str | None:
     """Infers the decimal mark from rates or prices. Returns None if they use both marks, or neither."""
-    marks = {mark for text in texts if any(map(str.isdigit, text)) for mark in ".," if mark in text}
+    numbers = "".join(text for text in texts if any(map(str.isdigit, text)))
+    marks = [mark for mark in ".," if mark in numbers]
     return marks.pop() if len(marks) == 1 else None
 
 
@@ -110,20 +131,35 @@ def _day(text: str, order: str | None) -> date:
                 raise Unclear(
                     f"in {quoted(text)}, day and month cannot be told apart: give --date-order dmy or mdy"
                 )
-            return date(year + 2000 * (year < 100), *((second, first) if order == "dmy" else (first, second)))
-        if match := re.fullmatch(
-            r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)(?:\.0)?", text, re.ASCII
-        ):
-            return date(*map(int, filter(None, match.groups())))
+            if year < 100:
+                year += 2000
+            return date(year, second, first) if order == "dmy" else date(year, first, second)
+        if match := _YEAR_FIRST.fullmatch(text):
+            year, month, day = (int(part) for part in match.groups() if part)
+            return date(year, month, day)
         if re.fullmatch(r"[3-6]\d{4}(\.0*)?", text, re.ASCII):
             return (_SERIAL_ZERO + timedelta(days=float(text))).date()
-    words = re.sub(
-        r"^(mon|tue|wed|thu|fri|sat|sun)\w*|(?<=\d)(st|nd|rd|th)|(?<=sep)t\b", "", text[:60].lower()
-    )
+    words = re.findall(r"[a-z]+|\d+", _IDLE_LETTERS.sub("", text[:60].lower()))
     for pattern in _NAMED_MONTHS:
         with suppress(ValueError):
-            return datetime.strptime(" ".join(re.findall(r"[a-z]+|\d+", words)), pattern).date()  # noqa: DTZ007
+            return datetime.strptime(" ".join(words), pattern).date()  # noqa: DTZ007
     raise BadRecord("bad_value", f"{quoted(text)} is not a date")
+
+
+def _hour_of_24(hour: int, half: str) -> int:
+    """`half` is AM, PM or empty."""
+    if not half or hour > 12:
+        return hour
+    if half.upper() == "PM":
+        return hour % 12 + 12
+    return hour % 12
+
+
+def _full_offset(zone: str) -> str:
+    """Writes UTC and GMT as Z, and +01 as +01:00."""
+    if zone.isalpha():
+        return "Z"
+    return zone if len(zone) > 3 else f"{zone}:00"
 
 
 @dataclass(frozen=True, slots=True)
@@ -150,7 +186,8 @@ class Style:
 
     def rate(self, text: str) -> Decimal:
         """Reads a rate, and returns it in percent."""
-        return small_number(text) * (100 if self.rates_are_fractions and not text.endswith("%") else 1)
+        scale = 100 if self.rates_are_fractions and not text.endswith("%") else 1
+        return small_number(text) * scale
 
     def amount(self, text: str) -> Decimal:
         """Reads a size or nominal, which may have thousands separators."""
@@ -177,14 +214,11 @@ class Style:
             text = moment.isoformat()
         if not (match := _CLOCK.fullmatch(text[:80])):
             raise BadRecord("bad_time", f"{quoted(text)} is not a date and time")
-        hour, half = int(match["hour"]), (match["half"] or "").upper()
-        hour = hour % 12 + 12 * (half == "PM") if half and hour <= 12 else hour
+        hour = _hour_of_24(int(match["hour"]), match["half"] or "")
         clock = f"{hour:02}:{match['minute']}:{match['second'] or '00'}.{match['part'] or 0}"
         local = f"{_day(match['date'], self.order)}T{clock}"
-        if offset := match["zone"]:
-            return parse_instant(
-                local + ("Z" if offset.isalpha() else offset if len(offset) > 3 else f"{offset}:00")
-            )
+        if match["zone"]:
+            return parse_instant(local + _full_offset(match["zone"]))
         if self.zone is None:
             raise Unclear(
                 f"the time {quoted(text)} has no zone: give --timezone, such as America/Chicago or UTC"

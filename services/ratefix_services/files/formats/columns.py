@@ -28,13 +28,13 @@ class ColumnChoices:
         """The choices that name a heading in this row, each with its column."""
         found = []
         for choice in parse_choices(source.settings.columns):
+            headings = [choice.heading]
             file, _, heading = choice.heading.partition(":")
-            headings = [choice.heading, *[heading] * _is_file(file, source.name)]
-            # The exact heading comes before one that differs only in case or punctuation.
-            for spell in (str, _loosely):
-                if columns := [n for n, cell in enumerate(cells) if spell(cell) in map(spell, headings)]:
-                    found.append((choice, columns[0]))
-                    break
+            if _is_file(file, source.name):
+                headings.append(heading)
+            column = _column_headed(headings, cells)
+            if column is not None:
+                found.append((choice, column))
         return found
 
     def use(self, source: Source, chosen: Iterable[tuple[Choice, int]]) -> None:
@@ -59,10 +59,21 @@ def parse_choices(given: Iterable[str]) -> Iterator[Choice]:
     for text in given:
         name, _, heading = (part.strip() for part in text.partition("="))
         field = {"time": "ts", "volume": "size"}.get(name.lower(), name.lower())
-        if not heading or not (meant := field if field in FIELD_NAMES else series_name(name)):
+        meant = field if field in FIELD_NAMES else series_name(name)
+        if not heading or not meant:
             names = "a field such as date, ts, symbol, price or size, a rate such as SOFR, or a contract"
             raise BadSettings(f"--column {quoted(text)} is not NAME=HEADING, where NAME is {names}")
         yield Choice(text, meant, heading)
+
+
+def _column_headed(headings: Sequence[str], cells: Sequence[str]) -> int | None:
+    """The exact heading comes before one that differs only in case or punctuation."""
+    for spell in (str, _loosely):
+        wanted = set(map(spell, headings))
+        for column, cell in enumerate(cells):
+            if spell(cell) in wanted:
+                return column
+    return None
 
 
 def _loosely(text: str) -> str:
@@ -71,4 +82,5 @@ def _loosely(text: str) -> str:
 
 def _is_file(given: str, name: str) -> bool:
     """A sheet is named `FILE[SHEET]`, and matches its own name, or its workbook's."""
-    return any(given in (each, PurePath(each).name) for each in (name, name.partition("[")[0]))
+    workbook = name.partition("[")[0]
+    return given in (name, PurePath(name).name, workbook, PurePath(workbook).name)

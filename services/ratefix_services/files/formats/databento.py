@@ -27,9 +27,13 @@ from ratefix_services.files.formats.shapes import LONGEST_BAR_MINUTES
 from ratefix_services.files.formats.source import Source
 from ratefix_services.files.records import Block
 
-_SETTLEMENT_PRICE, _DELETE = 3, 2
+# A statistic's `stat_type`, and its `update_action`.
+_SETTLEMENT_PRICE = 3
+_DELETE = 2
 # The bits of CME's SettlPriceType. All are set if the field is absent.
-_FINAL, _INTRADAY, _NO_FLAGS = 1, 8, 255
+_FINAL = 1
+_INTRADAY = 8
+_NO_FLAGS = 255
 _SECOND_AND_MINUTE_BARS = (32, 33)
 # An instrument id, or a continuous or parent symbol, none of which says which contract it is.
 _NOT_A_CONTRACT = re.compile(r"\d*|.*\.[cnv]\.\d+|.*\.FUT")
@@ -47,13 +51,21 @@ class Statistic(NamedTuple):
     flags: int
 
 
+class _Version(NamedTuple):
+    """One statement of a settlement price, and where it was read."""
+
+    statistic: Statistic
+    file: str
+    line: int
+
+
 class Databento:
     """What one run's files tell each other: one may name another's instruments, or revise its settlements."""
 
     def __init__(self) -> None:
         self._defined: dict[int, dict[date, str]] = defaultdict(dict)
         self._mapped: dict[int, list[tuple[date, date, str]]] = defaultdict(list)
-        self._statistics: dict[tuple[date, str], list[tuple[Statistic, str, int]]] = defaultdict(list)
+        self._statistics: dict[tuple[date, str], list[_Version]] = defaultdict(list)
 
     def read(self, source: Source) -> Iterator[tuple[int, Record]]:
         """Yields the input records of a DBN file, each with its DBN record's number in place of a line."""
@@ -68,8 +80,8 @@ class Databento:
         if isinstance(message, dbn.Metadata):
             source.describe(schema=message.schema and str(message.schema), zone="UTC")
             for symbol, intervals in message.mappings.items():
-                for each in intervals:
-                    self.map_either_way(symbol, each["symbol"], each["start_date"], each["end_date"])
+                for span in intervals:
+                    self.map_either_way(symbol, span["symbol"], span["start_date"], span["end_date"])
             return []
         day = utc_day(message.ts_index)
         if isinstance(message, dbn.InstrumentDefMsg):
@@ -79,12 +91,19 @@ class Databento:
         elif isinstance(message, (*MARKET_MESSAGES, dbn.StatMsg, dbn.OHLCVMsg)):
             symbol = self.symbol(source, number, message.instrument_id, day)
             if isinstance(message, dbn.OHLCVMsg):
-                bar = int(message.rtype), message.ts_event, message.close, message.volume
-                return bar_of(source, number, symbol, *bar)
+                rtype = int(message.rtype)
+                return bar_of(source, number, symbol, rtype, message.ts_event, message.close, message.volume)
             if not isinstance(message, dbn.StatMsg):
                 return list(maker.ticks(symbol, event_of(message)))
-            terms = message.price, int(message.stat_type), int(message.update_action), message.stat_flags
-            self.note(source, number, symbol, Statistic(message.ts_recv, message.ts_ref, *terms))
+            statistic = Statistic(
+                received=message.ts_recv,
+                session=message.ts_ref,
+                price=message.price,
+                kind=int(message.stat_type),
+                action=int(message.update_action),
+                flags=message.stat_flags,
+            )
+            self.note(source, number, symbol, statistic)
         else:
             raise source.failure(f"it holds {type(message).__name__} records, and {UNREAD}", number)
         return []
@@ -99,9 +118,10 @@ class Databento:
 
     def map_either_way(self, one: str, other: str, start: date, end: date) -> None:
         """A download by instrument id maps ids to symbols, and any other maps symbols to ids."""
-        instrument, symbol = (one, other) if one.isdecimal() else (other, one)
-        if instrument.isdecimal():
-            self.map(int(instrument), start, end, symbol)
+        if one.isdecimal():
+            self.map(int(one), start, end, other)
+        elif other.isdecimal():
+            self.map(int(other), start, end, one)
 
     def symbol(self, source: Source, line: int, instrument: int, day: date, given: str = "") -> str:
         if not _NOT_A_CONTRACT.fullmatch(given):
@@ -110,9 +130,9 @@ class Databento:
             if start <= day < end:
                 return symbol
         # An instrument id can be reused, so we take its last definition up to this day, or else its earliest.
-        defined = self._defined.get(instrument, {})
-        if days := [each for each in defined if each <= day] or sorted(defined)[:1]:
-            return defined[max(days)]
+        if defined := self._defined.get(instrument):
+            days_so_far = [defined_on for defined_on in defined if defined_on <= day]
+            return defined[max(days_so_far) if days_so_far else min(defined)]
         remedy = "give its definition file too, or its symbology.json, or download it with the symbols mapped"
         raise source.failure(f"instrument {instrument} has no contract symbol on {day}: {remedy}", line)
 
@@ -127,42 +147,52 @@ class Databento:
                 line, symbol, BadRecord("missing_field", f"the settlement of {symbol} has no `ts_ref`")
             )
         else:
-            self._statistics[utc_day(statistic.session), symbol].append((statistic, source.name, line))
+            versions = self._statistics[utc_day(statistic.session), symbol]
+            versions.append(_Version(statistic, source.name, line))
 
     def settlements(self) -> Iterator[tuple[str, int, Record]]:
-        """Yields the settlement that stands for each contract and day, with its file and line.
-
-        That is the last final one, or else the last preliminary one. A deletion takes back the earlier ones
-        with its price, or all of them if none has that price.
-        """
+        """Yields the settlement that stands for each contract and day, with its file and line."""
         for (day, symbol), versions in sorted(self._statistics.items()):
-            standing: list[tuple[Statistic, str, int]] = []
-            for statistic, name, line in sorted(
-                versions, key=lambda each: (each[0].received, each[2], each[0])
-            ):
-                if statistic.action != _DELETE:
-                    standing.append((statistic, name, line))
-                else:
-                    others = [each for each in standing if each[0].price != statistic.price]
-                    standing = others if len(others) < len(standing) else []
-            if standing:
-                statistic, name, line = max(reversed(standing), key=lambda each: each[0].flags & _FINAL)
-                yield (
-                    name,
-                    line,
-                    {"type": "settlement", "date": day, "symbol": symbol, "price": price_of(statistic.price)},
-                )
+            if version := _standing(versions):
+                price = price_of(version.statistic.price)
+                record = {"type": "settlement", "date": day, "symbol": symbol, "price": price}
+                yield version.file, version.line, record
 
     # Settlements are known only when every file has been read.
     last_records = settlements
+
+
+def _standing(versions: list[_Version]) -> _Version | None:
+    """The last final version, or else the last preliminary one.
+
+    A deletion takes back the earlier ones with its price, or all of them if none has that price.
+    """
+    kept: list[_Version] = []
+    for version in sorted(versions, key=_order_of_receipt):
+        if version.statistic.action != _DELETE:
+            kept.append(version)
+            continue
+        others = [earlier for earlier in kept if earlier.statistic.price != version.statistic.price]
+        kept = others if len(others) < len(kept) else []
+    finals = [version for version in kept if version.statistic.flags & _FINAL]
+    if finals:
+        return finals[-1]
+    return kept[-1] if kept else None
+
+
+def _order_of_receipt(version: _Version) -> tuple[int, int, Statistic]:
+    return version.statistic.received, version.line, version.statistic
 
 
 class DbnFile:
     """Reads one DBN file. Its metadata counts as record 0."""
 
     def __init__(self, source: Source, databento: Databento) -> None:
-        self._source, self._databento = source, databento
-        self._decoder, self._maker, self._number = dbn.DBNDecoder(), TickMaker(), -1
+        self._source = source
+        self._databento = databento
+        self._decoder = dbn.DBNDecoder()
+        self._maker = TickMaker()
+        self._number = -1
 
     def blocks(self) -> Iterator[Block]:
         """Gives the same records as `Databento.read`, but takes long runs of ticks as columns."""
@@ -182,7 +212,8 @@ class DbnFile:
         except (dbn.DBNError, ValueError) as error:
             raise source.failure(f"it is damaged after record {max(self._number, 0)}: {error}") from None
         for message in messages:
-            self._number = number = self._number + 1
+            self._number += 1
+            number = self._number
             try:
                 records = self._databento.records_in(source, number, message, self._maker)
             except (dbn.DBNError, ValueError) as error:
@@ -200,10 +231,8 @@ class DbnFile:
     def _in_bulk(self, run: NDArray[np.void], rows: slice) -> InBulk:
         from ratefix_services.files.formats.bulk.databento import events_of_dbn, tick_blocks
 
-        events, symbol_of = (
-            events_of_dbn(run[rows], self._number + 1),
-            partial(self._databento.symbol, self._source, 0),
-        )
+        events = events_of_dbn(run[rows], self._number + 1)
+        symbol_of = partial(self._databento.symbol, self._source, 0)
         made = tick_blocks(self._source.name, events, symbol_of, self._maker)
         if isinstance(made, list):
             self._number += len(events.lines)
@@ -213,11 +242,10 @@ class DbnFile:
 def bar_of(
     source: Source, line: int, symbol: str, rtype: int | None, start: int, close: int, volume: int
 ) -> list[Record]:
-    is_short = (
-        rtype in _SECOND_AND_MINUTE_BARS
-        if rtype is not None
-        else (source.settings.bar_minutes or 0) <= LONGEST_BAR_MINUTES
-    )
+    if rtype is None:
+        is_short = (source.settings.bar_minutes or 0) <= LONGEST_BAR_MINUTES
+    else:
+        is_short = rtype in _SECOND_AND_MINUTE_BARS
     if not is_short:
         raise source.failure(
             "its bars last over 30 minutes: download ohlcv-1m, or statistics for settlements", line

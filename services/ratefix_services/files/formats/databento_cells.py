@@ -16,7 +16,7 @@ def whole_in(text: str) -> int:
 
 
 def price_in(text: str) -> int:
-    """In billionths."""
+    """In billionths. A number of a million or more is in billionths already."""
     number = Decimal(dbn.UNDEF_PRICE) if text.lower() in ("", "nan") else small_number(text)
     return round(number if abs(number) >= 10**6 else number * 10**9)
 

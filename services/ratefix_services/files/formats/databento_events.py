@@ -41,8 +41,18 @@ def event_of(message: Any) -> Event:
     top = None if isinstance(message, dbn.TradeMsg) else message.levels[0]
     level = (top.bid_px, top.ask_px, top.bid_sz, top.ask_sz) if top else None
     action = "" if isinstance(message, dbn.BBOMsg) else str(message.action)
-    terms = (message.sequence, action, str(message.side), message.price, message.size, level)
-    return Event(message.ts_recv, message.ts_event, *terms, int(message.flags))
+    # The fields are given by position for speed, as this runs for every message of the live feed.
+    return Event(
+        message.ts_recv,
+        message.ts_event,
+        message.sequence,
+        action,
+        str(message.side),
+        message.price,
+        message.size,
+        level,
+        int(message.flags),
+    )
 
 
 @lru_cache(maxsize=64)
@@ -91,7 +101,9 @@ class TickMaker:
 
     def _quote(self, symbol: str, event: Event, level: Level) -> dict[str, Any]:
         # A book that may be wrong becomes an empty quote, as the one before it is not in force either.
-        bid, ask, bid_size, ask_size = (0, 0, 0, 0) if event.flags & MAYBE_BAD_BOOK else level
+        if event.flags & MAYBE_BAD_BOOK:
+            level = (0, 0, 0, 0)
+        bid, ask, bid_size, ask_size = level
         # A trade record carries the book from before the trade, so it sorts before the other quotes with
         # the same sequence number.
         self._alike[symbol] += 1

@@ -34,7 +34,8 @@ class _Row:
     """A time may be a raw integer or readable text."""
 
     def __init__(self, cells: Mapping[str, str], style: Style) -> None:
-        self._cells, self._style = cells, style
+        self._cells = cells
+        self._style = style
 
     def whole(self, name: str) -> int:
         return whole_in(self._cells.get(name, ""))
@@ -53,12 +54,17 @@ class _Row:
 
 class _MarketReader:
     def __init__(self, source: Source) -> None:
-        self._source, self._databento, self._maker = source, source.shared(Databento), TickMaker()
+        self._source = source
+        self._databento = source.shared(Databento)
+        self._maker = TickMaker()
         self._style = Style(source.settings.date_order, zone=source.settings.timezone)
 
     def __call__(self, line: int, cells: Mapping[str, str]) -> Iterator[Record]:
-        source, databento, row = self._source, self._databento, _Row(cells, self._style)
-        received, instrument = row.instant("tsrecv", "tsevent"), row.whole("instrumentid")
+        source = self._source
+        databento = self._databento
+        row = _Row(cells, self._style)
+        received = row.instant("tsrecv", "tsevent")
+        instrument = row.whole("instrumentid")
         if "rawsymbol" in cells and "instrumentclass" in cells:
             databento.define(instrument, utc_day(received), cells["rawsymbol"])
             return
@@ -66,10 +72,15 @@ class _MarketReader:
             raise source.failure(f"it is of another schema, and {UNREAD}", line)
         symbol = databento.symbol(source, line, instrument, utc_day(received), cells.get("symbol", ""))
         if "stattype" in cells:
-            terms = row.whole("stattype"), row.whole("updateaction"), row.whole("statflags")
-            databento.note(
-                source, line, symbol, Statistic(received, row.instant("tsref"), row.price("price"), *terms)
+            statistic = Statistic(
+                received=received,
+                session=row.instant("tsref"),
+                price=row.price("price"),
+                kind=row.whole("stattype"),
+                action=row.whole("updateaction"),
+                flags=row.whole("statflags"),
             )
+            databento.note(source, line, symbol, statistic)
         elif "close" in cells:
             if "volume" not in cells or not ("rtype" in cells or source.settings.bar_minutes):
                 raise Unclear("bars need their `volume`, and `rtype` or --set bar_minutes=N for their length")
@@ -88,29 +99,27 @@ class _MarketReader:
             return None
         if not fields.keys() & {"price", "bidpx00"}:
             return None
-        events, symbol_of = EventReader(fields, self._style), partial(self._databento.symbol, self._source, 0)
+        events = EventReader(fields, self._style)
+        symbol_of = partial(self._databento.symbol, self._source, 0)
         return lambda slab: tick_blocks(self._source.name, events(slab), symbol_of, self._maker)
 
 
 def _event(cells: Mapping[str, str], row: _Row, received: int) -> Event:
-    has_book, action = (
-        "bidpx00" in cells,
-        action_of(cells.keys(), row.whole("rtype"), cells.get("action", "")),
+    action = action_of(cells.keys(), row.whole("rtype"), cells.get("action", ""))
+    level = None
+    if "bidpx00" in cells:
+        level = (row.price("bidpx00"), row.price("askpx00"), row.size("bidsz00"), row.size("asksz00"))
+    return Event(
+        received=received,
+        stamp=row.instant("tsevent", "tsrecv"),
+        sequence=row.whole("sequence"),
+        action=action,
+        side=cells.get("side", ""),
+        price=row.price("price"),
+        size=row.whole("size"),
+        level=level,
+        flags=row.whole("flags"),
     )
-    level = (
-        (row.price("bidpx00"), row.price("askpx00"), row.size("bidsz00"), row.size("asksz00"))
-        if has_book
-        else None
-    )
-    terms = (
-        row.whole("sequence"),
-        action,
-        cells.get("side", ""),
-        row.price("price"),
-        row.whole("size"),
-        level,
-    )
-    return Event(received, row.instant("tsevent", "tsrecv"), *terms, row.whole("flags"))
 
 
 def _is_market_data(keys: Set[str]) -> bool:
@@ -130,19 +139,21 @@ def _symbology_reader(source: Source) -> Callable[[int, Mapping[str, str]], Iter
 def _read_symbology(source: Source) -> list[Block]:
     try:
         for symbol, intervals in documents.parsed(source)["result"].items():
-            for each in intervals:
-                days = date.fromisoformat(each["d0"]), date.fromisoformat(each["d1"])
-                source.shared(Databento).map_either_way(symbol, str(each["s"]), *days)
+            for interval in intervals:
+                start = date.fromisoformat(interval["d0"])
+                end = date.fromisoformat(interval["d1"])
+                source.shared(Databento).map_either_way(symbol, str(interval["s"]), start, end)
     except (KeyError, TypeError, ValueError, AttributeError):
         raise source.failure("each of its symbols must have a list of `d0`, `d1` and `s`") from None
     return []
 
 
 def _read_condition(source: Source) -> list[Block]:
-    days = [each for each in documents.parsed(source) if isinstance(each, dict)]
-    if poor := [
-        f"{day.get('date')} {day.get('condition')}" for day in days if day.get("condition") != "available"
-    ]:
+    poor = []
+    for day in documents.parsed(source):
+        if isinstance(day, dict) and day.get("condition") != "available":
+            poor.append(f"{day.get('date')} {day.get('condition')}")
+    if poor:
         source.note(f"{source.name}: Databento does not vouch for every day: {listed(poor, 5)}")
     return []
 

@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 from ratefix_services.files.formats.pieces import FEWEST_ROWS, PIECE_BYTES
 
 INTERVAL_RTYPES = (195, 196)
-_HEADER_BYTES, _PREAMBLE_BYTES = 16, 8
+_HEADER_BYTES = 16
+# A file begins with `DBN`, a byte for its version, and four for the length of its metadata.
+_PREAMBLE_BYTES = 8
+# Each field's type and offset.
 _TRADE = {
     "instrument_id": ("<u4", 4),
     "ts_event": ("<i8", 8),
@@ -37,28 +40,37 @@ _LAYOUTS = {
 
 def runs(chunks: Iterable[bytes]) -> Iterator[bytes | NDArray[np.void]]:
     """The first record of a run is yielded as bytes, so that Databento's decoder vouches for its type."""
-    rest, start, is_sound = b"", -1, True
+    rest = b""
+    # Where the next record starts in `text`, or -1 until the length of the metadata is known.
+    start = -1
+    is_sound = True
     for piece in _gathered(chunks):
         text = rest + piece
         if start < 0:
             start = _PREAMBLE_BYTES + int.from_bytes(text[4:_PREAMBLE_BYTES], "little")
         done = 0
-        while (
-            is_sound and start + _HEADER_BYTES <= len(text) and start + (size := 4 * text[start]) <= len(text)
-        ):
-            if not (is_sound := size >= _HEADER_BYTES):
+        while is_sound and start + _HEADER_BYTES <= len(text):
+            size = 4 * text[start]
+            if start + size > len(text):
+                break
+            if size < _HEADER_BYTES:
                 # The decoder says nothing of the records that come in one call with a damaged one.
                 yield text[done:start]
                 done = start
-            elif (run := _run_at(text, start)) is None:
+                is_sound = False
+                break
+            run = _run_at(text, start)
+            if run is None:
                 start += size
             else:
                 yield text[done : start + size]
                 yield run[1:]
-                done = start = start + run.nbytes
+                start += run.nbytes
+                done = start
         end = min(start, len(text)) if is_sound else len(text)
         yield text[done:end]
-        rest, start = text[end:], max(start - end, 0)
+        rest = text[end:]
+        start = max(start - end, 0)
     yield rest
 
 
@@ -73,16 +85,23 @@ def _gathered(chunks: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def _run_at(text: bytes, start: int) -> NDArray[np.void] | None:
-    size, (least, fields) = 4 * text[start], _LAYOUTS.get(text[start + 1], (1 << 16, {}))
-    if size < least:
+    """The records from `start` on that have one length and type, or None if they are too few."""
+    size = 4 * text[start]
+    rtype = text[start + 1]
+    if rtype not in _LAYOUTS:
         return None
+    least_size, fields = _LAYOUTS[rtype]
     stop = start + FEWEST_ROWS * size
-    if stop > len(text) or any(
-        text[at:stop:size] != text[at : at + 1] * FEWEST_ROWS for at in (start, start + 1)
-    ):
+    if size < least_size or stop > len(text):
         return None
-    headers = np.ndarray(((len(text) - start) // size,), "<u2", text, start, (size,))
-    count = int(np.argmax(headers != headers[0])) or len(headers)
+    # For speed, a short run is ruled out by slicing the bytes, before any array is made.
+    for at in (start, start + 1):
+        if text[at:stop:size].count(text[at]) < FEWEST_ROWS:
+            return None
+    # Each record's length and type, as one number.
+    headers = np.ndarray(((len(text) - start) // size,), "<u2", buffer=text, offset=start, strides=(size,))
+    differs = headers != headers[0]
+    count = int(np.argmax(differs)) if differs.any() else len(headers)
     formats, offsets = zip(*fields.values(), strict=True)
     layout = np.dtype({"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size})
     return np.frombuffer(text, layout, count, start)

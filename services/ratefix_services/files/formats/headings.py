@@ -1,7 +1,7 @@
 """What the columns of a table are, going by their headings."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, field
 
 from ratefix.catalog import SCHEDULE_OF
@@ -64,8 +64,14 @@ FIELD_NAMES = frozenset(_FIELDS)
 _RATE_ALIASES = {
     "SOFR": "sofr sofrrate sofrpercent securedovernightfinancingrate",
     "SOFR-INDEX": "sofrindx",
-    **{f"SOFR-AVG-{n}D": f"{n}dayaveragesofr average{n}day sofr{n}dayavg sofr{n}a" for n in (30, 90, 180)},
-    **{f"TERM-SOFR-{n}M": f"tsfr{n}m {n}mtermsofr {n}monthtermsofr" for n in (1, 3, 6, 12)},
+    **{
+        f"SOFR-AVG-{days}D": f"{days}dayaveragesofr average{days}day sofr{days}dayavg sofr{days}a"
+        for days in (30, 90, 180)
+    },
+    **{
+        f"TERM-SOFR-{months}M": f"tsfr{months}m {months}mtermsofr {months}monthtermsofr"
+        for months in (1, 3, 6, 12)
+    },
 }
 _RATES = {key(name): name for name in SCHEDULE_OF}
 _RATES |= {alias: name for name, aliases in _RATE_ALIASES.items() for alias in aliases.split()}
@@ -104,9 +110,11 @@ def rate_name(text: str) -> str | None:
 
 def series_name(text: str) -> str | None:
     """The rate or futures contract that a column heading names, or None if it names neither."""
+    if name := rate_name(text):
+        return name
     symbol = exchange_symbol(text)
-    instrument = None if rate_name(text) else parse_symbol(symbol, LAST_DAY)
-    return symbol if instrument and instrument.is_outright else rate_name(text)
+    instrument = parse_symbol(symbol, LAST_DAY)
+    return symbol if instrument and instrument.is_outright else None
 
 
 def is_contract(series: str) -> bool:
@@ -141,8 +149,10 @@ def fields_in(cells: Sequence[str], chosen: Sequence[tuple[str, int]] = ()) -> d
     keys = ["" if column in taken else key(cell) for column, cell in enumerate(cells)]
     fields = {}
     for name, aliases in _FIELDS.items():
-        if heading := next((each for each in (key(name), *aliases.split()) if each in keys), None):
-            fields[name] = keys.index(heading)
+        for heading in (key(name), *aliases.split()):
+            if heading in keys:
+                fields[name] = keys.index(heading)
+                break
     # The New York Fed's API names each rate under `type`, and CME's index file under `productCode`.
     for sign, names in (("percentrate", "type"), ("average30day", "type"), ("indexlevel", "symbol")):
         if sign in keys and names in fields and "name" not in fields:
@@ -158,28 +168,53 @@ def recognise(
     `titled` is a series that was named above the table, as Bloomberg does above `Date` and `PX_LAST`.
     """
     fields = fields_in(cells, chosen)
-    has, names = fields.keys(), [series_name(cell) for cell in cells]
+    series = _series_in(cells, chosen)
+    if titled and not series and "symbol" not in fields and "name" not in fields:
+        headings = [cell for cell in cells if cell]
+        if len(headings) == 2 or is_contract(titled) or "pxlast" in map(key, cells):
+            series = [(titled, fields[name]) for name in ("price", "value", "rate") if name in fields]
+    if "date" not in fields and "published_on" in fields:
+        fields["date"] = fields["published_on"]
+    if series and "date" not in fields:
+        _, first_column = series[0]
+        if "ts" in fields:
+            fields["date"] = fields.pop("ts")
+        elif first_column > 0 and not cells[first_column - 1]:
+            # The dates have no heading, as when pandas writes its index.
+            fields["date"] = first_column - 1
+    kind = _kind_of(fields.keys(), bool(series))
+    if kind is None:
+        return None
+    return Header(kind, cells, fields, series, given=frozenset(name for name, _ in chosen))
+
+
+def _series_in(cells: Sequence[str], chosen: Sequence[tuple[str, int]]) -> list[tuple[str, int]]:
+    """Each rate or contract that has a column. The user's choice displaces any other column of that name."""
+    names = [series_name(cell) for cell in cells]
     if "average30day" in map(key, cells) and "index" in cells:
         names[list(cells).index("index")] = "SOFR-INDEX"
-    for name, column in chosen:
-        names = [None if each == name else each for each in names]
-        names[column] = None if name in FIELD_NAMES else name
-    series = [(name, column) for column, name in enumerate(names) if name]
-    if titled and not series and not has & {"symbol", "name"}:
-        is_clear = len(list(filter(None, cells))) == 2 or is_contract(titled) or "pxlast" in map(key, cells)
-        series = [(titled, fields[name]) for name in ("price", "value", "rate") if name in has and is_clear]
-    if "date" not in has and "published_on" in has:
-        fields["date"] = fields["published_on"]
-    if series and "date" not in has and ("ts" in has or (series[0][1] and not cells[series[0][1] - 1])):
-        fields["date"] = fields.pop("ts", series[0][1] - 1)
-    kinds: list[tuple[Kind, object]] = [
-        ("repo", "venue" in has and has & {"rate", "nominal"} and "symbol" not in has),
-        ("typed", "type" in has and has & {"ts", "date"} and has & {"symbol", "name", "venue"}),
-        ("ticks", {"ts", "symbol"} <= has and has & {"size", "bid", "ask"}),
-        ("settlements", has & {"date", "ts"} and "symbol" in has and has & {"price", "vwap"}),
-        ("ticks", {"date", "symbol", "bid", "ask"} <= has),
-        ("named rates", {"date", "name"} <= has and (has & {"value", "rate"} or series)),
-        ("history", "date" in has and series),
-    ]
-    given = frozenset(name for name, _ in chosen)
-    return next((Header(kind, cells, fields, series, given=given) for kind, fits in kinds if fits), None)
+    for chosen_name, column in chosen:
+        names = [None if name == chosen_name else name for name in names]
+        names[column] = None if chosen_name in FIELD_NAMES else chosen_name
+    return [(name, column) for column, name in enumerate(names) if name]
+
+
+def _kind_of(fields: Set[str], has_series: bool) -> Kind | None:
+    def has_any(*names: str) -> bool:
+        return not fields.isdisjoint(names)
+
+    if "venue" in fields and has_any("rate", "nominal") and "symbol" not in fields:
+        return "repo"
+    if "type" in fields and has_any("ts", "date") and has_any("symbol", "name", "venue"):
+        return "typed"
+    if {"ts", "symbol"} <= fields and has_any("size", "bid", "ask"):
+        return "ticks"
+    if has_any("date", "ts") and "symbol" in fields and has_any("price", "vwap"):
+        return "settlements"
+    if {"date", "symbol", "bid", "ask"} <= fields:
+        return "ticks"
+    if {"date", "name"} <= fields and (has_any("value", "rate") or has_series):
+        return "named rates"
+    if "date" in fields and has_series:
+        return "history"
+    return None

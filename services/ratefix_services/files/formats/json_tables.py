@@ -36,7 +36,7 @@ def _flat(fields: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _as_rows(objects: Iterable[tuple[int, Mapping[str, Any]]]) -> Iterator[Row]:
-    rows = ((number, _flat(each)) for number, each in objects)
+    rows = ((number, _flat(fields)) for number, fields in objects)
     sample = list(islice(rows, _SAMPLE_OBJECTS))
     names = list(dict.fromkeys(name for _, row in sample for name in row))[:MOST_COLUMNS]
     yield Row(0, names)
@@ -44,11 +44,11 @@ def _as_rows(objects: Iterable[tuple[int, Mapping[str, Any]]]) -> Iterator[Row]:
 
 
 def _lists_of_objects(value: Any) -> Iterator[list[dict[str, Any]]]:
-    if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
+    if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
         yield value
     elif isinstance(value, dict):
-        for each in value.values():
-            yield from _lists_of_objects(each)
+        for inner in value.values():
+            yield from _lists_of_objects(inner)
 
 
 def _read_document(source: Source) -> Iterator[Block]:
@@ -58,14 +58,12 @@ def _read_document(source: Source) -> Iterator[Block]:
         raise source.failure(
             f"FRED has transformed its values to {quoted(str(outer['units']))}: ask for units=lin"
         )
-    if len(tables := list(_lists_of_objects(document))) != 1:
-        found = (
-            "several lists of objects: save each as a file"
-            if tables
-            else "no list of objects to read as a table"
-        )
+    tables = list(_lists_of_objects(document))
+    if len(tables) != 1:
         keys = f"its keys are {listed([*map(quoted, outer)], 14)}, and " if outer else ""
-        raise source.failure(f"{keys}it has {found}")
+        if tables:
+            raise source.failure(f"{keys}it has several lists of objects: save each as a file")
+        raise source.failure(f"{keys}it has no list of objects to read as a table")
     return table_blocks(source.with_plain_numbers(), filled(_as_rows(enumerate(tables[0], 1))))
 
 
@@ -90,11 +88,10 @@ def _is_lines(source: Source) -> bool:
         fields = documents.object_in(first)
     except BadRecord:
         return False
-    return (
-        bool(rest.strip())
-        or "hd" in fields
-        or not any(isinstance(each, list | dict) for each in fields.values())
-    )
+    # A row of Databento's has its header under `hd`, and may have a list of levels.
+    if rest.strip() or "hd" in fields:
+        return True
+    return not any(isinstance(value, list | dict) for value in fields.values())
 
 
 FORMATS = [

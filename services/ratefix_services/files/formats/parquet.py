@@ -17,7 +17,9 @@ def _parts(source: Source) -> Iterator[Part]:
         for chunk in source.chunks():
             copy.write(chunk)
         table = ParquetTable(source, copy, copy.tell())
-        yield from filled([(0, ["" if name.startswith("__index_level") else name for name in table.names])])
+        # pandas gives this name to an index that has none.
+        headings = ["" if name.startswith("__index_level") else name for name in table.names]
+        yield from filled([(0, headings)])
         yield from table.slabs()
 
 

@@ -21,12 +21,16 @@ def shared_out(
     rows: slice, in_bulk: Callable[[slice], InBulk], plainly: Callable[[slice], Iterable[Block]]
 ) -> Iterator[Block]:
     """Reads some rows in order: in bulk where a long run of them allows, and plainly where not."""
-    made = in_bulk(rows) if rows.stop - rows.start >= FEWEST_ROWS else np.ones(rows.stop - rows.start, bool)
+    if rows.stop - rows.start < FEWEST_ROWS:
+        yield from plainly(rows)
+        return
+    made = in_bulk(rows)
     if isinstance(made, list):
         yield from made
         return
-    done, odd = rows.start, (rows.start + np.flatnonzero(made)).tolist()
-    for before, after in pairwise([rows.start - 1, *odd, rows.stop]):
+    odd_rows = (rows.start + np.flatnonzero(made)).tolist()
+    done = rows.start
+    for before, after in pairwise([rows.start - 1, *odd_rows, rows.stop]):
         if after - before > FEWEST_ROWS:
             yield from plainly(slice(done, before + 1))
             yield from shared_out(slice(before + 1, after), in_bulk, plainly)

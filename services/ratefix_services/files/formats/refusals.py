@@ -11,23 +11,35 @@ from ratefix_services.files.formats.source import Source
 def no_header(source: Source, rows: Iterable[Sequence[str]]) -> RatefixError:
     """`rows` are the file's first."""
     cells = max(rows, key=_likeness, default=())
-    if not (headings := [quoted(cell) for cell in cells if cell]) or not all(map(str.isprintable, cells)):
+    headings = [quoted(cell) for cell in cells if cell]
+    if not headings or not all(map(str.isprintable, cells)):
         return source.failure("it is no table, JSON, Parquet or DBN")
-    if _likeness(cells)[0] == 0 and any(cell[:1].isdigit() for cell in cells):
+    if _known_headings(cells) == 0 and any(cell[:1].isdigit() for cell in cells):
         return source.failure(f"it has no row of headings, only rows such as {listed(headings, 4)}: add one")
-    seen = (
-        f"its headings are {listed(headings, 14)}" if headings[1:] else f"its only heading is {headings[0]}"
-    )
+    if len(headings) > 1:
+        seen = f"its headings are {listed(headings, 14)}"
+    else:
+        seen = f"its only heading is {headings[0]}"
     return source.failure(f"{seen}; it lacks {' and '.join(_lacking(cells))}")
 
 
 def _likeness(cells: Sequence[str]) -> tuple[int, int]:
-    known = len(fields_in(cells)) + sum(bool(series_name(cell)) for cell in cells)
-    return known * (len(cells) > 1), sum(cell[:1].isalpha() for cell in cells)
+    """Ranks a row as a header: by its known headings, and then by its cells that are words."""
+    words = [cell for cell in cells if cell[:1].isalpha()]
+    return _known_headings(cells), len(words)
+
+
+def _known_headings(cells: Sequence[str]) -> int:
+    # A lone cell is a title.
+    if len(cells) < 2:
+        return 0
+    series = [cell for cell in cells if series_name(cell)]
+    return len(fields_in(cells)) + len(series)
 
 
 def _lacking(cells: Sequence[str]) -> list[str]:
-    fields, lacking = fields_in(cells), []
+    fields = fields_in(cells)
+    lacking = []
     if not fields.keys() & {"date", "ts"}:
         guess = next((cell for cell in cells if "date" in key(cell)), None)
         lacking.append(f"a date (--column date={quoted(guess) if guess else 'HEADING'})")

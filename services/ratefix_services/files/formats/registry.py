@@ -60,35 +60,40 @@ class Layout:
 
 
 def _declared(name: str) -> list[Any]:
-    package = import_module(__package__)
-    modules = (import_module(f"{__package__}.{each.name}") for each in pkgutil.iter_modules(package.__path__))
-    return [each for module in modules for each in vars(module).get(name, ())]
+    """All that this package's modules list under a name."""
+    declared: list[Any] = []
+    for found in pkgutil.iter_modules(import_module(__package__).__path__):
+        module = import_module(f"{__package__}.{found.name}")
+        declared += vars(module).get(name, ())
+    return declared
 
 
 @cache
 def formats() -> list[Format]:
-    return sorted(_declared("FORMATS"), key=lambda each: each.evidence)
+    return sorted(_declared("FORMATS"), key=lambda declared: declared.evidence)
 
 
 @cache
 def layouts() -> dict[str, Layout]:
-    return {each.name: each for each in _declared("LAYOUTS")}
+    return {layout.name: layout for layout in _declared("LAYOUTS")}
 
 
 def format_of(source: Source) -> Format:
     """Recognises a source by its content, and converts text to UTF-8 on the way."""
     is_text = False
-    for each in formats():
-        if each.evidence > Evidence.MAGIC_BYTES and not is_text:
+    for candidate in formats():
+        if candidate.evidence > Evidence.MAGIC_BYTES and not is_text:
             source.as_utf8()
             is_text = True
-        if each.fits(source):
-            return each
+        if candidate.fits(source):
+            return candidate
     raise source.failure("it is in no format that ratefix reads")
 
 
 def goes_first(source: Source) -> bool:
-    return format_of(source).goes_first(source) or any(each.goes_first(source) for each in layouts().values())
+    if format_of(source).goes_first(source):
+        return True
+    return any(layout.goes_first(source) for layout in layouts().values())
 
 
 def blocks_of(name: str, records: Iterator[tuple[int, Record]]) -> Iterator[Block]:

@@ -76,7 +76,9 @@ class RowReader:
     """Turns the rows of one table into input records."""
 
     def __init__(self, header: Header, style: Style, sofr_days: Calendar) -> None:
-        self._header, self._style, self._sofr_days = header, style, sofr_days
+        self._header = header
+        self._style = style
+        self._sofr_days = sofr_days
         self._unnamed_trades: Counter[str] = Counter()
         self._readers: dict[str, Callable[[str], object]] = {
             **dict.fromkeys(("ts", "received_at"), lambda text: format_instant(style.instant(text))),
@@ -106,7 +108,8 @@ class RowReader:
         Reading the file again gives the same ids, and identical trades at one instant still count separately.
         """
         terms = f"{trade.get('ts')}/{float(trade.get('price', 0))}/{trade.get('size')}"
-        self._unnamed_trades[alike := short_symbol(trade.get("symbol", "")) + terms] += 1
+        alike = short_symbol(trade.get("symbol", "")) + terms
+        self._unnamed_trades[alike] += 1
         return f"{terms}/{self._unnamed_trades[alike]}"
 
     def columns_used(self) -> dict[int, str]:
@@ -116,10 +119,13 @@ class RowReader:
         used = {column: name for name, column in reversed(header.fields.items()) if name in wanted}
         if "value" in header.fields and header.kind == "named rates":
             used.pop(header.fields.get("rate", -1), None)
-        used |= dict.fromkeys(header.dates.values(), "date") | {
-            column: name for name, column in header.series
-        }
-        return used | ({header.fields["price"]: f"price of {header.symbol}"} if header.symbol else {})
+        for column in header.dates.values():
+            used[column] = "date"
+        for name, column in header.series:
+            used[column] = name
+        if header.symbol:
+            used[header.fields["price"]] = f"price of {header.symbol}"
+        return used
 
     def stamps_in(self, rows: Sequence[Sequence[str]]) -> list[str]:
         stamps = []
@@ -133,24 +139,38 @@ class RowReader:
 
         A row may hold several rates. A bad rate is yielded as a BadRecord, so that the others are still read.
         """
-        row, kind = self._fields(cells), self._header.kind
+        row = self._fields(cells)
+        kind = self._header.kind
         if kind in ("settlements", "ticks", "bars") and not self._is_of_a_future(row):
             return
         if kind == "history" or kind == "named rates" or key(row.get("type", "")) == "rate":
             yield from self._rates(row, cells)
         elif kind == "settlements":
-            yield from [self._record("settlement", row)] if "price" in row else ()
+            if "price" in row:
+                yield self._record("settlement", row)
         elif kind == "bars":
             yield from self._bar(row)
         elif kind == "ticks" or (kind == "typed" and "type" not in row):
-            if "price" in row or "size" in row or not self._header.fields.keys() & {"bid", "ask"}:
-                yield self._record("trade", row)
-            if "bid" in row or "ask" in row or not row.keys() & {"price", "size"}:
-                yield self._record("quote", row)
-        elif (named := _TYPES.get(key(row.get("type", "repo")))) is None:
-            raise BadRecord("unknown_type", f"unknown type {quoted(row['type'])}")
+            yield from self._ticks(row)
         else:
-            yield self._record("repo" if kind == "repo" and named == "trade" else named, row)
+            yield self._record(self._type_of(row), row)
+
+    def _ticks(self, row: dict[str, str]) -> Iterator[Record]:
+        """A row may hold a trade, a quote or both. One with neither is an empty quote."""
+        has_trade = "price" in row or "size" in row
+        table_has_quotes = "bid" in self._header.fields or "ask" in self._header.fields
+        if has_trade or not table_has_quotes:
+            yield self._record("trade", row)
+        if "bid" in row or "ask" in row or not has_trade:
+            yield self._record("quote", row)
+
+    def _type_of(self, row: dict[str, str]) -> str:
+        named = _TYPES.get(key(row.get("type", "repo")))
+        if named is None:
+            raise BadRecord("unknown_type", f"unknown type {quoted(row['type'])}")
+        if self._header.kind == "repo" and named == "trade":
+            return "repo"
+        return named
 
     def _fields(self, cells: Sequence[str]) -> dict[str, str]:
         fields = self._header.fields
@@ -182,15 +202,16 @@ class RowReader:
                 "bad_value", "the row cancels or corrects a trade: take that trade out of the file"
             )
         if "symbol" in row:
-            row["symbol"] = with_delivery(
-                row["symbol"], f"{row.get('month', '')} {row.get('year', '')}".strip()
-            )
+            delivery = f"{row.get('month', '')} {row.get('year', '')}".strip()
+            row["symbol"] = with_delivery(row["symbol"], delivery)
         return True
 
     def _bar(self, row: dict[str, str]) -> Iterator[Record]:
         if "size" in row and not self._readers["size"](row["size"]):
             return
-        found = self._record("trade", row | ({"price": row["vwap"]} if "vwap" in row else {}))
+        if "vwap" in row:
+            row = row | {"price": row["vwap"]}
+        found = self._record("trade", row)
         if absent := [name for name in ("ts", "symbol", "price", "size") if name not in found]:
             if "price" in absent and "size" in absent:
                 return
@@ -205,12 +226,13 @@ class RowReader:
 
     def _day_of(self, name: str, row: dict[str, str], own_date: str | None) -> date:
         if own_date is None and name == "SOFR":
-            fields, given = self._header.fields, self._header.given
+            given = self._header.given
             if "published_on" in given and "published_on" in row:
                 return self._sofr_days.before(checked_day(self._style.day(row["published_on"])))
-            if "value_date" in fields and "date" not in given:
+            if "value_date" in self._header.fields and "date" not in given:
                 own_date = row.get("value_date", "")
-        if is_missing(text := row.get("date", "") if own_date is None else own_date):
+        text = row.get("date", "") if own_date is None else own_date
+        if is_missing(text):
             raise BadRecord("missing_field", "the row has no date")
         return self._style.day(text)
 
@@ -238,7 +260,9 @@ class RowReader:
             if not is_missing(cells[column])
         ]
         # Beside an index level, a `rate` is the Term SOFR that the index accrues.
-        text = row.get("value") or (self._header.key_of("value") != "indexlevel" and row.get("rate"))
+        text = row.get("value")
+        if not text and self._header.key_of("value") != "indexlevel":
+            text = row.get("rate")
         if self._header.kind != "history" and text:
             given = row.get("name", "")
             if name := rate_name(given):
@@ -248,17 +272,16 @@ class RowReader:
         for name, text, own_date in found:
             day = self._day_of(name, row, own_date)
             try:
-                if is_contract(name):
-                    yield {"type": "settlement", "date": day, "symbol": name, "price": small_number(text)}
-                    continue
-                record = {
-                    "type": "rate",
-                    "name": name,
-                    "date": day,
-                    "value": (small_number if is_level(name) else self._style.rate)(text),
-                }
-                yield record | (
-                    {"received_at": self._style.instant(row["received_at"])} if "received_at" in row else {}
-                )
+                yield self._value_record(name, day, text, row)
             except BadRecord as error:
                 yield BadRecord(error.reason, f"bad {name}: {error}")
+
+    def _value_record(self, name: str, day: date, text: str, row: dict[str, str]) -> Record:
+        """One day's value of a series: a contract's settlement price, an index level or a rate."""
+        if is_contract(name):
+            return {"type": "settlement", "date": day, "symbol": name, "price": small_number(text)}
+        value = small_number(text) if is_level(name) else self._style.rate(text)
+        record: Record = {"type": "rate", "name": name, "date": day, "value": value}
+        if "received_at" in row:
+            record["received_at"] = self._style.instant(row["received_at"])
+        return record

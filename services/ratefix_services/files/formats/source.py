@@ -66,7 +66,8 @@ class _Pipe(io.RawIOBase):
     """Presents an iterator of byte chunks as a readable stream."""
 
     def __init__(self, chunks: Iterator[bytes]) -> None:
-        self._chunks, self._rest = filter(None, chunks), memoryview(b"")
+        self._chunks = filter(None, chunks)
+        self._rest = memoryview(b"")
 
     def readable(self) -> bool:
         return True
@@ -74,7 +75,8 @@ class _Pipe(io.RawIOBase):
     def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
         self._rest = self._rest or memoryview(next(self._chunks, b""))
         count = min(len(buffer), len(self._rest))
-        buffer[:count], self._rest = self._rest[:count], self._rest[count:]
+        buffer[:count] = self._rest[:count]
+        self._rest = self._rest[count:]
         return count
 
 
@@ -102,7 +104,8 @@ class Reading:
     def last_records(self) -> Iterator[tuple[str, int, dict[str, Any]]]:
         """The records that a format has held back until every file was read, with their files and lines."""
         for state in self._states.values():
-            yield from getattr(state, "last_records", list)()
+            if hasattr(state, "last_records"):
+                yield from state.last_records()
 
 
 @dataclass
@@ -202,7 +205,8 @@ def unpacked(
     def limited(unpacker: io.BufferedIOBase) -> Iterator[bytes]:
         total = 0
         for chunk in iter(partial(unpacker.read, CHUNK_BYTES), b""):
-            if (total := total + len(chunk)) > max(FREE_BYTES, ratio * packed):
+            total += len(chunk)
+            if total > max(FREE_BYTES, ratio * packed):
                 raise RatefixError(
                     f"{name}: it unpacks to over {ratio} times its size, the limit of max_unpack_ratio"
                 )

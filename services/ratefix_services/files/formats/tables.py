@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache
 from itertools import chain, groupby, islice, takewhile
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, cast
+
+import numpy as np
 
 from ratefix.errors import BadRecord, RatefixError, listed, quoted
 from ratefix_services.files.formats import cells, shapes
@@ -20,7 +22,7 @@ from ratefix_services.files.formats.headings import (
 )
 from ratefix_services.files.formats.pieces import InBulk, shared_out
 from ratefix_services.files.formats.refusals import no_header
-from ratefix_services.files.formats.registry import Record, blocks_of, layouts
+from ratefix_services.files.formats.registry import Layout, Record, blocks_of, layouts
 from ratefix_services.files.formats.rows import RowReader
 from ratefix_services.files.formats.source import Source
 from ratefix_services.files.records import Block
@@ -57,13 +59,15 @@ def no_table(source: Source, rows: Iterable[Row] = ()) -> RatefixError:
 def filled(rows: Iterable[tuple[int, list[str]]]) -> Iterator[Row]:
     """Yields the rows that are not empty, with their cells trimmed."""
     for line, raw in rows:
-        if any(trimmed := list(map(cells.clean, raw))):
+        trimmed = list(map(cells.clean, raw))
+        if any(trimmed):
             yield Row(line, trimmed)
 
 
 def _peek(parts: Iterator[Part], count: int, after: int = -1) -> tuple[list[Row], Iterator[Part]]:
     """The first rows below the line `after`, and all the parts again."""
-    taken, rows = list[Part](), list[Row]()
+    taken: list[Part] = []
+    rows: list[Row] = []
     for part in parts:
         taken.append(part)
         some = [part] if isinstance(part, Row) else filled(part.rows())
@@ -76,31 +80,36 @@ def _peek(parts: Iterator[Part], count: int, after: int = -1) -> tuple[list[Row]
 def table_blocks(source: Source, rows: Iterator[Part]) -> Iterator[Block]:
     """Reads the one table of a source, or says why it has none."""
     first, rows = _peek(rows, HEADER_WITHIN_ROWS + 1)
-    if (found := find_header(source, first)) is None:
+    found = find_header(source, first)
+    if found is None:
         raise no_table(source, first)
     table = _Table(source, found, rows)
     for are_rows, parts in groupby(table.parts, lambda part: isinstance(part, Row)):
         some: Iterator[Any] = parts
-        yield from (
-            blocks_of(source.name, table.records(some))
-            if are_rows
-            else chain.from_iterable(map(table.blocks, some))
-        )
+        if are_rows:
+            yield from blocks_of(source.name, table.records(some))
+        else:
+            for slab in some:
+                yield from table.blocks(slab)
 
 
 def find_header(source: Source, first: Sequence[Row]) -> tuple[int, Header] | None:
     """The line and meaning of the header, or None if none of a table's first rows is one."""
     titled: set[str] = set()
     for number, (line, texts) in enumerate(first[:HEADER_WITHIN_ROWS]):
-        texts = texts[: max(column for column, text in enumerate(texts) if text) + 1]
+        last_filled = max(column for column, text in enumerate(texts) if text)
+        texts = texts[: last_filled + 1]
         keys = {cells.key(text): column for column, text in enumerate(texts)}
-        if layout := next((each for each in layouts().values() if each.fits(keys.keys())), None):
-            return line, Header(layout.name, texts, keys, [])
+        for layout in layouts().values():
+            if layout.fits(keys.keys()):
+                return line, Header(layout.name, texts, keys, [])
         names = set(filter(None, map(series_name, texts)))
-        if names and (found := _beside_tickers(source, first, number)):
+        found = _beside_tickers(source, first, number) if names else None
+        if found:
             return found
         chosen = [(choice.name, column) for choice, column in _chosen(source, texts)]
-        if header := recognise(texts, next(iter(titled)) if len(titled) == 1 else None, chosen):
+        title = next(iter(titled)) if len(titled) == 1 else None
+        if header := recognise(texts, title, chosen):
             return line, header
         titled |= names
     return None
@@ -109,18 +118,21 @@ def find_header(source: Source, first: Sequence[Row]) -> tuple[int, Header] | No
 def _chosen(source: Source, texts: Sequence[str]) -> list[tuple[Choice, int]]:
     """A table with a column of symbols or names takes no series from the user, who meant another table."""
     found = source.shared(ColumnChoices).find(source, texts)
-    names_them = found and fields_in(texts, [(each.name, c) for each, c in found]).keys() & {"symbol", "name"}
-    return [(choice, column) for choice, column in found if choice.name in FIELD_NAMES or not names_them]
+    if not found:
+        return []
+    fields = fields_in(texts, [(choice.name, column) for choice, column in found])
+    if "symbol" in fields or "name" in fields:
+        return [(choice, column) for choice, column in found if choice.name in FIELD_NAMES]
+    return found
 
 
 def _beside_tickers(source: Source, rows: Sequence[Row], number: int) -> tuple[int, Header] | None:
     """The header that a row of tickers makes with a row of fields, above it or up to two below."""
     line, tickers = rows[number]
-    below = list(
-        takewhile(lambda row: not any(map(cells.looks_like_a_date, row.cells)), rows[number + 1 : number + 3])
-    )
+    below = list(takewhile(_has_no_date, rows[number + 1 : number + 3]))
+    series = [text for text in tickers if series_name(text)]
     # A title such as `Security, SOFRRATE Index` is not above its own column.
-    is_title = sum(map(bool, map(series_name, tickers))) == 1 and tickers[0] and not series_name(tickers[0])
+    is_title = len(series) == 1 and tickers[0] and not series_name(tickers[0])
     above = rows[number - 1 : number] if number and cells.key(tickers[0]) == "ticker" else []
     for labels in (*above, *reversed(below)):
         is_a_table = fields_in(labels.cells).keys() & {"symbol", "name"} or _chosen(source, labels.cells)
@@ -132,6 +144,10 @@ def _beside_tickers(source: Source, rows: Sequence[Row], number: int) -> tuple[i
         except Unclear as error:
             raise source.failure(str(error), labels.line) from None
     return None
+
+
+def _has_no_date(row: Row) -> bool:
+    return not any(map(cells.looks_like_a_date, row.cells))
 
 
 def read_table(
@@ -146,19 +162,19 @@ class _Table:
     """The body of a table. It finds the style from the first rows, and `parts` then gives all the rows."""
 
     def __init__(self, source: Source, found: tuple[int, Header], parts: Iterator[Part]) -> None:
-        (line, header), self._source, self._width = found, source, len(found[1].cells)
+        line, header = found
+        self._source = source
+        self._width = len(header.cells)
         sample, self.parts = _peek(parts, _SAMPLE_ROWS, line)
         # Skip the leading rows that have no digit, such as a row of units.
         self._last_skipped = line
-        while sample and not any(
-            character.isdigit() for character in "".join(sample[0].cells[: self._width])
-        ):
+        while sample and not _has_a_digit(sample[0].cells[: self._width]):
             self._last_skipped = sample.pop(0).line
         if not sample:
             source.note(f"{source.name}: the table has no rows")
         try:
-            cells = [row.cells for row in sample if not _is_comment(row.cells)]
-            self._read, bulk_reader = _readers(source, line, header, cells)
+            rows = [row.cells for row in sample if not _is_comment(row.cells)]
+            self._read, bulk_reader = _readers(source, line, header, rows)
         except Unclear as error:
             raise source.failure(str(error), line) from None
         self._bulk_reader = cache(bulk_reader)
@@ -179,24 +195,31 @@ class _Table:
                 made = [error]
             except Unclear as error:
                 raise self._source.failure(str(error), line) from None
-            for each in made:
-                if isinstance(each, BadRecord):
-                    self._source.reject(line, ",".join(texts), each)
+            for record in made:
+                if isinstance(record, BadRecord):
+                    self._source.reject(line, ",".join(texts), record)
                 else:
-                    yield line, each
+                    yield line, record
 
     def blocks(self, slab: "Slab") -> Iterator[Block]:
         """Gives the same as `records` would for the slab's rows."""
 
         def in_bulk(rows: slice) -> InBulk:
-            read, part = self._bulk_reader(), slab[rows]
-            odd = (part.lines <= self._last_skipped) | part.strays(self._width) | (read is None)
-            return odd if read is None or odd.any() else read(part)
+            read = self._bulk_reader()
+            part = slab[rows]
+            if read is None:
+                return np.ones(len(part), bool)
+            odd = (part.lines <= self._last_skipped) | part.strays(self._width)
+            return odd if odd.any() else read(part)
 
         def plainly(rows: slice) -> Iterator[Block]:
             return blocks_of(self._source.name, self.records(filled(slab[rows].rows())))
 
         return shared_out(slice(0, len(slab)), in_bulk, plainly)
+
+
+def _has_a_digit(texts: Sequence[str]) -> bool:
+    return any(character.isdigit() for character in "".join(texts))
 
 
 def _is_comment(texts: Sequence[str]) -> bool:
@@ -208,12 +231,7 @@ def _readers(
 ) -> tuple[ReadRow, Callable[[], ReadSlab | None]]:
     """The reader of the table's rows, and a function that makes one for its columns, if there can be one."""
     if layout := layouts().get(header.kind):
-        source.describe(table=layout.name)
-        read = layout.reader(source)
-        return (
-            lambda line, texts: read(line, {name: texts[at] for name, at in header.fields.items()}),
-            partial(getattr(read, "in_bulk", lambda _: None), header.fields),
-        )
+        return _layout_readers(source, layout, header)
     source.shared(ColumnChoices).use(source, _chosen(source, header.cells))
     if header.kind == "history":
         header = shapes.with_own_dates(header, sample)
@@ -235,15 +253,32 @@ def _readers(
     return lambda _, texts: reader.records(texts), bulk_reader
 
 
+def _layout_readers(
+    source: Source, layout: Layout, header: Header
+) -> tuple[ReadRow, Callable[[], ReadSlab | None]]:
+    source.describe(table=layout.name)
+    read = layout.reader(source)
+
+    def read_row(line: int, texts: Sequence[str]) -> Iterable[Record]:
+        return read(line, {name: texts[column] for name, column in header.fields.items()})
+
+    def bulk_reader() -> ReadSlab | None:
+        return read.in_bulk(header.fields) if hasattr(read, "in_bulk") else None
+
+    return read_row, bulk_reader
+
+
 def _check_columns(source: Source, line: int, header: Header) -> None:
-    if header.kind == "repo" and (absent := [name for name in REPO_FIELDS if name not in header.fields]):
+    absent = [name for name in REPO_FIELDS if name not in header.fields]
+    if header.kind == "repo" and absent:
         hint = f"--column {absent[0]}=HEADING names one"
         raise source.failure(
             f"a table of repo trades also needs the columns {', '.join(absent)}; {hint}", line
         )
     names = [name for name, _ in header.series]
-    if twice := next((name for name in names if names.count(name) > 1), None):
-        raise source.failure(f"two columns are {twice}: choose one with --column {twice}=HEADING", line)
+    for name in names:
+        if names.count(name) > 1:
+            raise source.failure(f"two columns are {name}: choose one with --column {name}=HEADING", line)
 
 
 def _describe(source: Source, header: Header, style: Style, used: dict[int, str]) -> None:
@@ -251,12 +286,13 @@ def _describe(source: Source, header: Header, style: Style, used: dict[int, str]
     if unused and header.kind == "history":
         names = listed(list(dict.fromkeys(unused)), 5)
         source.note(f"{source.name}: these columns are no rate of ours, and are left out: {names}")
+    meanings = []
+    for column, name in sorted(used.items()):
+        heading = quoted(header.cells[column]) if header.cells[column] else f"column {column + 1}"
+        meanings.append(f"{heading} is {name}")
     source.describe(
         table=header.kind,
-        columns=[
-            f"{quoted(header.cells[column]) if header.cells[column] else f'column {column + 1}'} is {name}"
-            for column, name in sorted(used.items())
-        ],
+        columns=meanings,
         columns_left_out=unused,
         date_order={"dmy": "day first", "mdy": "month first"}.get(style.order or ""),
         zone=(style.zone or "as each time states it") if "ts" in used.values() else None,
@@ -267,8 +303,10 @@ def _style(source: Source, header: Header, sample: shapes.Rows) -> Style:
     def column_texts(*fields: str) -> list[str]:
         return [text for name in fields for text in shapes.texts_in(sample, header.fields.get(name))]
 
-    settings, dates = source.settings, column_texts("date", "ts", "start", "end", "received_at", "value_date")
-    dates += [text for column in set(header.dates.values()) for text in shapes.texts_in(sample, column)]
+    settings = source.settings
+    dates = column_texts("date", "ts", "start", "end", "received_at", "value_date")
+    for column in set(header.dates.values()):
+        dates += shapes.texts_in(sample, column)
     order = settings.date_order or cells.date_order(dates)
     if order is None and "ratetype" in map(cells.key, header.cells):
         order = _order_of_a_fed_download(set(dates))

@@ -13,7 +13,9 @@ import databento_dbn as dbn
 
 from ratefix.errors import RatefixError
 
-DATASET, SCHEMA, PARENTS = "GLBX.MDP3", "mbp-1", ("SR1.FUT", "SR3.FUT")
+DATASET = "GLBX.MDP3"
+SCHEMA = "mbp-1"
+PARENTS = ("SR1.FUT", "SR3.FUT")
 ALL_AVAILABLE = 0
 """As the start of a replay, asks for all that Databento still has."""
 
@@ -45,7 +47,8 @@ class Feed:
 
     def redact(self, text: str) -> str:
         """Replaces with stars every run of five or more characters that is also in the key."""
-        shown, width = list(text), min(_KEY_PART, len(self.key))
+        shown = list(text)
+        width = min(_KEY_PART, len(self.key))
         for index in range(len(text) - width + 1):
             if text[index : index + width] in self.key:
                 shown[index : index + width] = "*" * width
@@ -65,7 +68,8 @@ class Connection:
     """
 
     def __init__(self, feed: Feed, start: int) -> None:
-        self._feed, self._closed = feed, Event()
+        self._feed = feed
+        self._closed = Event()
         self._queue: Queue[object] = Queue(_BATCH)
         # Connecting blocks, so a thread does it and the caller stays free to stop.
         Thread(target=self._hold_open, args=(start,), daemon=True).start()

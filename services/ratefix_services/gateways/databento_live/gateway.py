@@ -17,7 +17,8 @@ from ratefix_services.settings import BadSettings, Settings
 
 log = logging.getLogger("ratefix.databento")
 
-_FIRST_WAIT, _LONGEST_WAIT = 1.0, 60.0
+_FIRST_WAIT = 1.0
+_LONGEST_WAIT = 60.0
 
 
 class DatabentoGateway:
@@ -27,7 +28,10 @@ class DatabentoGateway:
     """
 
     def __init__(self, settings: Settings, feed: Feed, first_start: int, health: Health) -> None:
-        self._settings, self._feed, self._first_start, self._health = settings, feed, first_start, health
+        self._settings = settings
+        self._feed = feed
+        self._first_start = first_start
+        self._health = health
         self._source = next(iter(settings.futures_sources), "globex")
         self._out_of_reach: int | None = None
         self._wait = _FIRST_WAIT

@@ -22,7 +22,10 @@ class Relay:
     """Sends on what the feed has from `since` onwards. Kafka has all that is older, or has no use for it."""
 
     def __init__(self, producer: GatewayProducer, source: str, since: int, meters: Meters) -> None:
-        self._producer, self._source, self._since, self._meters = producer, source, since, meters
+        self._producer = producer
+        self._source = source
+        self._since = since
+        self._meters = meters
         self._symbols: dict[int, str] = {}
         self._maker = TickMaker()
         self._unconfirmed: Counter[tuple[str, str]] = Counter()

@@ -27,8 +27,9 @@ _CHUNK = 2000
 def session_start(now: int) -> int:
     """The start of a replay that shows every quote of the latest Globex session."""
     today = local_day(now, CHICAGO)
-    opens = (instant_at(day, _GLOBEX_OPENS, CHICAGO) for day in (today, today - timedelta(days=1)))
-    opened = next(each for each in opens if each <= now)
+    opened = instant_at(today, _GLOBEX_OPENS, CHICAGO)
+    if opened > now:
+        opened = instant_at(today - timedelta(days=1), _GLOBEX_OPENS, CHICAGO)
     return max(opened - _PRE_OPEN, now - _REPLAY_LIMIT)
 
 
@@ -41,11 +42,12 @@ def confirmed_time(settings: Settings, source: str, progress: Callable[[], None]
     reader = clients.consumer(settings, enable_partition_eof=True, fetch_wait_max_ms=10)
     with reading(topics.TICKS), closing(reader):
         for extent in extents(settings, topics.TICKS):
-            messages = _keyless_backwards(settings, reader, extent, progress)
-            last = next(filter(None, (_heartbeat_time(settings, each, source) for each in messages)), None)
-            if last is None:
+            for message in _keyless_backwards(settings, reader, extent, progress):
+                if instant := _heartbeat_time(settings, message, source):
+                    found.append(instant)
+                    break
+            else:
                 return None
-            found.append(last)
     return min(found)
 
 
@@ -70,8 +72,10 @@ def _heartbeat_time(settings: Settings, message: Message, source: str) -> int | 
     """A heartbeat dated after it was written is passed over, as resuming from it would skip real ticks."""
     with suppress(BadRecord):
         record = _read_time(message.value())
-        instant, lead = parse_instant(record.ts), settings.max_clock_lead_seconds * SECOND
-        is_ahead = lead and instant > message.timestamp()[1] * 10**6 + lead
+        instant = parse_instant(record.ts)
+        appended_at = message.timestamp()[1] * 10**6
+        lead = settings.max_clock_lead_seconds * SECOND
+        is_ahead = lead and instant > appended_at + lead
         if isinstance(record, Heartbeat) and record.source == source and not is_ahead:
             return instant
     return None

@@ -1,6 +1,6 @@
 """Turns columns of Databento's trades and book updates into ticks, as `TickMaker` does one by one."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -45,9 +45,8 @@ class Words(NamedTuple):
 
     def escaped(self, rows: Integers, around: str = "{}") -> Column:
         """As they stand inside a JSON string, each in the place of the braces in `around`."""
-        return pa.array([around.format(encode(text)[1:-1].decode()) for text in self.texts]).take(
-            self.codes[rows]
-        )
+        texts = [around.format(encode(text)[1:-1].decode()) for text in self.texts]
+        return pa.array(texts).take(self.codes[rows])
 
 
 class Events(NamedTuple):
@@ -68,11 +67,21 @@ class Events(NamedTuple):
     odd: Mask
 
     def at(self, row: int) -> Event:
-        level: Any = tuple(int(column[row]) for column in self.level)
-        level = (*level[:2], *map(_size_of, level[2:])) if level else None
-        times = int(self.received[row]), int(self.stamp[row]), int(self.sequence[row])
-        terms = self.action.at(row), self.side.at(row), int(self.price[row]), int(self.size[row])
-        return Event._make((*times, *terms, level, int(self.flags[row])))
+        level = None
+        if self.level:
+            bid, ask, bid_size, ask_size = (int(column[row]) for column in self.level)
+            level = (bid, ask, _size_of(bid_size), _size_of(ask_size))
+        return Event(
+            received=int(self.received[row]),
+            stamp=int(self.stamp[row]),
+            sequence=int(self.sequence[row]),
+            action=self.action.at(row),
+            side=self.side.at(row),
+            price=int(self.price[row]),
+            size=int(self.size[row]),
+            level=level,
+            flags=int(self.flags[row]),
+        )
 
 
 def tick_blocks(file: str, events: Events, symbol_of: SymbolOf, maker: TickMaker) -> InBulk:
@@ -81,7 +90,8 @@ def tick_blocks(file: str, events: Events, symbol_of: SymbolOf, maker: TickMaker
     odd: Mask = events.odd | (within_calendars(events.received) == 0) | (within_calendars(instants) == 0)
     odd |= (events.sequence < 0) | (events.sequence >= 1 << (62 - ORDER_BITS))
     symbols = _symbols(events, odd, symbol_of)
-    if (odd := odd | symbols.where(lambda symbol: not symbol)).any():
+    odd |= symbols.where(lambda symbol: not symbol)
+    if odd.any():
         return odd
     # Events are numbered within their packet. The first and last packets may go on outside these rows.
     packets = np.cumsum(np.r_[0, np.diff(events.received) != 0])
@@ -89,13 +99,25 @@ def tick_blocks(file: str, events: Events, symbol_of: SymbolOf, maker: TickMaker
     rows = np.arange(start, end)
 
     def one_by_one(some: range) -> Block:
-        made = [(row, tick) for row in some for tick in maker.ticks(symbols.at(row), events.at(row))]
-        return Block(file, [int(events.lines[row]) for row, _ in made], [encode(tick) for _, tick in made])
+        lines = []
+        records = []
+        for row in some:
+            for tick in maker.ticks(symbols.at(row), events.at(row)):
+                lines.append(int(events.lines[row]))
+                records.append(encode(tick))
+        return Block(file, lines, records)
 
     first = one_by_one(range(start))
     if rows.size:
         maker.end_packet()
-    inner = block_of(file, events.lines, list(_ticks(events, rows, symbols, packets, instants)))
+    is_trade = events.action.where(lambda action: action == "T")
+    trades = rows[is_trade[rows]]
+    shapes = []
+    if trades.size:
+        shapes.append(_trades(events, trades, symbols, packets))
+    if events.level and rows.size:
+        shapes.append(_quotes(events, rows, symbols, packets, instants, is_trade))
+    inner = block_of(file, events.lines, shapes)
     return [first, inner, one_by_one(range(end, len(packets)))]
 
 
@@ -116,49 +138,59 @@ def _symbols(events: Events, odd: Mask, symbol_of: SymbolOf) -> Words:
     return Words(list(numbers), np.array(found)[codes])
 
 
-def _ticks(
-    events: Events, rows: Integers, symbols: Words, packets: Integers, instants: Integers
-) -> Iterator[Records]:
-    is_trade = events.action.where(lambda action: action == "T")
-    if (trades := rows[is_trade[rows]]).size:
-        stamp, size = _digits(events.stamp[trades]), _digits(events.size[trades])
-        terms = [_digits(events.sequence[trades]), "-", stamp, "-", events.side.escaped(trades)]
-        terms = pc.binary_join_element_wise(*terms, _digits(events.price[trades]), "x", size, "")
-        alike = pc.dictionary_encode(terms).indices.to_numpy()
-        count = _digits(_running_count(kinds(packets[trades], symbols.codes[trades], alike)[0]))
-        pieces = [
-            '{"type":"trade","ts":',
-            stamp,
-            symbols.escaped(trades, ',"symbol":"{}","id":"'),
-            terms,
-            "-",
-            count,
-        ]
-        pieces += [_written(events.price[trades], '","price":{},"size":', price_of), size, "}\n"]
-        yield Records(2 * trades, pieces, events.stamp[trades])
-    if events.level and rows.size:
-        is_sound = events.flags[rows] & MAYBE_BAD_BOOK == 0
-        bid, ask, bid_size, ask_size = (column[rows] * is_sound for column in events.level)
-        count = _running_count(packets[rows] * len(symbols.texts) + symbols.codes[rows])
-        order = np.where(is_trade[rows], 0, np.minimum(count, (1 << ORDER_BITS) - 1))
-        pieces = [
-            '{"type":"quote","ts":',
-            _digits(instants[rows]),
-            symbols.escaped(rows, ',"symbol":"{}"'),
-            _written(np.where(bid_size == 0, UNDEF_PRICE, bid), ',"bid":{}', price_of),
-            _written(np.where(ask_size == 0, UNDEF_PRICE, ask), ',"ask":{}', price_of),
-            _written(bid_size, ',"bid_size":{}', _size_of),
-            _written(ask_size, ',"ask_size":{},"seq":', _size_of),
-            _digits(events.sequence[rows] << ORDER_BITS | order),
-            "}\n",
-        ]
-        yield Records(2 * rows + 1, pieces, instants[rows])
+def _trades(events: Events, rows: Integers, symbols: Words, packets: Integers) -> Records:
+    stamp = _digits(events.stamp[rows])
+    size = _digits(events.size[rows])
+    sequence = _digits(events.sequence[rows])
+    price = _digits(events.price[rows])
+    side = events.side.escaped(rows)
+    # The id is the trade's terms, and how many trades of its packet have had those terms.
+    terms = pc.binary_join_element_wise(sequence, "-", stamp, "-", side, price, "x", size, "")
+    term_codes = pc.dictionary_encode(terms).indices.to_numpy()
+    alike, _ = kinds(packets[rows], symbols.codes[rows], term_codes)
+    pieces = [
+        '{"type":"trade","ts":',
+        stamp,
+        symbols.escaped(rows, ',"symbol":"{}","id":"'),
+        terms,
+        "-",
+        _digits(_running_count(alike)),
+        _written(events.price[rows], '","price":{},"size":', price_of),
+        size,
+        "}\n",
+    ]
+    return Records(2 * rows, pieces, events.stamp[rows])
+
+
+def _quotes(
+    events: Events, rows: Integers, symbols: Words, packets: Integers, instants: Integers, is_trade: Mask
+) -> Records:
+    is_sound = (events.flags[rows] & MAYBE_BAD_BOOK) == 0
+    bid, ask, bid_size, ask_size = (np.where(is_sound, column[rows], 0) for column in events.level)
+    packet_and_symbol = packets[rows] * len(symbols.texts) + symbols.codes[rows]
+    count = np.minimum(_running_count(packet_and_symbol), (1 << ORDER_BITS) - 1)
+    order = np.where(is_trade[rows], 0, count)
+    pieces = [
+        '{"type":"quote","ts":',
+        _digits(instants[rows]),
+        symbols.escaped(rows, ',"symbol":"{}"'),
+        _written(np.where(bid_size == 0, UNDEF_PRICE, bid), ',"bid":{}', price_of),
+        _written(np.where(ask_size == 0, UNDEF_PRICE, ask), ',"ask":{}', price_of),
+        _written(bid_size, ',"bid_size":{}', _size_of),
+        _written(ask_size, ',"ask_size":{},"seq":', _size_of),
+        _digits(events.sequence[rows] << ORDER_BITS | order),
+        "}\n",
+    ]
+    return Records(2 * rows + 1, pieces, instants[rows])
 
 
 def _running_count(keys: Integers) -> Integers:
     """For each key, how often it has come so far, this time included."""
-    order, places = np.argsort(keys, kind="stable"), np.arange(len(keys))
-    starts = np.maximum.accumulate(np.where(np.r_[True, np.diff(keys[order]) != 0], places, 0))
+    # Once sorted, equal keys form a run, and a key's count is its distance from the start of its run.
+    order = np.argsort(keys, kind="stable")
+    places = np.arange(len(keys))
+    starts_a_run = np.r_[True, np.diff(keys[order]) != 0]
+    starts = np.maximum.accumulate(np.where(starts_a_run, places, 0))
     counts = np.empty(len(keys), np.int64)
     counts[order] = places - starts + 1
     return counts
@@ -175,8 +207,10 @@ def _size_of(size: int) -> int | None:
 def _written(numbers: Integers, around: str, value_of: Callable[[int], object]) -> Column:
     """The JSON of each number's value, put in the place of the braces in `around`."""
     coded = pc.dictionary_encode(pa.array(numbers))
-    values = encode(list(map(value_of, coded.dictionary.to_pylist())))[1:-1].decode().split(",")
-    return pa.array(list(map(around.format, values))).take(coded.indices)
+    values = list(map(value_of, coded.dictionary.to_pylist()))
+    # For speed the values are encoded as one list, which is then cut at its commas.
+    texts = encode(values)[1:-1].decode().split(",")
+    return pa.array(list(map(around.format, texts))).take(coded.indices)
 
 
 def events_of_dbn(records: NDArray[np.void], first_line: int) -> Events:
@@ -188,18 +222,19 @@ def events_of_dbn(records: NDArray[np.void], first_line: int) -> Events:
     def letters(name: str) -> Words:
         return Words(list(map(chr, range(128))), column(name) & 127)
 
-    names, none = records.dtype.names or (), Words([""], np.zeros(len(records), np.int64))
+    names = records.dtype.names or ()
+    blank = Words([""], np.zeros(len(records), np.int64))
     odd = ~np.isin(records["side"], list(b"ABN"))
     if "action" in names:
         odd |= ~np.isin(records["action"], list(b"ACFMNRT"))
     return Events(
         lines=first_line + np.arange(len(records)),
         instrument=column("instrument_id"),
-        given_symbol=none,
+        given_symbol=blank,
         received=column("ts_recv"),
         stamp=column("ts_event"),
         sequence=column("sequence"),
-        action=letters("action") if "action" in names else none,
+        action=letters("action") if "action" in names else blank,
         side=letters("side"),
         price=column("price"),
         size=column("size"),

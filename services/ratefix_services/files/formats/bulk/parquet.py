@@ -22,32 +22,35 @@ _SLAB_BATCHES = 40
 
 class ParquetTable:
     def __init__(self, source: Source, content: IO[bytes], size: int) -> None:
-        self._source, self._size = source, size
+        self._source = source
+        self._size = size
         with self.damage_named():
-            self._file = file = pyarrow.parquet.ParquetFile(
-                content, buffer_size=CHUNK_BYTES, pre_buffer=False
-            )
-            self.names = [each.name for each in file.schema_arrow if not pa.types.is_nested(each.type)][
-                :MOST_COLUMNS
-            ]
-            groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
+            self._file = pyarrow.parquet.ParquetFile(content, buffer_size=CHUNK_BYTES, pre_buffer=False)
+            names = [field.name for field in self._file.schema_arrow if not pa.types.is_nested(field.type)]
+            self.names = names[:MOST_COLUMNS]
+            metadata = self._file.metadata
+            groups = map(metadata.row_group, range(metadata.num_row_groups))
+            stated_bytes = sum(group.total_byte_size for group in groups)
             # A run of equal cells takes almost no room in the file, so each cell counts as at least a byte.
-            cells = file.metadata.num_rows * len(self.names)
-            source.check_unpacked(max(sum(group.total_byte_size for group in groups), cells), size)
+            cells = metadata.num_rows * len(self.names)
+            source.check_unpacked(max(stated_bytes, cells), size)
 
     def slabs(self) -> Iterator[Slab]:
-        line, unpacked = 1, 0
+        line = 1
+        unpacked = 0
         with self.damage_named():
             for table in self._tables():
                 columns = [_kept_or_as_text(column.combine_chunks()) for column in table.columns]
                 lengths = np.zeros(len(table), np.int64)
-                for column in (each for each in columns if pa.types.is_string(each.type)):
-                    lengths += as_numpy(pc.binary_length(column))
-                self._source.check_unpacked(unpacked := unpacked + int(lengths.sum()) // 4, self._size)
-                if (long := np.flatnonzero(lengths > MAX_RECORD_BYTES)).size:
-                    raise self._source.failure(
-                        f"the row is over {MAX_RECORD_BYTES >> 10} KiB", line + int(long[0])
-                    )
+                for column in columns:
+                    if pa.types.is_string(column.type):
+                        lengths += as_numpy(pc.binary_length(column))
+                unpacked += int(lengths.sum()) // 4
+                self._source.check_unpacked(unpacked, self._size)
+                too_long = np.flatnonzero(lengths > MAX_RECORD_BYTES)
+                if too_long.size:
+                    cause = f"the row is over {MAX_RECORD_BYTES >> 10} KiB"
+                    raise self._source.failure(cause, line + int(too_long[0]))
                 yield Slab(line + np.arange(len(table)), columns)
                 line += len(table)
 
@@ -65,14 +68,17 @@ class ParquetTable:
             return self._file.read(), texts
 
     def _tables(self) -> Iterator[Any]:
-        batches, size = [], 0
-        for batch in (
-            self._file.iter_batches(_BATCH_ROWS, columns=self.names, use_threads=False) if self.names else ()
-        ):
+        if not self.names:
+            return
+        batches = []
+        size = 0
+        for batch in self._file.iter_batches(_BATCH_ROWS, columns=self.names, use_threads=False):
             batches.append(batch)
-            if (size := size + batch.get_total_buffer_size()) >= PIECE_BYTES or len(batches) == _SLAB_BATCHES:
+            size += batch.get_total_buffer_size()
+            if size >= PIECE_BYTES or len(batches) == _SLAB_BATCHES:
                 yield pa.Table.from_batches(batches)
-                batches, size = [], 0
+                batches = []
+                size = 0
         if batches:
             yield pa.Table.from_batches(batches)
 
@@ -92,5 +98,6 @@ def _kept_or_as_text(column: Column) -> Column:
         return column
     if pa.types.is_integer(column.type) or column.type in (pa.float32(), pa.float64()):
         return column
-    (text := as_text(column)).validate(full=True)
+    text = as_text(column)
+    text.validate(full=True)
     return text

@@ -24,7 +24,8 @@ class Slab:
     """`lines` has each row's line in its file. A column is text, or a type that Arrow can write so."""
 
     def __init__(self, lines: Integers, columns: Sequence[Column]) -> None:
-        self.lines, self.columns = lines, columns
+        self.lines = lines
+        self.columns = columns
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -71,14 +72,19 @@ def distinct(column: Column) -> tuple[list[str], Integers]:
 
 def kinds(*columns: NDArray[Any]) -> tuple[Integers, Integers]:
     """Numbers the combinations of some integer columns. It gives each row's, and the first row of each."""
-    codes, count = np.zeros(len(columns[0]), np.int64), 1
+    # Each column is one digit of a row's code, in the base of that column's range.
+    codes = np.zeros(len(columns[0]), np.int64)
+    count = 1
     for column in columns:
-        low, high = int(column.min()), int(column.max())
-        if high - low >= len(codes):
-            (column, high), low = _renumbered(column), 0
-        if count * (high - low + 1) >= 2**62:
+        low = int(column.min())
+        base = int(column.max()) - low + 1
+        if base > len(codes):
+            column, base = _renumbered(column)
+            low = 0
+        if count * base >= 2**62:
             codes, count = _renumbered(codes)
-        codes, count = codes * (high - low + 1) + (column.astype(np.int64) - low), count * (high - low + 1)
+        codes = codes * base + (column.astype(np.int64) - low)
+        count *= base
     codes, count = _renumbered(codes)
     # Arrow numbers the values in the order in which it meets them.
     return codes, np.searchsorted(np.maximum.accumulate(codes), np.arange(count))

@@ -22,10 +22,9 @@ def has_a_row_on_each_line(text: bytes, delimiter: str) -> bool:
 def slab_of(text: bytes, delimiter: str, first_line: int, most_columns: int) -> Slab | None:
     """None unless the lines are UTF-8, within the limits, and all have as many cells."""
     ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
-    if (
-        np.diff(ends, prepend=-1).max() > MAX_RECORD_BYTES
-        or text[: ends[0]].count(delimiter.encode()) >= most_columns
-    ):
+    longest_line = np.diff(ends, prepend=-1).max()
+    width = text[: ends[0]].count(delimiter.encode()) + 1
+    if longest_line > MAX_RECORD_BYTES or width > most_columns:
         return None
     try:
         table = pyarrow.csv.read_csv(

@@ -29,15 +29,19 @@ class Records(NamedTuple):
 
 def block_of(file: str, lines: Integers, shapes: Sequence[Records]) -> Block:
     """`lines` has the line of each row."""
-    shapes = [each for each in shapes if len(each.places)]
+    shapes = [shape for shape in shapes if len(shape.places)]
     if not shapes:
         return Block(file, [], [])
-    places = np.concatenate([each.places for each in shapes])
+    places = np.concatenate([shape.places for shape in shapes])
     order = np.argsort(places, kind="stable")
-    texts = pa.concat_arrays([pc.binary_join_element_wise(*each.pieces, "") for each in shapes])
-    texts = texts.take(order) if shapes[1:] else texts
+    texts = pa.concat_arrays([pc.binary_join_element_wise(*shape.pieces, "") for shape in shapes])
+    if len(shapes) > 1:
+        texts = texts.take(order)
+    # Arrow already holds the texts end to end, so for speed we take its buffers as they are.
     _, offsets, characters = texts.buffers()
     edges = np.frombuffer(offsets, np.int32, len(texts) + 1).astype(np.int64)
     text = characters[: int(edges[-1])].to_pybytes()
-    minutes = np.concatenate([each.instants for each in shapes])[order] // MINUTE * MINUTE
-    return Block(file, array("q", lines[places[order] // 2].tobytes()), JoinedRecords(text, minutes, edges))
+    instants = np.concatenate([shape.instants for shape in shapes])[order]
+    minutes = instants // MINUTE * MINUTE
+    rows = places[order] // 2
+    return Block(file, array("q", lines[rows].tobytes()), JoinedRecords(text, minutes, edges))

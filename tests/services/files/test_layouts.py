@@ -274,3 +274,9 @@ def test_a_lone_record_may_hold_a_list_of_objects(tmp_path, kind):
 def test_a_document_on_one_line_is_a_table_whatever_type_its_rows_have(brief, outer):
     rows = [{"type": "rate", "name": "SOFR", "date": "2026-10-06", "value": 4.1}]
     assert brief(json.dumps(outer | {"data": rows})) == [("rate", "2026-10-06", "SOFR", 4.1)]
+
+
+def test_a_history_with_no_values_says_so(tmp_path):
+    found = read(saved(tmp_path / "f", "Date,SOFR\n2026-10-05,\n2026-10-06,n/a\n"))
+    assert found.raw == []
+    assert found.notes == [f"{tmp_path / 'f'}: no value of SOFR is in the first 2 rows"]

@@ -238,6 +238,7 @@ def _readers(
     header = shapes.by_times_of_day(header, sample)
     shapes.check_sofr_dates(header, sample)
     _check_columns(source, line, header)
+    _note_if_empty(source, header, sample)
     style = _style(source, header, sample)
     reader = RowReader(header, style, source.settings.rulebook.sofr)
     if header.kind == "bars":
@@ -279,6 +280,15 @@ def _check_columns(source: Source, line: int, header: Header) -> None:
     for name in names:
         if names.count(name) > 1:
             raise source.failure(f"two columns are {name}: choose one with --column {name}=HEADING", line)
+
+
+def _note_if_empty(source: Source, header: Header, sample: shapes.Rows) -> None:
+    """A history with dates and no values gives no record and no reject, so we say why."""
+    if header.kind != "history" or not sample:
+        return
+    if not any(shapes.texts_in(sample, column) for _, column in header.series):
+        names = listed([name for name, _ in header.series], 5)
+        source.note(f"{source.name}: no value of {names} is in the first {len(sample):,} rows")
 
 
 def _describe(source: Source, header: Header, style: Style, used: dict[int, str]) -> None:

@@ -50,7 +50,8 @@ class Fixings(list[dict[str, Any]]):
         self.notes: list[str] = []
 
     def __repr__(self) -> str:
-        days, marked = [row["date"] for row in self], sum(bool(row["warning"]) for row in self)
+        days = [row["date"] for row in self]
+        marked = len([row for row in self if row["warning"]])
         span = f" from {min(days)} to {max(days)}" if days else ""
         counts = f"marked: {marked:,}; notices: {len(self.notices):,}; rejects: {len(self.rejects):,}"
         return f"<{len(self):,} fixings{span}; {counts}>"
@@ -58,7 +59,9 @@ class Fixings(list[dict[str, Any]]):
 
 def load_sofr(*inputs: Any, rulebook: Rulebook | None = None, **settings: Any) -> SofrHistory:
     """Reads SOFR from anything that `run` takes. A row that cannot be read raises RatefixError."""
-    chosen, rejects, doubts = _settings(rulebook, settings), list[str](), list[str]()
+    chosen = _settings(rulebook, settings)
+    rejects: list[str] = []
+    doubts: list[str] = []
 
     def refuse(position: Position, _: bytes, error: BadRecord) -> None:
         rejects.append(f"{position}: {error}")
@@ -91,14 +94,12 @@ def run(
     """
     if str(errors) not in ("raise", "keep"):
         raise RatefixError(f'errors must be "raise" or "keep", and is {quoted(errors)}')
-    patterns = list(only) if isinstance(only, Iterable) and not isinstance(only, str) else [only]
-    wanted = None if only is None else matching(map(str, patterns))
-    days = [
-        None if day is None else covered_day(day, name) for day, name in ((first, "first"), (last, "last"))
-    ]
-    if days[0] and days[1] and days[0] > days[1]:
-        raise RatefixError(f"first is {days[0]}, which is after last")
-    outcome = _Collected(Selection(wanted, *days))
+    wanted = None if only is None else matching(_patterns(only))
+    first_day = None if first is None else covered_day(first, "first")
+    last_day = None if last is None else covered_day(last, "last")
+    if first_day and last_day and first_day > last_day:
+        raise RatefixError(f"first is {first_day}, which is after last")
+    outcome = _Collected(Selection(wanted, first_day, last_day))
     found = outcome.fixings
     calculate(
         _settings(rulebook, settings),
@@ -109,7 +110,7 @@ def run(
         note=found.notes.append,
     )
     found.notes += outcome.why_none()
-    problems = found.rejects + [each.message for each in found.notices if each.severity == "error"]
+    problems = found.rejects + [notice.message for notice in found.notices if notice.severity == "error"]
     if errors == "raise" and problems:
         raise RatefixError(f'{_first_of(problems)}. Give errors="keep" for the fixings that could be made')
     if errors == "raise" and not found:
@@ -131,7 +132,14 @@ class _Collected(Outcome):
         self.fixings.rejects.append(reject_line(read_reject(message.value)))
 
     def take_notice(self, notice: Notice) -> None:
-        self.fixings.notices += [notice] * (notice.code != TOO_SHORT)
+        if notice.code != TOO_SHORT:
+            self.fixings.notices.append(notice)
+
+
+def _patterns(only: object) -> list[str]:
+    if isinstance(only, Iterable) and not isinstance(only, str):
+        return [str(pattern) for pattern in only]
+    return [str(only)]
 
 
 def _row(fixing: Fixing) -> dict[str, Any]:
@@ -140,11 +148,14 @@ def _row(fixing: Fixing) -> dict[str, Any]:
 
 
 def _first_of(problems: list[str]) -> str:
-    return problems[0] + f" (and {len(problems) - 1:,} more)" * bool(problems[1:])
+    if len(problems) == 1:
+        return problems[0]
+    return f"{problems[0]} (and {len(problems) - 1:,} more)"
 
 
 def _settings(rulebook: Rulebook | None, given: dict[str, Any]) -> Settings:
-    if isinstance(columns := given.get("columns"), Mapping):
+    columns = given.get("columns")
+    if isinstance(columns, Mapping):
         given["columns"] = [f"{name}={heading}" for name, heading in columns.items()]
     if unknown := given.keys() - {*Settings.model_fields, "config"}:
         raise BadSettings(f"{quoted(min(unknown))} is no argument or setting")

@@ -3,7 +3,6 @@
 import gc
 import sys
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -13,8 +12,7 @@ import click
 from ratefix.accrual.history import SofrHistory
 from ratefix.errors import RatefixError, listed, quoted
 from ratefix_services.cli import common, display, text
-from ratefix_services.files.atomic import whole_file
-from ratefix_services.files.export import format_of
+from ratefix_services.files.export import format_of, output_stream
 from ratefix_services.files.formats.cells import MARKS, Style, Unclear
 from ratefix_services.files.inputs import InputFiles
 from ratefix_services.files.sofr import read_sofr
@@ -71,29 +69,39 @@ def accrue(
     observation_shift, lockout, compounded, floor and as_of. The flags of those names stand in
     for a column that it lacks, and for an empty cell. --column also names a column of BOOK.
     """
-    form = format_of(out, None) if out else "jsonl" if as_json else "csv"
+    form = "jsonl" if as_json else "csv"
+    if out:
+        form = format_of(out, None)
     if out and out.exists() and any(name != "-" and out.samefile(name) for name in (book_file, *files)):
         raise click.UsageError(f"{out} is an input, and would be overwritten")
     # A book is millions of objects in no cycle, and collecting among them would take a third of the time.
     gc.disable()
     click.get_current_context().call_on_close(_collect_again)
-    flags, (chosen, settings) = _flags(terms, settings), _own_columns(settings)
+    flags = _flags(terms, settings)
+    chosen, settings = _own_columns(settings)
     book, columns = _book(book_file, chosen, ignored, flags, settings)
-    loans, refusals = read_loans(book, columns, flags, settings), display.Refusals()
+    loans = read_loans(book, columns, flags, settings)
+    refusals = display.Refusals()
     inputs = InputFiles(files, settings, refusals, note)
     sofr = read_sofr(inputs, refusals, lambda doubt: say(f"warning: {doubt}"), settings.rulebook)
     if unused := inputs.unused_columns():
         raise BadSettings(f"--column {quoted(unused[0])} fits no table of SOFR")
     if daily or line is not None:
         _write(_daily(book, loans, line, sofr, settings), form, out)
-        sys.exit(int(refusals.count > 0))
+        sys.exit(1 if refusals.count else 0)
     results = accrue_all(loans, sofr, settings.rulebook)
     _write(_with_results(book, columns, results), form, out)
-    sys.exit(int(_sum_up(book, columns, flags, loans, results) or refusals.count > 0))
+    rejected_lines = _name_rejects(book, results)
+    _warn_of_margins(book, columns, flags, rejected_lines)
+    _warn_of_terms([loan for loan in loans if isinstance(loan, Loan)], columns)
+    total = sum(Decimal(result.interest) for result in results if result.interest)
+    rejected = len(rejected_lines)
+    say(f"periods: {len(results) - rejected:,}; rejected: {rejected:,}; interest: {total:,.2f}")
+    sys.exit(1 if rejected or refusals.count else 0)
 
 
 def _collect_again() -> None:
-    """What was made in the meantime is left out, or the collection at exit would go through it all."""
+    """Turns the garbage collector on. Freezing keeps its last pass, at exit, from visiting the whole book."""
     gc.freeze()
     gc.enable()
 
@@ -102,8 +110,10 @@ def _flags(terms: Mapping[str, str | bool | None], settings: Settings) -> dict[s
     flags: dict[str, Any] = {}
     read = readers(Style(settings.date_order, MARKS[settings.decimal_mark or "point"]), {})
     for term, given in terms.items():
+        if given is None:
+            continue
         try:
-            flags |= {} if given is None else {term: read[term](str(given))}
+            flags[term] = read[term](str(given))
         except (RatefixError, ArithmeticError) as error:
             raise click.BadParameter(str(error), param_hint=f"--{term.replace('_', '-')}") from None
     return flags
@@ -111,10 +121,12 @@ def _flags(terms: Mapping[str, str | bool | None], settings: Settings) -> dict[s
 
 def _own_columns(settings: Settings) -> tuple[dict[str, str], Settings]:
     """Splits --column into the book's headings, by term, and settings that have those for the SOFR files."""
-    chosen, rest = {}, []
+    chosen = {}
+    rest = []
     for given in settings.columns:
         name, equals, heading = given.partition("=")
-        if equals and (term := name.strip().lower().replace("-", "_")) in TERMS:
+        term = name.strip().lower().replace("-", "_")
+        if equals and term in TERMS:
             chosen[term] = heading.strip()
         else:
             rest.append(given)
@@ -130,41 +142,52 @@ def _book(
         passed_over = [column_named(book.headings, heading) for heading in ignored]
         columns = columns_of(book.headings, chosen, passed_over)
         unused = [at for at in range(len(book.headings)) if at not in (*columns.values(), *passed_over)]
+        lacking = [term for term in TERMS if term not in (*columns, *chosen, *flags)]
         for at in unused:
-            lacking = (term for term in TERMS if term not in (*columns, *chosen, *flags))
             check_no_term(book.headings[at], book.columns[at], lacking)
     except Unclear as error:
         raise RatefixError(f"{book.name}: {error}") from None
     if not book.lines or not {"start", "end"} <= columns.keys():
         raise RatefixError(f"{book.name}: the book has no periods")
-    if renamed := [
-        f"{quoted(book.headings[at])} is {term}" for term, at in columns.items() if book.headings[at] != term
-    ]:
-        note(f"{book.name}: {', '.join(renamed)}")
-    if copied := [quoted(book.headings[at]) for at in unused if book.headings[at]]:
-        note(f"{book.name}: only copied: {listed(copied)}")
     book.faults = faults_of(book, unused) | book.faults
+    _note_columns(book, columns, unused, flags)
+    return book, columns
+
+
+def _note_columns(
+    book: Book, columns: Mapping[str, int], unused: Sequence[int], flags: Mapping[str, Any]
+) -> None:
+    headings = {term: book.headings[at] for term, at in columns.items()}
+    renamed = [f"{quoted(heading)} is {term}" for term, heading in headings.items() if heading != term]
+    if renamed:
+        note(f"{book.name}: {', '.join(renamed)}")
+    copied = [quoted(book.headings[at]) for at in unused if book.headings[at]]
+    if copied:
+        note(f"{book.name}: only copied: {listed(copied)}")
     for term in sorted(flags.keys() & columns.keys()):
         note(f"{book.name} has its own {term}, so the flag counts only where a cell is empty")
-    return book, columns
 
 
 def _daily(
     book: Book, loans: Sequence[Loan | RatefixError], line: int | None, sofr: SofrHistory, settings: Settings
 ) -> Table:
-    if line not in book.lines and (line is not None or book.lines[1:]):
+    if line is None and len(book.lines) == 1:
+        line = book.lines[0]
+    if line is None or line not in book.lines:
         raise click.UsageError(
             f"give --line with a line of the book, from {book.lines[0]} to {book.lines[-1]}"
         )
-    row = 0 if line is None else book.lines.index(line)
+    loan = loans[book.lines.index(line)]
     try:
-        if not isinstance(loan := loans[row], Loan):
+        if not isinstance(loan, Loan):
             raise loan
         days = list(daily_table(loan, sofr, settings.rulebook))
     except RatefixError as error:
-        raise RatefixError(f"{book.name}:{book.lines[row]}: {error}") from None
+        raise RatefixError(f"{book.name}:{line}: {error}") from None
     names = list(days[0])
-    return Table(names, [[day[name] for day in days] for name in names], range(3, len(names)), range(3))
+    columns: list[Sequence[str]] = [[day[name] for day in days] for name in names]
+    # The first three columns are dates, and the rest are numbers.
+    return Table(names, columns, results=range(3, len(names)), numeric=range(3))
 
 
 def _with_results(book: Book, columns: Mapping[str, int], results: Sequence[Accrued]) -> Table:
@@ -174,7 +197,7 @@ def _with_results(book: Book, columns: Mapping[str, int], results: Sequence[Accr
             while headings[at] in book.headings:
                 headings[at] = f"book_{headings[at]}"
             note(f"{book.name} has a column {quoted(heading)}, which is written as {quoted(headings[at])}")
-    added = [[each.rate for each in results], [each.interest for each in results]]
+    added = [[result.rate for result in results], [result.interest for result in results]]
     places = range(len(headings), len(headings) + len(added))
     return Table([*headings, *_ADDED], [*book.columns, *added], places, set(columns.values()), book.table)
 
@@ -185,36 +208,44 @@ def _write(table: Table, form: str, out: Path | None) -> None:
         for line in text.aligned(grid):
             click.echo(line)
         return
-    with whole_file(out) if out and str(out) != "-" else nullcontext(sys.stdout.buffer) as stream:
+    with output_stream(out or Path("-")) as stream:
         write_table(table, form, stream)
         stream.flush()
 
 
-def _sum_up(
-    book: Book,
-    columns: Mapping[str, int],
-    flags: Mapping[str, Any],
-    loans: Sequence[Loan | RatefixError],
-    results: Sequence[Accrued],
-) -> bool:
-    """Names the rows that were not done, and gives whether there are any."""
-    failed = [(line, each.error) for line, each in zip(book.lines, results, strict=True) if each.error]
-    for line, error in failed:
-        say(f"{book.name}:{line}: rejected: {error}")
-    sound = [each for each in loans if isinstance(each, Loan)]
-    if "margin" not in (*columns, *flags):
+def _name_rejects(book: Book, results: Sequence[Accrued]) -> list[int]:
+    """Tells the user of each row that was not done, and returns their lines."""
+    lines = []
+    for line, result in zip(book.lines, results, strict=True):
+        if result.error:
+            say(f"{book.name}:{line}: rejected: {result.error}")
+            lines.append(line)
+    return lines
+
+
+def _warn_of_margins(
+    book: Book, columns: Mapping[str, int], flags: Mapping[str, Any], rejected_lines: Sequence[int]
+) -> None:
+    if "margin" in flags:
+        return
+    if "margin" not in columns:
         note("there is no margin, so each rate is SOFR alone")
-    elif "margin" not in flags and (
-        lines := sorted(set(empty_lines(book, columns["margin"])) - {line for line, _ in failed})
-    ):
+        return
+    lines = sorted(set(empty_lines(book, columns["margin"])) - set(rejected_lines))
+    if lines:
         say(f"warning: the margin is empty, and counts as 0, on line {listed([*map(str, lines)], 5)}")
-    if 0 < max((abs(each.margin) for each in sound), default=0) < _SMALL_MARGIN:
+
+
+def _warn_of_terms(loans: Sequence[Loan], columns: Mapping[str, int]) -> None:
+    largest_margin = max((abs(loan.margin) for loan in loans), default=0)
+    if 0 < largest_margin < _SMALL_MARGIN:
         say(f"warning: every margin is under {_SMALL_MARGIN}%: write 1.5% as 1.5, and not as 0.015")
-    if count := sum(each.period.terms.observation_shift and not each.period.terms.lookback for each in sound):
+    all_terms = [loan.period.terms for loan in loans]
+    unshifted = [terms for terms in all_terms if terms.observation_shift and not terms.lookback]
+    if unshifted:
+        count = len(unshifted)
         say(f"warning: {count:,} periods have an observation shift and no lookback, so nothing is shifted")
-    if count := sum(each.principal is None for each in sound):
+    without_principal = [loan for loan in loans if loan.principal is None]
+    if without_principal:
         remedy = "" if "principal" in columns else ": give --principal, or --column principal=HEADING"
-        note(f"{count:,} periods have no principal, and so no interest{remedy}")
-    total = sum(Decimal(each.interest) for each in results if each.interest)
-    say(f"periods: {len(results) - len(failed):,}; rejected: {len(failed):,}; interest: {total:,.2f}")
-    return bool(failed)
+        note(f"{len(without_principal):,} periods have no principal, and so no interest{remedy}")

@@ -48,23 +48,13 @@ def export(
 ) -> None:
     """Write the published fixings, with every revision, to FILE or standard output."""
     if history:
-        if (
-            only
-            or first
-            or last
-            or form not in (None, "jsonl")
-            or (str(out) != "-" and format_of(out, form) != "jsonl")
-        ):
+        if only or first or last or not _may_be_json_lines(out, form):
             raise click.UsageError("--history writes all of the history, as JSON Lines")
-        records_of_rates = list(history_records(ArchiveTrail(archive) if archive else KafkaTrail(settings)))
-        if not records_of_rates:
-            raise RatefixError("this deployment has no history: is `topic_prefix` that of the old one?")
-        with exporter(out, "jsonl") as write:
-            for rate in records_of_rates:
-                write(encode(rate))
-        say(f"rates: {len(records_of_rates):,}")
+        _export_history(settings, out, archive)
         return
-    form, selection, count = format_of(out, form), Selection(only, first, last), 0
+    form = format_of(out, form)
+    selection = Selection(only, first, last)
+    count = 0
     records = (
         ArchiveTrail(archive).records(topics.FIXINGS) if archive else topic_records(settings, topics.FIXINGS)
     )
@@ -75,6 +65,23 @@ def export(
                 write(record.value)
                 count += 1
     say(f"fixings: {count:,}")
+
+
+def _may_be_json_lines(out: Path, form: str | None) -> bool:
+    if form is None and str(out) == "-":
+        return True
+    return format_of(out, form) == "jsonl"
+
+
+def _export_history(settings: Settings, out: Path, archive: Path | None) -> None:
+    trail = ArchiveTrail(archive) if archive else KafkaTrail(settings)
+    rates = list(history_records(trail))
+    if not rates:
+        raise RatefixError("this deployment has no history: is `topic_prefix` that of the old one?")
+    with exporter(out, "jsonl") as write:
+        for rate in rates:
+            write(encode(rate))
+    say(f"rates: {len(rates):,}")
 
 
 @click.command()
@@ -105,22 +112,13 @@ def compare(
 
     The exit status is 1 where any differ by more than the tolerance.
     """
-    selection, refusals, limit = (
-        Selection(only, first, last),
-        display.Refusals(),
-        Decimal(str(tolerance)),
-    )
-    mine, theirs = (
-        {
-            (name, day): value
-            for (name, day), value in comparison.read_values(
-                InputFiles([each], settings, refusals, note), refusals
-            ).items()
-            if selection.has_key(FixingKey.of(name, day))
-        }
-        for each in (ours, published)
-    )
-    if not (found := comparison.gaps(mine, theirs)):
+    selection = Selection(only, first, last)
+    refusals = display.Refusals()
+    limit = Decimal(str(tolerance))
+    mine = _selected_values(ours, selection, settings, refusals)
+    theirs = _selected_values(published, selection, settings, refusals)
+    found = comparison.gaps(mine, theirs)
+    if not found:
         covers = f"the first has {comparison.cover_of(mine)}, and the second {comparison.cover_of(theirs)}"
         raise RatefixError(f"{ours} and {published} have no benchmark and day in common: {covers}")
     rows = [
@@ -135,19 +133,28 @@ def compare(
         for gap in its_gaps
     ]
     summaries = [comparison.summary(name, its_gaps, limit) for name, its_gaps in found.items()]
-    for line in (
-        (encode(row).decode() for row in rows) if as_json else (*text.table(rows), "", *text.table(summaries))
-    ):
+    if as_json:
+        lines = [encode(row).decode() for row in rows]
+    else:
+        lines = [*text.table(rows), "", *text.table(summaries)]
+    for line in lines:
         click.echo(printable(line))
     if plot:
         comparison.plot(found, limit, plot)
-    past, lacking = (
-        sum(each["past_tolerance"] for each in summaries),
-        sum(name in found for name, _ in theirs) - len(rows),
-    )
-    mean_gap = sum((abs(gap.bp) for each in found.values() for gap in each), Decimal(0)) / len(rows)
+    past = sum(summary["past_tolerance"] for summary in summaries)
+    published_days = [day for name, day in theirs if name in found]
+    lacking = len(published_days) - len(rows)
+    sizes = [abs(gap.bp) for its_gaps in found.values() for gap in its_gaps]
+    mean_gap = sum(sizes, Decimal(0)) / len(sizes)
     say(
         f"compared: {len(rows):,}; past {limit} bp: {past:,}; published days that ours lacks: {lacking:,}; "
         f"mean absolute gap: {rounded_text(mean_gap, 4)} bp"
     )
-    sys.exit(int(bool(past or refusals.count)))
+    sys.exit(1 if past or refusals.count else 0)
+
+
+def _selected_values(
+    file: str, selection: Selection, settings: Settings, refusals: display.Refusals
+) -> dict[tuple[str, date], Decimal]:
+    values = comparison.read_values(InputFiles([file], settings, refusals, note), refusals)
+    return {key: value for key, value in values.items() if selection.has_key(FixingKey.of(*key))}

@@ -39,7 +39,8 @@ def entry_of(name: str) -> Entry:
 
 def entries_of(names: Iterable[str], max_ratio: int) -> Iterator[Entry]:
     for name in names:
-        for path in _files_in(name) if os.path.isdir(name) else [name]:
+        paths = _files_in(name) if os.path.isdir(name) else [name]
+        for path in paths:
             yield from _members(path, max_ratio) or [entry_of(path)]
 
 
@@ -59,12 +60,14 @@ def _files_in(folder: str) -> list[str]:
 
 
 def _check_count(name: str, count: int) -> None:
-    if not 0 < count <= MOST_FILES:
-        raise RatefixError(f"{name}: it holds {f'over {MOST_FILES:,}' if count else 'no'} files")
+    if count == 0:
+        raise RatefixError(f"{name}: it holds no files")
+    if count > MOST_FILES:
+        raise RatefixError(f"{name}: it holds over {MOST_FILES:,} files")
 
 
 def _members(path: str, max_ratio: int) -> list[Entry] | None:
-    """None for anything but a sound zip that is no workbook.
+    """The files in a zip. None for anything but a sound zip that is no workbook.
 
     The reader of workbooks reports a damaged one.
     """
@@ -74,32 +77,29 @@ def _members(path: str, max_ratio: int) -> list[Entry] | None:
         with open(path, "rb") as stream:
             if stream.read(2) != b"PK":
                 return None
-            listed = zipfile.ZipFile(stream).infolist()
+            members = zipfile.ZipFile(stream).infolist()
     except (OSError, *_ZIP_ERRORS):
         return None
-    if any(
-        each.filename.startswith("xl/") or each.filename in ("mimetype", "[Content_Types].xml")
-        for each in listed
-    ):
+    if any(_is_part_of_a_workbook(member.filename) for member in members):
         return None
-    name, total = entry_of(path).name, sum(each.file_size for each in listed)
-    if total > max(FREE_BYTES, max_ratio * os.path.getsize(path)):
+    name = entry_of(path).name
+    unpacked_size = sum(member.file_size for member in members)
+    if unpacked_size > max(FREE_BYTES, max_ratio * os.path.getsize(path)):
         raise RatefixError(f"{name}: it unpacks to over {max_ratio} times its size, past max_unpack_ratio")
-    files = [
-        each
-        for each in listed
-        if not each.filename.endswith("/") and not _is_hidden(PurePosixPath(each.filename))
-    ]
-    _check_count(name, len(files))
-    return [
-        Entry(
-            f"{name}/{each.filename}",
-            each.file_size,
-            partial(_opened, path, each),
-            each.file_size / max(each.compress_size, 1),
+    entries = []
+    for member in sorted(members, key=lambda member: member.filename):
+        if member.filename.endswith("/") or _is_hidden(PurePosixPath(member.filename)):
+            continue
+        ratio = member.file_size / max(member.compress_size, 1)
+        entries.append(
+            Entry(f"{name}/{member.filename}", member.file_size, partial(_opened, path, member), ratio)
         )
-        for each in sorted(files, key=lambda each: each.filename)
-    ]
+    _check_count(name, len(entries))
+    return entries
+
+
+def _is_part_of_a_workbook(name: str) -> bool:
+    return name.startswith("xl/") or name in ("mimetype", "[Content_Types].xml")
 
 
 @contextmanager

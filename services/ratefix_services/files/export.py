@@ -1,161 +1,135 @@
-"""Fixings as CSV, XLSX, Parquet or JSON Lines, with no text that a spreadsheet could take for a formula."""
+"""Fixings as the rows of an export, in CSV, XLSX, Parquet or JSON Lines."""
 
-import csv
-import io
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any
 
 from ratefix.events.outputs import Fixing, read_fixing
 from ratefix_services.files.atomic import whole_file
+from ratefix_services.files.writers import Formatted, Workbook, csv_row, inert, is_number, write_parquet
 from ratefix_services.settings import BadSettings
 
-COLUMNS = (
-    "benchmark",
-    "date",
-    "value",
-    "revision",
-    "status",
-    "published_at",
-    "reason",
-    "settings",
-    "warning",
-    "index_volume",
-    "initial_volume",
-)
+# Each column, and its width in a sheet.
+_WIDTHS = {
+    "benchmark": 24,
+    "date": 12,
+    "value": 14,
+    "revision": 9,
+    "status": 13,
+    "published_at": 22,
+    "reason": 40,
+    "settings": 14,
+    "warning": 40,
+    "index_volume": 18,
+    "initial_volume": 18,
+}
+COLUMNS = tuple(_WIDTHS)
 _VOLUMES = ("index_volume", "initial_volume")
 FORMATS = ("csv", "xlsx", "jsonl", "parquet")
-_SHEET_ROWS, _PARQUET_ROWS = 1_048_575, 50_000
+_PARQUET_ROWS = 50_000
 
 Write = Callable[[bytes], object]
-
-
-def inert(text: str) -> str:
-    """Puts a cell's text on one line, after an apostrophe if a spreadsheet would take it for a formula."""
-    text = text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
-    return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text
-
-
-def is_number(text: str) -> bool:
-    return text.isascii() and text.removeprefix("-").replace(".", "", 1).isdigit()
 
 
 def field_of(fixing: Fixing, name: str) -> object:
     return fixing.detail.get(name) if name in _VOLUMES else getattr(fixing, name)
 
 
+def _text_of(fixing: Fixing, name: str) -> str | None:
+    value = field_of(fixing, name)
+    return None if value is None else str(value)
+
+
+def _on_one_line(text: str) -> str:
+    if text.isprintable():
+        return text
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 def row(fixing: Fixing) -> list[str]:
-    values = {name: field_of(fixing, name) for name in COLUMNS}
-    cells = {name: "" if value is None else str(value) for name, value in values.items()}
-    return [text if name == "value" and is_number(text) else inert(text) for name, text in cells.items()]
-
-
-def _csv_writer(text: IO[str]) -> Any:
-    # Every cell is quoted, so that a spreadsheet which splits on semicolons finds no formula inside a reason.
-    writer = csv.writer(text, quoting=csv.QUOTE_ALL)
-    writer.writerow(COLUMNS)
-    return writer
+    """A fixing's cells, each on one line. They are inert already, so CSV and XLSX show the same text."""
+    return [inert(_on_one_line(_text_of(fixing, name) or "")) for name in COLUMNS]
 
 
 def csv_text(fixings: Iterable[Fixing]) -> str:
-    text = io.StringIO()
-    _csv_writer(text).writerows(map(row, fixings))
-    return text.getvalue()
+    return csv_row(COLUMNS) + "".join(csv_row(row(fixing)) for fixing in fixings)
 
 
 def format_of(path: Path, given: str | None) -> str:
     """The format to write: `given`, or else the one that the file name implies. Standard output gets CSV."""
-    form = given or (
-        "csv" if str(path) == "-" else path.suffix.lower().removeprefix(".").replace("ndjson", "jsonl")
-    )
+    if given:
+        form = given
+    elif str(path) == "-":
+        form = "csv"
+    else:
+        form = path.suffix.lower().removeprefix(".").replace("ndjson", "jsonl")
     if form not in FORMATS:
         raise BadSettings(f"{path}: the name must end in .csv, .xlsx, .jsonl or .parquet")
     return form
 
 
+def output_stream(path: Path) -> AbstractContextManager[IO[bytes]]:
+    """A file that appears whole or not at all, or standard output for the path "-"."""
+    return nullcontext(sys.stdout.buffer) if str(path) == "-" else whole_file(path)
+
+
 @contextmanager
 def exporter(path: Path, form: str) -> Iterator[Write]:
     """Gives a function that writes one fixing record to the export. The path "-" is standard output."""
-    with nullcontext(sys.stdout.buffer) if str(path) == "-" else whole_file(path) as stream:
+    with output_stream(path) as stream:
         if form == "jsonl":
             yield lambda raw: stream.write(raw + b"\n")
         elif form == "csv":
-            text = io.TextIOWrapper(stream, "utf-8", newline="")
-            writer = _csv_writer(text)
-            yield lambda raw: writer.writerow(row(read_fixing(raw)))
-            text.detach()
+            stream.write(csv_row(COLUMNS).encode())
+            yield lambda raw: stream.write(csv_row(row(read_fixing(raw))).encode())
         elif form == "parquet":
-            fixings: list[bytes] = []
-            yield fixings.append
-            _write_parquet(fixings, stream)
+            records: list[bytes] = []
+            yield records.append
+            schema = _arrow_schema()
+            write_parquet(schema, _arrow_tables(records, schema), stream)
         else:
-            workbook = _Workbook()
-            yield lambda raw: workbook.add(read_fixing(raw))
+            workbook = Workbook(lambda number: f"fixings {number}", COLUMNS, list(_WIDTHS.values()))
+            yield lambda raw: workbook.add(_sheet_row(read_fixing(raw)))
             workbook.save(stream)
+        stream.flush()
 
 
-def _write_parquet(records: list[bytes], stream: IO[bytes]) -> None:
-    """Values are exact decimals, and text needs no apostrophe, as each column has a type."""
+def _sheet_row(fixing: Fixing) -> list[object]:
+    texts = dict(zip(COLUMNS, row(fixing), strict=True))
+    cells: dict[str, object] = {**texts, "date": fixing.date, "revision": fixing.revision}
+    for name in _VOLUMES:
+        if texts[name].isascii() and texts[name].isdigit():
+            cells[name] = int(texts[name])
+    if is_number(fixing.value):
+        places = len(fixing.value.partition(".")[2])
+        cells["value"] = Formatted(float(fixing.value), "0." + "0" * places)
+    return list(cells.values())
+
+
+def _arrow_schema() -> Any:
     # pyarrow is slow to import, so it is loaded only when it is needed.
     import pyarrow
-    import pyarrow.parquet
 
-    types = dict.fromkeys(COLUMNS, pyarrow.string()) | dict.fromkeys(("revision", *_VOLUMES), pyarrow.int64())
-    types |= {
+    types = {
         "date": pyarrow.date32(),
         "value": pyarrow.decimal128(38, 15),
+        "revision": pyarrow.int64(),
         "published_at": pyarrow.timestamp("ns", "UTC"),
+        **dict.fromkeys(_VOLUMES, pyarrow.int64()),
     }
-    schema = pyarrow.schema(types)
-    with pyarrow.parquet.ParquetWriter(stream, schema) as writer:
-        for start in range(0, len(records), _PARQUET_ROWS):
-            fixings = [read_fixing(raw) for raw in records[start : start + _PARQUET_ROWS]]
-            texts = (
-                [None if (value := field_of(each, name)) is None else str(value) for each in fixings]
-                for name in COLUMNS
-            )
-            writer.write_table(
-                pyarrow.table([pyarrow.array(each, pyarrow.string()) for each in texts], COLUMNS).cast(schema)
-            )
+    return pyarrow.schema({name: types.get(name, pyarrow.string()) for name in COLUMNS})
 
 
-class _Workbook:
-    """An XLSX export, which starts a new sheet whenever one reaches Excel's limit on rows."""
+def _arrow_tables(records: list[bytes], schema: Any) -> Iterator[Any]:
+    """Each column is cast from text, so a value is an exact decimal."""
+    import pyarrow
 
-    def __init__(self) -> None:
-        # openpyxl is slow to import, so it is loaded only when a workbook is written.
-        import openpyxl
-
-        self._book, self._cell, self._rows = (
-            openpyxl.Workbook(write_only=True),
-            openpyxl.cell.WriteOnlyCell,
-            0,
-        )
-        self._add_sheet()
-
-    def _add_sheet(self) -> None:
-        self._sheet: Any = self._book.create_sheet(f"fixings {self._rows // _SHEET_ROWS + 1}")
-        self._sheet.freeze_panes = "A2"
-        for letter, width in zip("ABCDEFGHIJK", (24, 12, 14, 9, 13, 22, 40, 14, 40, 18, 18), strict=True):
-            self._sheet.column_dimensions[letter].width = width
-        self._sheet.append(COLUMNS)
-
-    def add(self, fixing: Fixing) -> None:
-        if self._rows and self._rows % _SHEET_ROWS == 0:
-            self._add_sheet()
-        self._rows += 1
-        cells: dict[str, Any] = dict(
-            zip(COLUMNS, row(fixing), strict=True), date=fixing.date, revision=fixing.revision
-        )
-        cells |= {
-            name: int(cells[name]) for name in _VOLUMES if cells[name].isascii() and cells[name].isdigit()
-        }
-        if is_number(fixing.value):
-            cells["value"] = self._cell(self._sheet, float(fixing.value))
-            cells["value"].number_format = "0." + "0" * len(fixing.value.partition(".")[2])
-        self._sheet.append(list(cells.values()))
-
-    def save(self, stream: IO[bytes]) -> None:
-        self._book.save(stream)
+    for start in range(0, len(records), _PARQUET_ROWS):
+        fixings = [read_fixing(raw) for raw in records[start : start + _PARQUET_ROWS]]
+        columns = []
+        for name in COLUMNS:
+            texts = [_text_of(fixing, name) for fixing in fixings]
+            columns.append(pyarrow.array(texts, pyarrow.string()))
+        yield pyarrow.table(columns, COLUMNS).cast(schema)

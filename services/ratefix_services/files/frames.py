@@ -22,18 +22,26 @@ def as_files(inputs: Iterable[Any]) -> Iterator[str | Entry]:
     for number, given in enumerate(_flat(inputs), 1):
         if isinstance(given, str | os.PathLike):
             yield os.fspath(given)
-            continue
-        if isinstance(given, Mapping):
-            rates = (
-                {"type": "rate", "name": SOFR, "date": as_day(day), "value": value}
-                for day, value in given.items()
-            )
-            content = b"\n".join(encoded(each for each in rates if not is_absent(each["value"])))
-        elif isinstance(given, io.IOBase):
-            content = text.encode() if isinstance(text := given.read(), str) else text
         else:
-            content = _as_parquet(given) if _is_frame(given) else b"\n".join(encoded(given))
-        yield _entry(f"<input {number}>", content)
+            yield _entry(f"<input {number}>", _content_of(given))
+
+
+def _content_of(given: Any) -> bytes:
+    if isinstance(given, Mapping):
+        return b"\n".join(encoded(_sofr_records(given)))
+    if isinstance(given, io.IOBase):
+        content: str | bytes = given.read()
+        return content.encode() if isinstance(content, str) else content
+    if _is_frame(given):
+        return _as_parquet(given)
+    return b"\n".join(encoded(given))
+
+
+def _sofr_records(sofr: Mapping[Any, Any]) -> Iterator[dict[str, Any]]:
+    for day, value in sofr.items():
+        record = {"type": "rate", "name": SOFR, "date": as_day(day), "value": value}
+        if not is_absent(value):
+            yield record
 
 
 def _entry(name: str, content: bytes) -> Entry:
@@ -44,11 +52,16 @@ def _is_frame(given: object) -> bool:
     return hasattr(given, "reset_index")
 
 
+def _is_path_or_frame(given: object) -> bool:
+    return isinstance(given, str | os.PathLike) or _is_frame(given)
+
+
 def _flat(inputs: Iterable[Any]) -> Iterator[Any]:
+    """A list of paths and frames is several inputs. A list of records is one."""
     for given in inputs:
-        given = list(given) if isinstance(given, Iterator) and not isinstance(given, io.IOBase) else given
-        is_list = isinstance(given, list | tuple)
-        if is_list and all(isinstance(each, str | os.PathLike) or _is_frame(each) for each in given):
+        if isinstance(given, Iterator) and not isinstance(given, io.IOBase):
+            given = list(given)
+        if isinstance(given, list | tuple) and all(map(_is_path_or_frame, given)):
             yield from given
         else:
             yield given
@@ -60,22 +73,30 @@ def _as_parquet(frame: Any) -> bytes:
     import pyarrow.parquet
 
     if frame.ndim == 1:
-        name = frame.name
-        if name is not None and not series_name(str(name)) and str(name).lower() not in _ANY_RATE:
-            raise RatefixError(
-                f"a Series is named {name!r}: name it SOFR, or by a benchmark's id or a contract"
-            )
-        frame = frame.to_frame(name if series_name(str(name)) else SOFR)
-    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+        frame = frame.to_frame(_heading_of_series(frame.name))
+    index_is_row_numbers = not any(frame.index.names) and frame.index.dtype.kind in "iu"
+    if not index_is_row_numbers:
         frame = frame.reset_index(names=[name or "date" for name in frame.index.names], allow_duplicates=True)
-    columns = []
-    for _, column in frame.items():
-        try:
-            columns.append(pyarrow.array(column, from_pandas=True))
-        except (pyarrow.ArrowException, OverflowError):
-            columns.append(
-                pyarrow.array([None if is_absent(cell) else str(cell) for cell in column], pyarrow.string())
-            )
-    content, table = io.BytesIO(), pyarrow.table(columns, list(map(str, frame.columns)))
+    columns = [_arrow_array(column) for _, column in frame.items()]
+    table = pyarrow.table(columns, [str(heading) for heading in frame.columns])
+    content = io.BytesIO()
     pyarrow.parquet.write_table(table, content, compression="none", use_dictionary=False)
     return content.getvalue()
+
+
+def _heading_of_series(name: object) -> object:
+    if series_name(str(name)):
+        return name
+    if name is None or str(name).lower() in _ANY_RATE:
+        return SOFR
+    raise RatefixError(f"a Series is named {name!r}: name it SOFR, or by a benchmark's id or a contract")
+
+
+def _arrow_array(column: Any) -> Any:
+    """A column that mixes types becomes text."""
+    import pyarrow
+
+    try:
+        return pyarrow.array(column, from_pandas=True)
+    except (pyarrow.ArrowException, OverflowError):
+        return pyarrow.array([None if is_absent(cell) else str(cell) for cell in column], pyarrow.string())

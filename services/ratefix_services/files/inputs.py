@@ -30,27 +30,30 @@ class InputFiles:
         note: Callable[[str], None] = lambda _: None,
         on_failure: Callable[[str, RatefixError], None] | None = None,
     ) -> None:
-        self._settings, self._refuse, self._note, self._on_failure = settings, refuse, note, on_failure
+        self._settings = settings
+        self._refuse = refuse
+        self._note = note
+        self._on_failure = on_failure
+        # A wrong `--column` is refused here, before any file is read.
         list(parse_choices(settings.columns))
-        self._entries = [
-            entry
-            for name in names
-            for entry in (
-                [name]
-                if isinstance(name, Entry)
-                else entries_of([os.fspath(name)], settings.max_unpack_ratio)
-            )
-        ]
+        self._entries: list[Entry] = []
+        for name in names:
+            if isinstance(name, Entry):
+                self._entries.append(name)
+            else:
+                self._entries += entries_of([os.fspath(name)], settings.max_unpack_ratio)
         self.reading = Reading()
-        sizes = [each.size for each in self._entries]
-        self.size = None if None in sizes else sum(filter(None, sizes))
+        sizes = [entry.size for entry in self._entries if entry.size is not None]
+        # The size of a pipe is unknown, and so then is the total.
+        self.size = sum(sizes) if len(sizes) == len(self._entries) else None
         self.done = 0
 
     def __iter__(self) -> Iterator[Block]:
         entries = self._entries
-        if entries[1:]:
-            entries = sorted(entries, key=lambda entry: not self._goes_first(entry))
-        self.done, self.reading = 0, Reading()
+        if len(entries) > 1:
+            entries = sorted(entries, key=self._goes_first, reverse=True)
+        self.done = 0
+        self.reading = Reading()
         for entry in entries:
             try:
                 with self._opened(entry) as source:
@@ -80,15 +83,13 @@ class InputFiles:
     @contextmanager
     def _opened(self, entry: Entry) -> Iterator[Source]:
         # A zip has used up part of the limit, so a compressed file inside it gets the rest.
-        ratio = max(int(self._settings.max_unpack_ratio / max(entry.ratio, 1)), 1)
-        settings = (
-            self._settings
-            if entry.ratio <= 1
-            else self._settings.model_copy(update={"max_unpack_ratio": ratio})
-        )
+        settings = self._settings
+        if entry.ratio > 1:
+            rest_of_limit = max(int(settings.max_unpack_ratio / entry.ratio), 1)
+            settings = settings.model_copy(update={"max_unpack_ratio": rest_of_limit})
         try:
             with entry.open() as stream:
-                head, rest = unpacked(stream, entry.name, ratio, self._count)
+                head, rest = unpacked(stream, entry.name, settings.max_unpack_ratio, self._count)
                 yield Source(entry.name, settings, self._refuse, self._note, head, rest, self.reading)
         except UNPACKING_ERRORS as error:
             raise RatefixError(f"{entry.name}: its compression is damaged or cut short: {error}") from None

@@ -27,10 +27,12 @@ class JoinedRecords(Sequence[bytes]):
     """
 
     def __init__(self, text: bytes, minutes: Instants | None = None, edges: Instants | None = None) -> None:
-        self.text, self.minutes = text, minutes
+        self.text = text
+        self.minutes = minutes
         # Record `i` starts at `edges[i]`.
         if edges is None:
-            edges = np.r_[0, np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1]
+            line_feeds = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+            edges = np.r_[0, line_feeds + 1]
         self.edges: Instants = edges
 
     @classmethod
@@ -103,7 +105,7 @@ def route(raw: bytes) -> tuple[str, str | None]:
 def keys_of(records: Sequence[bytes]) -> list[str | None] | None:
     """The keys that `route` gives, decoded in bulk. None if any record is long, or cannot be routed."""
     try:
-        keys = [_route(each)[1] for each in _ADDRESSES.read_many(records) if each]
+        keys = [_route(address)[1] for address in _ADDRESSES.read_many(records) if address]
     except BadRecord:
         return None
     return keys if len(keys) == len(records) else None
@@ -111,7 +113,8 @@ def keys_of(records: Sequence[bytes]) -> list[str | None] | None:
 
 def _route(address: Address) -> tuple[str, str | None]:
     if address.type == "heartbeat":
-        return topics.REPO_TRADES if str(address.source) in VENUES else topics.TICKS, None
+        topic = topics.REPO_TRADES if str(address.source) in VENUES else topics.TICKS
+        return topic, None
     if address.type in ("repo", "repo_cancel"):
         return topics.REPO_TRADES, key_text(RepoTradeKey(str(address.venue), str(address.id)))
     if address.type not in _TOPIC_OF:

@@ -32,7 +32,7 @@ _SIGNS = {
     "floor": r"floor|\bmin(imum)?.?(rate|sofr)",
     "as_of": r"\bas.?of\b|accrue.?to",
 }
-_AVERAGING = re.compile(r"(daily )?(simple|compound\w*)( \w+){0,2}", re.IGNORECASE)
+_AVERAGING = re.compile(r"(daily )?(?P<method>simple|compound\w*)( \w+){0,2}", re.IGNORECASE)
 # How alike a heading and a spelling must be for the one to be a typing error of the other.
 _LIKENESS = 0.82
 _SCALES = {
@@ -59,24 +59,39 @@ def scale_of(heading: str) -> int:
         raise Unclear(
             f"in {quoted(heading)}, m may be thousands or millions: write one of those in the heading"
         )
-    return next((power for sign, power in _SCALES.items() if re.search(sign, words)), 0)
+    for sign, power in _SCALES.items():
+        if re.search(sign, words):
+            return power
+    return 0
+
+
+def _spelling(heading: str) -> str:
+    return _UNIT.sub("", key(heading))
 
 
 def _term_of(heading: str) -> str | None:
-    return _TERM_OF.get(_UNIT.sub("", key(heading)))
+    return _TERM_OF.get(_spelling(heading))
 
 
 def is_header(cells: Sequence[str], chosen: Mapping[str, str]) -> bool:
     """`chosen` has the heading that the user gave for some terms."""
-    found = set(map(_term_of, cells)) | {
-        term for term in chosen if chosen[term] and _chosen(cells, chosen[term]) is not None
-    }
+    found = set(map(_term_of, cells))
+    for term, heading in chosen.items():
+        if heading and _find_column(cells, heading) is not None:
+            found.add(term)
     return {"start", "end"} <= found
 
 
-def _chosen(cells: Sequence[str], heading: str) -> int | None:
-    exact = [at for at, cell in enumerate(cells) if cell.strip() == heading]
-    return next(iter(exact or [at for at, cell in enumerate(cells) if key(cell) == key(heading) != ""]), None)
+def _find_column(cells: Sequence[str], heading: str) -> int | None:
+    """The column with just this heading, or else the first that differs only in case and punctuation."""
+    for at, cell in enumerate(cells):
+        if cell.strip() == heading:
+            return at
+    if key(heading):
+        for at, cell in enumerate(cells):
+            if key(cell) == key(heading):
+                return at
+    return None
 
 
 def columns_of(
@@ -88,11 +103,15 @@ def columns_of(
         if heading:
             columns[term] = column_named(cells, heading)
     free = [at for at in range(len(cells)) if at not in (*columns.values(), *ignored)]
-    for term in (each for each in TERMS if each not in chosen):
+    for term in TERMS:
+        if term in chosen:
+            continue
         found = [at for at in free if _term_of(cells[at]) == term]
-        if term in ("start", "end", "principal"):
-            found = [at for at in found if key(cells[at]) == term] or found
-        if found[1:]:
+        by_own_name = [at for at in found if key(cells[at]) == term]
+        # A `spread` beside a `margin` may be part of the rate, so only these terms win by their own name.
+        if by_own_name and term in ("start", "end", "principal"):
+            found = by_own_name
+        if len(found) > 1:
             headings = " or ".join(quoted(cells[at]) for at in found)
             raise Unclear(f"{term} may be {headings}: choose one with --column {term}=HEADING")
         if found:
@@ -101,15 +120,18 @@ def columns_of(
 
 
 def column_named(cells: Sequence[str], heading: str) -> int:
-    if (at := _chosen(cells, heading)) is None:
+    at = _find_column(cells, heading)
+    if at is None:
         raise Unclear(f"it has no column {quoted(heading)}, only {listed([*map(quoted, cells)], 14)}")
     return at
 
 
 def check_no_term(heading: str, values: Sequence[str], lacking: Iterable[str]) -> None:
     """Refuses a column that may be one of the terms that the book lacks."""
-    for term in filter(_SIGNS.__contains__, lacking):
-        is_typo = get_close_matches(_UNIT.sub("", key(heading)), _SPELLINGS[term].split(), 1, _LIKENESS)
+    for term in lacking:
+        if term not in _SIGNS:
+            continue
+        is_typo = get_close_matches(_spelling(heading), _SPELLINGS[term].split(), n=1, cutoff=_LIKENESS)
         has_its_values = term == "compounded" and any(map(_is_simple, set(values[:1000])))
         if is_typo or has_its_values or re.search(_SIGNS[term], heading.lower().replace("_", " ")):
             raise Unclear(
@@ -120,7 +142,10 @@ def check_no_term(heading: str, values: Sequence[str], lacking: Iterable[str]) -
 
 def is_compounded(text: str) -> bool | None:
     """Reads words such as `Daily Simple SOFR`. Returns None for any other text."""
-    return match[2].lower() != "simple" if (match := _AVERAGING.fullmatch(text)) else None
+    match = _AVERAGING.fullmatch(text)
+    if match is None:
+        return None
+    return match["method"].lower() != "simple"
 
 
 def _is_simple(text: str) -> bool:

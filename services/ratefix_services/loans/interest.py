@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
-from itertools import repeat
 
 from msgspec import Struct
 
@@ -28,32 +27,40 @@ class Accrued(Struct, gc=False):
 
 
 def accrue_all(loans: Sequence[Loan | RatefixError], sofr: SofrHistory, rulebook: Rulebook) -> list[Accrued]:
-    sound = [each for each in loans if isinstance(each, Loan)]
-    rates, last = sofr.rates([each.period for each in sound], rulebook), max(sofr)
-    days = [(each.period.until - each.period.start).days for each in sound]
-    results = _accrued(sound, [each if isinstance(each, Decimal) else Decimal(0) for each in rates], days)
-    for row, error in enumerate(rates):
-        if not isinstance(error, Decimal):
-            results[row] = _without_rate(sound[row], error, last)
+    """A result for each row, in order. A row that could not be read has its error."""
+    sound = [loan for loan in loans if isinstance(loan, Loan)]
+    sofr_rates = sofr.rates([loan.period for loan in sound], rulebook)
+    days = [(loan.period.until - loan.period.start).days for loan in sound]
+    # For speed, all the amounts are worked out at once. A period with no rate goes along with 0, and its
+    # result is then replaced.
+    results = _accrued(
+        sound, [rate if isinstance(rate, Decimal) else Decimal(0) for rate in sofr_rates], days
+    )
+    last_sofr_day = max(sofr)
+    for row, rate in enumerate(sofr_rates):
+        if not isinstance(rate, Decimal):
+            results[row] = _without_rate(sound[row], rate, last_sofr_day)
     in_order = iter(results)
-    return [next(in_order) if isinstance(each, Loan) else Accrued(error=str(each)) for each in loans]
+    return [next(in_order) if isinstance(loan, Loan) else Accrued(error=str(loan)) for loan in loans]
 
 
 def _without_rate(loan: Loan, error: RatefixError, last_sofr_day: date) -> Accrued:
-    if loan.period.until <= loan.period.start < loan.period.end:
-        return Accrued("", "" if loan.principal is None else "0.00")
-    is_early = isinstance(error, MissingRate) and error.day > last_sofr_day
-    hint = f", as the history ends on {last_sofr_day}: --as-of gives the interest so far" * is_early
-    return Accrued(error=f"{error}{hint}")
+    has_not_begun = loan.period.until <= loan.period.start < loan.period.end
+    if has_not_begun:
+        return Accrued(interest="" if loan.principal is None else "0.00")
+    if isinstance(error, MissingRate) and error.day > last_sofr_day:
+        hint = f"as the history ends on {last_sofr_day}: --as-of gives the interest so far"
+        return Accrued(error=f"{error}, {hint}")
+    return Accrued(error=str(error))
 
 
 def _accrued(loans: Sequence[Loan], sofr_rates: Sequence[Decimal], days: Sequence[int]) -> list[Accrued]:
     rates = [rate + loan.margin for rate, loan in zip(sofr_rates, loans, strict=True)]
-    amounts = interest_amounts([each.principal or Decimal(0) for each in loans], rates, days)
-    interest = [
-        "" if loan.principal is None else str(each) for loan, each in zip(loans, amounts, strict=True)
+    amounts = interest_amounts([loan.principal or Decimal(0) for loan in loans], rates, days)
+    return [
+        Accrued(f"{rate:f}", "" if loan.principal is None else str(amount))
+        for loan, rate, amount in zip(loans, rates, amounts, strict=True)
     ]
-    return list(map(Accrued, map(Decimal.__format__, rates, repeat("f")), interest))
 
 
 def daily_table(loan: Loan, sofr: SofrHistory, rulebook: Rulebook) -> Iterator[dict[str, str]]:

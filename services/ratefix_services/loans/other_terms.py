@@ -1,7 +1,7 @@
 """Finds the rows that state a term which `accrue` does not apply, and so would get wrong interest."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ratefix.errors import quoted
@@ -34,18 +34,26 @@ def faults_of(book: Book, unused: Iterable[int]) -> dict[int, str]:
     """By row. `unused` are the columns that are only copied."""
     faults: dict[int, str] = {}
     for at in unused:
-        heading, column = book.headings[at], book.columns[at]
-        for term in (each for each in _TERMS if re.fullmatch(f"({each.headings})(bps?)?", key(heading))):
-            stated = {
-                text
-                for text in set(column)
-                if not is_missing(clean(text))
-                and not re.fullmatch(term.harmless_values, key(text) or clean(text).strip("$"))
-            }
-            remedy = f"accrue {term.limit}: change it, or give --ignore-column {quoted(heading)}"
-            faults |= {
-                row: f"its {quoted(heading)} is {quoted(str(text))}, but {remedy}"
-                for row, text in enumerate(column)
-                if text in stated
-            }
+        heading = book.headings[at]
+        for term in _TERMS:
+            if re.fullmatch(f"({term.headings})(bps?)?", key(heading)):
+                faults |= _faults_in(book.columns[at], heading, term)
     return faults
+
+
+def _faults_in(column: Sequence[str], heading: str, term: _Term) -> dict[int, str]:
+    harmful = {text for text in set(column) if not _is_harmless(text, term)}
+    remedy = f"accrue {term.limit}: change it, or give --ignore-column {quoted(heading)}"
+    return {
+        row: f"its {quoted(heading)} is {quoted(str(text))}, but {remedy}"
+        for row, text in enumerate(column)
+        if text in harmful
+    }
+
+
+def _is_harmless(text: str, term: _Term) -> bool:
+    if is_missing(clean(text)):
+        return True
+    # A currency sign has no letters, and so no key. Of such signs, only the dollar's is harmless.
+    spelling = key(text) or clean(text).strip("$")
+    return bool(re.fullmatch(term.harmless_values, spelling))

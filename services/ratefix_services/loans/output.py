@@ -1,22 +1,23 @@
-"""Writes a table as CSV, XLSX, Parquet or JSON Lines. Text stays text, and is never taken for a formula."""
+"""Decides what type each cell of an accrued book has in each format, and hands the cells to the writers."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
-from itertools import chain, islice
 from typing import IO, Any, NamedTuple
 
 import msgspec
 
 from ratefix.errors import RatefixError
-from ratefix_services.files.export import is_number
+from ratefix_services.files import writers
+from ratefix_services.files.writers import CELL_CHARACTERS, SHEET_ROWS, Formatted, Workbook
 from ratefix_services.loans.book import Typed
 
-_SHEET_ROWS, _CELL_CHARACTERS = 1_048_575, 32_767
-_ROWS_AT_ONCE = 10_000
-_CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
+# A sheet keeps 15 digits of a number. As text, that is 17 characters with a sign and a point.
+_SHEET_NUMBERS_BELOW = 10**15
+_LONGEST_SHEET_NUMBER = 17
+_WIDEST_COLUMN = 40
 _json = msgspec.json.Encoder(decimal_format="number", enc_hook=str).encode
 
 
@@ -34,121 +35,108 @@ class Table(NamedTuple):
 
 
 def write_table(table: Table, form: str, stream: IO[bytes]) -> None:
-    {"csv": _as_csv, "jsonl": _as_json, "xlsx": _as_workbook, "parquet": _as_parquet}[form](table, stream)
-
-
-def _inert(column: Sequence[str]) -> Iterable[str]:
-    joined = "\n" + "\n".join(column)
-    if "".join(column).isprintable() and not any(
-        f"\n{start}" in joined for start in " =+-@" if start in joined
-    ):
-        return column
-    texts = (_CONTROLS.sub(" ", text) for text in column)
-    return (
-        f"'{text}" if text.lstrip()[:1] in tuple("=+-@") and not _is_signed_number(text) else text
-        for text in texts
-    )
-
-
-def _is_signed_number(text: str) -> bool:
-    return bool(re.fullmatch(r"-[\d.,]+(e-?\d+)?%?|-", text, re.ASCII))
+    write = {"csv": _as_csv, "jsonl": _as_json, "xlsx": _as_workbook, "parquet": _as_parquet}[form]
+    write(table, stream)
 
 
 def _as_csv(table: Table, stream: IO[bytes]) -> None:
-    # Every cell is quoted, so that a spreadsheet which splits on semicolons finds no formula inside one. That
-    # leaves the csv module nothing to decide, and joining is five times as quick.
-    rows = chain([_escaped(table.headings)], zip(*map(_escaped, table.columns), strict=True))
-    while some := list(islice(rows, _ROWS_AT_ONCE)):
-        stream.write(('"' + '"\r\n"'.join(map('","'.join, some)) + '"\r\n').encode("utf-8", "replace"))
-
-
-def _escaped(column: Sequence[str]) -> Iterable[str]:
-    inert = _inert(column)
-    return (text.replace('"', '""') for text in inert) if '"' in "".join(column) else inert
+    stream.write(writers.csv_row(table.headings).encode("utf-8", "replace"))
+    for text in writers.csv_rows(table.columns):
+        stream.write(text.encode("utf-8", "replace"))
 
 
 def _unique(headings: Sequence[str]) -> list[str]:
     """JSON and Parquet cannot have two columns of one name."""
-    names: dict[str, None] = {}
+    names: list[str] = []
     for number, heading in enumerate(headings, 1):
         name = heading or f"column {number}"
         while name in names or (name != heading and name in headings):
             name += f" {number}"
-        names[name] = None
-    return list(names)
+        names.append(name)
+    return names
 
 
 def _native(cell: str) -> Any:
-    return cell.value if isinstance(cell, Typed) else cell or None
+    """The value that a cell had in its file. An empty cell is None."""
+    if isinstance(cell, Typed):
+        return cell.value
+    return cell or None
 
 
 def _as_json(table: Table, stream: IO[bytes]) -> None:
     names = _unique(table.headings)
     for row in zip(*table.columns, strict=True):
-        stream.write(_json(dict(zip(names, map(_native, row), strict=True))) + b"\n")
+        fields = dict(zip(names, map(_native, row), strict=True))
+        stream.write(_json(fields) + b"\n")
 
 
 def _as_parquet(table: Table, stream: IO[bytes]) -> None:
     import pyarrow
-    import pyarrow.parquet
 
-    arrays = list(table.arrow.columns) if table.arrow is not None else []
-    for at, column in list(enumerate(table.columns))[len(arrays) :]:
-        texts = pyarrow.array([str(cell) or None for cell in column], pyarrow.string())
-        if at in table.results:
-            places = max((len(cell.partition(".")[2]) for cell in column), default=0)
-            arrays.append(texts.cast(pyarrow.decimal128(38, places)))
-            continue
-        try:
-            arrays.append(pyarrow.array(list(map(_native, column))) if any(column) else texts)
-        except (pyarrow.ArrowException, OverflowError, TypeError):
-            arrays.append(texts)
-    pyarrow.parquet.write_table(pyarrow.table(arrays, _unique(table.headings)), stream)
+    arrays = [] if table.arrow is None else list(table.arrow.columns)
+    for at in range(len(arrays), len(table.columns)):
+        arrays.append(_arrow_array(table.columns[at], is_result=at in table.results))
+    arrow = pyarrow.table(arrays, _unique(table.headings))
+    writers.write_parquet(arrow.schema, [arrow], stream)
+
+
+def _arrow_array(column: Sequence[str], is_result: bool) -> Any:
+    """A column keeps the type that its cells had. It is text if they had several."""
+    import pyarrow
+
+    texts = pyarrow.array([str(cell) or None for cell in column], pyarrow.string())
+    if is_result:
+        places = max(map(_places, column), default=0)
+        return texts.cast(pyarrow.decimal128(38, places))
+    if any(column):
+        with suppress(pyarrow.ArrowException, OverflowError, TypeError):
+            return pyarrow.array([_native(cell) for cell in column])
+    return texts
+
+
+def _places(number: str) -> int:
+    return len(number.partition(".")[2])
 
 
 def _as_workbook(table: Table, stream: IO[bytes]) -> None:
-    import openpyxl
-    from openpyxl.utils import get_column_letter
-
-    if len(table.columns[0]) > _SHEET_ROWS or any(
-        len(cell) > _CELL_CHARACTERS for each in table.columns for cell in each
-    ):
+    longest_cell = max(max(map(len, column), default=0) for column in table.columns)
+    if len(table.columns[0]) > SHEET_ROWS or longest_cell > CELL_CHARACTERS:
         raise RatefixError(
-            f"a sheet holds {_SHEET_ROWS:,} rows, and {_CELL_CHARACTERS:,} characters a cell: write CSV"
+            f"a sheet holds {SHEET_ROWS:,} rows, and {CELL_CHARACTERS:,} characters a cell: write CSV"
         )
-    book = openpyxl.Workbook(write_only=True)
-    sheet: Any = book.create_sheet("accrued")
-    sheet.freeze_panes = "A2"
-    for at, (heading, column) in enumerate(zip(table.headings, table.columns, strict=True), 1):
-        width = max(map(len, [heading, *column[:100]]))
-        sheet.column_dimensions[get_column_letter(at)].width = min(width + 3, 40)
-
-    def cell(text: str, at: int) -> Any:
-        value, shown_as = _for_a_sheet(text, at in table.results, at in table.numeric)
-        made = openpyxl.cell.WriteOnlyCell(sheet, value)
-        if isinstance(value, str):
-            made.data_type = "s"
-        elif shown_as:
-            made.number_format = shown_as
-        return made
-
-    sheet.append([cell(heading, -1) for heading in table.headings])
+    widths = list(map(_width, table.headings, table.columns))
+    workbook = Workbook(lambda _: "accrued", table.headings, widths)
     for row in zip(*table.columns, strict=True):
-        sheet.append([cell(text, at) if text else None for at, text in enumerate(row)])
-    book.save(stream)
+        workbook.add(
+            _for_a_sheet(cell, at in table.results, at in table.numeric) for at, cell in enumerate(row)
+        )
+    workbook.save(stream)
 
 
-def _for_a_sheet(text: str, is_result: bool, is_numeric: bool) -> tuple[Any, str | None]:
-    if isinstance(text, Typed):
-        value = text.value
-        # A sheet has no zones, and keeps 15 digits of a number.
-        is_exact = isinstance(value, int | float | Decimal) and -(10**15) < value < 10**15
-        if text.shown_as or is_exact or (isinstance(value, date) and getattr(value, "tzinfo", None) is None):
-            return value, text.shown_as
-    elif (is_result or is_numeric) and is_number(text) and len(text) <= 17:
-        places = len(text.partition(".")[2])
-        return float(text), "0" + f".{'0' * places}" * bool(places)
-    elif is_numeric and re.fullmatch(r"\d{4}-\d\d-\d\d", text):
+def _width(heading: str, column: Sequence[str]) -> int:
+    longest = max(map(len, [heading, *column[:100]]))
+    return min(longest + 3, _WIDEST_COLUMN)
+
+
+def _for_a_sheet(cell: str, is_result: bool, is_numeric: bool) -> object:
+    """A number or a date where the cell is one and a sheet can hold it. Otherwise its text."""
+    if not cell:
+        return None
+    if isinstance(cell, Typed):
+        if cell.shown_as:
+            return Formatted(cell.value, cell.shown_as)
+        return cell.value if _fits_a_sheet(cell.value) else cell
+    if (is_result or is_numeric) and writers.is_number(cell) and len(cell) <= _LONGEST_SHEET_NUMBER:
+        places = _places(cell)
+        return Formatted(float(cell), "0." + "0" * places if places else "0")
+    if is_numeric and re.fullmatch(r"\d{4}-\d\d-\d\d", cell):
         with suppress(ValueError):
-            return date.fromisoformat(text), None
-    return _CONTROLS.sub(" ", text), None
+            return date.fromisoformat(cell)
+    return cell
+
+
+def _fits_a_sheet(value: object) -> bool:
+    if isinstance(value, int | float | Decimal):
+        return -_SHEET_NUMBERS_BELOW < value < _SHEET_NUMBERS_BELOW
+    # A sheet has no time zones.
+    return isinstance(value, date) and getattr(value, "tzinfo", None) is None

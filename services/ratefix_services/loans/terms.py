@@ -31,14 +31,28 @@ DEFAULTS: dict[str, Any] = {
     "floor": None,
     "as_of": date.max,
 }
+# The terms that `period_of` takes, in its order.
+_PERIOD_TERMS = (
+    "start",
+    "end",
+    "compounded",
+    "lookback",
+    "observation_shift",
+    "lockout",
+    "spread",
+    "floor",
+    "as_of",
+)
 # Beside a margin in basis points, a floor of this much may be in basis points too.
 _DOUBTFUL_FLOOR = 10
 _LARGEST_PRINCIPAL = 10**15
 # What a spreadsheet or a program writes for a value that was never there. An error such as #N/A is not that.
 _EMPTY = frozenset(["", "-", "nan", "nat", "null", "none", "n/a", "na", "<na>"])
 _USUAL_AMOUNT = re.compile(r"\d{1,15}(\.\d\d?)?", re.ASCII)
-_THOUSANDS, _STRAY_COMMA = re.compile(r",\d{3}"), re.compile(r",(?!\d{3}(\D|$))")
-_EPOCH_MILLISECONDS, _A_DAY_IN_MILLISECONDS = re.compile(r"\d{12,13}", re.ASCII), 86_400_000
+_THOUSANDS = re.compile(r",\d{3}")
+_STRAY_COMMA = re.compile(r",(?!\d{3}(\D|$))")
+_EPOCH_MILLISECONDS = re.compile(r"\d{12,13}", re.ASCII)
+_A_DAY_IN_MILLISECONDS = 86_400_000
 _DOLLARS = re.compile(r"(US)?\$ ?|USD ?| ?USD$")
 
 
@@ -51,16 +65,20 @@ class Loan(Struct, gc=False):
 
 
 def _percent(text: str, is_in_bp: bool) -> Decimal:
+    """`is_in_bp` is the column's unit. A cell that states its own unit overrules it."""
     number = re.sub(r"(?i) ?bps?$", "", text)
-    return small_number(number).scaleb(-2 * (number != text or (is_in_bp and not text.endswith("%"))))
+    if number != text:
+        is_in_bp = True
+    elif text.endswith("%"):
+        is_in_bp = False
+    return small_number(number).scaleb(-2 if is_in_bp else 0)
 
 
-def _without_stray_comma(text: str, style: Style) -> str:
+def _check_no_comma(text: str, style: Style) -> None:
     if "," in text and style.mark == ".":
         raise RatefixError(
             f"{quoted(text)} has a comma where a point is the decimal mark: see --decimal-mark"
         )
-    return text
 
 
 def _floor(text: str, heading: str, is_margin_in_bp: bool) -> Decimal | None:
@@ -70,11 +88,13 @@ def _floor(text: str, heading: str, is_margin_in_bp: bool) -> Decimal | None:
         raise RatefixError(
             f"{quoted(text)} may be in basis points: write % or bp after it, or in the heading"
         )
+    # Adding 0 turns 1E+1, which `normalize` makes of 10, back into 10.
     return as_floor(floor + 0)
 
 
 def as_margin(text: str, is_in_bp: bool = False) -> Decimal:
-    if abs(margin := _percent(text, is_in_bp)) >= LARGEST_SPREAD:
+    margin = _percent(text, is_in_bp)
+    if abs(margin) >= LARGEST_SPREAD:
         raise RatefixError(
             f"{quoted(text)} is too large for percent: write basis points as 150bp, or put bp in the heading"
         )
@@ -88,24 +108,36 @@ def as_principal(text: str, style: Style) -> Decimal:
     digits = _DOLLARS.sub("", text)
     if digits.strip() == "-":
         return Decimal(0)
+    # With a dollar sign, a comma separates thousands, unless the user has said otherwise.
     if digits != text and _THOUSANDS.search(digits):
         style = replace(style, mark=style.mark or ".")
     if _STRAY_COMMA.search(digits):
-        _without_stray_comma(text, style)
-    if is_negative := digits.startswith("-") or (digits.startswith("(") and digits.endswith(")")):
-        digits = digits.strip("()").removeprefix("-")
-    amount = style.amount(digits)
+        _check_no_comma(text, style)
+    unsigned = _without_minus(digits)
+    is_negative = unsigned != digits
+    amount = style.amount(unsigned)
     if text.endswith("%") or not 0 <= amount < _LARGEST_PRINCIPAL:
         raise RatefixError(f"{quoted(text)} is not an amount")
     return -amount if is_negative else amount
 
 
+def _without_minus(amount: str) -> str:
+    """Accounting systems write a negative amount as -5, (5) or 5-."""
+    if amount.startswith("(") and amount.endswith(")"):
+        return amount.strip("()").removeprefix("-")
+    if amount.startswith("-"):
+        return amount.removeprefix("-")
+    return amount.removesuffix("-")
+
+
 def readers(style: Style, headings: Mapping[str, str]) -> dict[str, Callable[[str], Any]]:
     """How the text of each term is read. `headings` may give a term's unit."""
+    is_margin_in_bp = is_in_basis_points(headings.get("margin", ""))
+    scale = scale_of(headings.get("principal", ""))
 
     def day(text: str) -> date:
         # This is how pandas writes a date in JSON.
-        if _EPOCH_MILLISECONDS.fullmatch(text) and not int(text) % _A_DAY_IN_MILLISECONDS:
+        if _EPOCH_MILLISECONDS.fullmatch(text) and int(text) % _A_DAY_IN_MILLISECONDS == 0:
             text = str(date(1970, 1, 1) + timedelta(milliseconds=int(text)))
         return covered_day(style.day(text), "the day")
 
@@ -116,19 +148,28 @@ def readers(style: Style, headings: Mapping[str, str]) -> dict[str, Callable[[st
         return cells.truth(text.removesuffix(".0"))
 
     def compounded(text: str) -> bool:
-        return switch(text) if (worded := is_compounded(text)) is None else worded
+        in_words = is_compounded(text)
+        return switch(text) if in_words is None else in_words
 
     def principal(text: str) -> Decimal:
-        return as_principal(text, style).scaleb(scale) if scale else as_principal(text, style)
+        amount = as_principal(text, style)
+        return amount.scaleb(scale) if scale else amount
 
-    is_in_bp, scale = is_in_basis_points(headings.get("margin", "")), scale_of(headings.get("principal", ""))
+    def margin(text: str) -> Decimal:
+        _check_no_comma(text, style)
+        return as_margin(text, is_margin_in_bp)
+
+    def floor(text: str) -> Decimal | None:
+        _check_no_comma(text, style)
+        return _floor(text, headings.get("floor", ""), is_margin_in_bp)
+
     return {
         "start": day,
         "end": day,
         "as_of": day,
         "principal": principal,
-        "margin": lambda text: as_margin(_without_stray_comma(text, style), is_in_bp),
-        "floor": lambda text: _floor(_without_stray_comma(text, style), headings.get("floor", ""), is_in_bp),
+        "margin": margin,
+        "floor": floor,
         "lookback": count,
         "lockout": count,
         "observation_shift": switch,
@@ -141,46 +182,49 @@ def read_loans(
 ) -> list[Loan | RatefixError]:
     """`flags` stand in for a column that the book lacks, and for an empty cell."""
     texts = {term: book.columns[at] for term, at in columns.items()}
+    headings = {term: book.headings[at] for term, at in columns.items()}
     try:
-        read = readers(
-            _style(book, texts, settings), {term: book.headings[at] for term, at in columns.items()}
-        )
+        read = readers(_style(book, texts, settings), headings)
     except Unclear as error:
         raise RatefixError(f"{book.name}: {error}") from None
-    defaults = DEFAULTS | dict(flags)
-    cut = [row for row, width in book.short_rows.items() if width <= max(columns.values())]
-    stated = (
-        dict.fromkeys(cut, "the row has fewer cells than the header; is the file cut short?") | book.faults
-    )
-    faults = {row: RatefixError(fault) for row, fault in stated.items()}
-    values = {
-        term: [default] * len(book.lines) for term, default in (defaults | {"spread": Decimal(0)}).items()
-    }
+    # A period has no spread, as the margin is added after rounding.
+    defaults = {**DEFAULTS, **flags, "spread": Decimal(0)}
+    values = {term: [default] * len(book.lines) for term, default in defaults.items()}
+    faults = _faults_of_rows(book, last_column=max(columns.values()))
     for term, column in texts.items():
-        # Nearly every principal is different, and nearly every book writes them all plainly.
-        if (
-            term == "principal"
-            and not scale_of(book.headings[columns[term]])
-            and all(map(_USUAL_AMOUNT.fullmatch, column))
-        ):
+        if term == "principal" and _are_plain_amounts(headings[term], column):
             values[term] = list(map(Decimal, column))
             continue
+        # Each different text is read once, as a book repeats its dates and terms many times.
         known = {
             text: _value(book, column, text, term, read[term], defaults) for text in dict.fromkeys(column)
         }
-        values[term] = list(map(known.__getitem__, column))
-        if any(isinstance(each, RatefixError) for each in known.values()):
-            faults = {
-                row: each for row, each in enumerate(values[term]) if isinstance(each, RatefixError)
-            } | faults
-    order = "start end compounded lookback observation_shift lockout spread floor as_of margin principal"
+        values[term] = [known[text] for text in column]
+        if any(isinstance(value, RatefixError) for value in known.values()):
+            for row, value in enumerate(values[term]):
+                if isinstance(value, RatefixError):
+                    faults.setdefault(row, value)
     rulebook = settings.rulebook
+    periods = zip(*(values[term] for term in _PERIOD_TERMS), strict=True)
+    rows = zip(periods, values["margin"], values["principal"], strict=True)
     return [
-        faults.get(row) or Loan(period_of(rulebook, *period), margin, principal)
-        for row, (*period, margin, principal) in enumerate(
-            zip(*map(values.__getitem__, order.split()), strict=True)
-        )
+        faults[row] if row in faults else Loan(period_of(rulebook, *period), margin, principal)
+        for row, (period, margin, principal) in enumerate(rows)
     ]
+
+
+def _faults_of_rows(book: Book, last_column: int) -> dict[int, RatefixError]:
+    """The rows that are bad whatever their terms say. `last_column` is the last that holds a term."""
+    faults = {row: RatefixError(fault) for row, fault in book.faults.items()}
+    for row, width in book.short_rows.items():
+        if width <= last_column and row not in faults:
+            faults[row] = RatefixError("the row has fewer cells than the header; is the file cut short?")
+    return faults
+
+
+def _are_plain_amounts(heading: str, column: Sequence[str]) -> bool:
+    """The test for a fast path: nearly every principal is different, and most books write them plainly."""
+    return scale_of(heading) == 0 and all(map(_USUAL_AMOUNT.fullmatch, column))
 
 
 def _value(
@@ -192,37 +236,56 @@ def _value(
     defaults: Mapping[str, Any],
 ) -> Any:
     """A cell's value, or the error that it is. A cell that could mean two things refuses the whole book."""
-    if (cleaned := clean(text)).lower() in _EMPTY:
+    if _is_empty(text):
         return defaults[term] if term in defaults else RatefixError(f"the row has no {term}")
+    cleaned = clean(text)
     try:
         return read(cleaned)
     except Unclear as error:
-        raise RatefixError(f"{book.name}:{book.lines[column.index(text)]}: {error}") from None
-    except (RatefixError, ArithmeticError) as error:
-        cause = error if isinstance(error, RatefixError) else f"{quoted(cleaned)} is too large"
-        return RatefixError(f"bad `{term}`: {cause}")
+        line = book.lines[column.index(text)]
+        raise RatefixError(f"{book.name}:{line}: {error}") from None
+    except RatefixError as error:
+        return RatefixError(f"bad `{term}`: {error}")
+    except ArithmeticError:
+        return RatefixError(f"bad `{term}`: {quoted(cleaned)} is too large")
 
 
 def _style(book: Book, texts: Mapping[str, Sequence[str]], settings: Settings) -> Style:
-    def distinct(*terms: str) -> set[str]:
-        return set(map(clean, set().union(*(texts.get(term, ()) for term in terms))))
+    order = settings.date_order or cells.date_order(_distinct(texts, "start", "end", "as_of"))
+    return Style(order, _decimal_mark(book, texts, settings), settings.timezone)
 
-    order = settings.date_order or cells.date_order(distinct("start", "end", "as_of"))
-    mark = cells.MARKS.get(settings.decimal_mark or ("point" if book.has_plain_numbers else ""))
-    if mark is None and (mark := cells.decimal_mark(distinct("margin", "floor"))):
+
+def _distinct(texts: Mapping[str, Sequence[str]], *terms: str) -> set[str]:
+    """The different texts in the columns of some terms."""
+    found: set[str] = set()
+    for term in terms:
+        found.update(texts.get(term, ()))
+    return {clean(text) for text in found}
+
+
+def _decimal_mark(book: Book, texts: Mapping[str, Sequence[str]], settings: Settings) -> str | None:
+    if settings.decimal_mark:
+        return cells.MARKS[settings.decimal_mark]
+    if book.has_plain_numbers:
+        return "."
+    mark = cells.decimal_mark(_distinct(texts, "margin", "floor"))
+    if mark:
         # Dollars do not have three decimals, so one mistyped margin must not turn 250,000 into 250.
-        like_thousands = re.compile(rf"\D*[1-9]\d{{0,2}}\{mark}\d{{3}}\D*").fullmatch
-        if doubtful := next(filter(like_thousands, texts.get("principal", ())), None):
-            raise Unclear(
-                f"{quoted(doubtful)} may have decimals or thousands: give --decimal-mark point or comma"
-            )
-    return Style(order, mark, settings.timezone)
+        like_thousands = re.compile(rf"\D*[1-9]\d{{0,2}}{re.escape(mark)}\d{{3}}\D*")
+        for principal in texts.get("principal", ()):
+            if like_thousands.fullmatch(principal):
+                raise Unclear(
+                    f"{quoted(principal)} may have decimals or thousands: give --decimal-mark point or comma"
+                )
+    return mark
+
+
+def _is_empty(text: str) -> bool:
+    return clean(text).lower() in _EMPTY
 
 
 def empty_lines(book: Book, at: int) -> list[int]:
-    empty = {text for text in set(book.columns[at]) if clean(text).lower() in _EMPTY}
-    return (
-        [line for line, text in zip(book.lines, book.columns[at], strict=True) if text in empty]
-        if empty
-        else []
-    )
+    """The lines on which a column is empty."""
+    column = book.columns[at]
+    empty = {text for text in set(column) if _is_empty(text)}
+    return [line for line, text in zip(book.lines, column, strict=True) if text in empty]

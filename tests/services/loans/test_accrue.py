@@ -154,6 +154,7 @@ def test_a_bad_row_is_named_by_line_and_the_others_are_done(accrue):
         "2024-12-02,2025-01-15,1,1.5,0": "SOFR for 2024-12-31 is missing",
         "2024-03-01,2024-04-01,1,250,1.5,0": "more cells than the header",
         "Total,,5,,": "bad `start`",
+        "2024-03-01,2024-04-01,-5-,1.5,0": "bad `principal`",
         "2024-03-01,2024-04-01,12": "fewer cells than the header",
         '2024-03-01,2024-04-01,"2,50",1.5,0': "bad `principal`",
     }
@@ -235,6 +236,12 @@ def test_a_dollar_sign_settles_an_amount(accrue, typed, principal):
     assert results(done) == [expected(D("2024-03-01"), D("2024-04-01"), principal)]
 
 
+@pytest.mark.parametrize("typed", ["-98,000.25", "(98,000.25)", "98,000.25-", "$98000.25-"])
+def test_a_negative_principal_however_its_sign_is_written(accrue, typed):
+    done = accrue(f'start,end,principal\n2024-03-01,2024-04-01,"{typed}"\n')
+    assert results(done) == [expected(D("2024-03-01"), D("2024-04-01"), "-98000.25")]
+
+
 def test_text_stays_text_in_every_format(accrue):
     texts = ["00123", "=1+1", "@x", "-2", "1e5", 'm², "in"\ntwo lines', "2024-01-01"]
     book = delimited(
@@ -287,3 +294,45 @@ def test_each_line_of_the_daily_table_is_the_interest_up_to_its_day(accrue, shif
     assert results(done) == [expected(start, end, 10**6, 1, as_of=D(row["to"]), **terms) for row in done.rows]
     assert (done.rows[0]["from"], done.rows[-1]["to"], len(done.rows)) == (str(start), str(end), 15 - shift)
     assert len({row["sofr_date"] for row in done.rows[-4:]}) == 1
+
+
+PERIOD = {"start": "2024-03-01", "end": "2024-04-01"}
+ROW = list(PERIOD.values())
+
+
+@pytest.mark.parametrize(
+    ("book", "cause"),
+    [
+        (delimited([PERIOD, ROW, [*ROW, "x" * 70_000]]), "book:3: the line is over 64 KiB"),
+        (delimited([PERIOD, ROW, ROW + ["x"] * 998]), "book:3: a book may have 999 columns"),
+        (delimited([["title"], [*PERIOD, *range(998)], ROW]), "book:2: a book may have 999 columns"),
+        (workbook([list(PERIOD), ROW, ROW + ["x"] * 998]), "book[Sheet]:3: a book may have 999 columns"),
+        (json.dumps([PERIOD, dict.fromkeys(range(998))]), "book:2: a book may have 999 columns"),
+        (delimited([PERIOD, *[ROW] * 9]), "book:7: a book may have 10 cells"),
+        (f"{json.dumps(PERIOD)}\n" * 9, "book:6: a book may have 10 cells"),
+        (b"\xd0\xcf\x11\xe0" + bytes(100), "book: it is an old XLS workbook"),
+    ],
+    ids=range(8),
+)
+def test_a_book_past_a_limit_is_refused_at_its_line(accrue, monkeypatch, book, cause):
+    monkeypatch.setattr("ratefix_services.loans.book.MOST_CELLS", 10)
+    done = accrue(book)
+    assert (done.exit_code, done.stdout) == (1, "")
+    assert cause in done.stderr
+
+
+@pytest.mark.parametrize(
+    "book",
+    [
+        json.dumps(PERIOD | {"type": "term loan"}),
+        json.dumps([PERIOD | {"type": "rate"}], indent=1),
+        json.dumps([PERIOD]).encode("utf-16"),
+        delimited([[*PERIOD, "note"], [*ROW, 'sent as\n{"id": 1}']]),
+        delimited([["[id]", *PERIOD], ["a", *ROW]]),
+        delimited([["date", "SOFR", *PERIOD], ["2024-03-01", "5.3", *ROW]]),
+    ],
+    ids=range(6),
+)
+def test_a_book_that_looks_like_other_input_is_still_a_book(accrue, book):
+    done = accrue(book, "--principal=1250000", "--margin=1.5")
+    assert (done.exit_code, results(done)) == (0, [MARCH])

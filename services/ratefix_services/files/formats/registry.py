@@ -4,7 +4,7 @@ A module of this package adds its own by listing them in `FORMATS` or `LAYOUTS`.
 """
 
 import pkgutil
-from collections.abc import Callable, Iterable, Iterator, Mapping, Set
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache
@@ -78,10 +78,15 @@ def layouts() -> dict[str, Layout]:
     return {layout.name: layout for layout in _declared("LAYOUTS")}
 
 
-def format_of(source: Source) -> Format:
-    """Recognises a source by its content, and converts text to UTF-8 on the way."""
+def format_of(source: Source, among: Collection[str] | None = None) -> Format:
+    """Recognises a source by its content, and converts text to UTF-8 on the way.
+
+    `among` names the formats to try, if not all.
+    """
     is_text = False
     for candidate in formats():
+        if among is not None and candidate.name not in among:
+            continue
         if candidate.evidence > Evidence.MAGIC_BYTES and not is_text:
             source.as_utf8()
             is_text = True

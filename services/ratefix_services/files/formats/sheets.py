@@ -41,6 +41,7 @@ _FORMULA_WITH_NO_VALUE = re.compile(
 _OVERLAP_BYTES = 1 << 10
 MOST_COLUMNS = 1000
 DELIMITERS = ",;\t|"
+OLD_WORKBOOK = "it is an old XLS workbook, or has a password: save it as XLSX or CSV"
 _SNIFFED_BYTES = 1 << 17
 # A smaller text is read in less time than pyarrow takes to import.
 _LARGE_BYTES = 1 << 19
@@ -119,24 +120,30 @@ def _topped_up(text: bytes, chunks: Iterator[bytes]) -> bytes:
     return text
 
 
+def likeliest_delimiter(source: Source) -> str:
+    """The commonest delimiter at the start of a text. It serves to show the headings of an unknown table."""
+    opening = source.head[:4096].decode("latin-1")
+    return max(DELIMITERS, key=opening.count)
+
+
 def _refuse_text(source: Source) -> list[Block]:
     if source.head.strip() or any(chunk.strip() for chunk in source.rest):
-        opening = source.head[:4096].decode("latin-1")
-        commonest = max(DELIMITERS, key=opening.count)
-        raise no_table(source, first_rows(source, commonest))
+        raise no_table(source, first_rows(source, likeliest_delimiter(source)))
     source.reject(1, "", BadRecord("not_json", "the file is empty"))
     return []
 
 
 def text_rows(source: Source, delimiter: str, first_line: int = 1) -> Iterator[Row]:
-    def lines() -> Iterator[str]:
-        read_line = partial(source.text().readline, MAX_RECORD_BYTES + 1)
-        for number, line in enumerate(iter(read_line, ""), first_line):
-            if len(line) > MAX_RECORD_BYTES:
-                raise source.failure(f"the line is over {MAX_RECORD_BYTES >> 10} KiB", number)
-            yield line
+    return filled(rows_of_lines(source, text_lines(source, first_line), delimiter, first_line))
 
-    return filled(rows_of_lines(source, lines(), delimiter, first_line))
+
+def text_lines(source: Source, first_line: int = 1) -> Iterator[str]:
+    """Refuses the file at a line that is longer than a record may be."""
+    read_line = partial(source.text().readline, MAX_RECORD_BYTES + 1)
+    for number, line in enumerate(iter(read_line, ""), first_line):
+        if len(line) > MAX_RECORD_BYTES:
+            raise source.failure(f"the line is over {MAX_RECORD_BYTES >> 10} KiB", number)
+        yield line
 
 
 def rows_of_lines(source: Source, lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:
@@ -300,7 +307,7 @@ def _read_workbook(source: Source) -> Iterator[Block]:
 
 
 def _refuse_old_workbook(source: Source) -> list[Block]:
-    raise source.failure("it is an old XLS workbook, or has a password: save it as XLSX or CSV")
+    raise source.failure(OLD_WORKBOOK)
 
 
 FORMATS = [

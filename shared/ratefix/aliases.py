@@ -6,8 +6,8 @@ no other module needs to know of an old name.
 
 import sys
 from collections import defaultdict
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import partial, wraps
 from importlib import import_module
 from importlib.abc import Loader
 from importlib.machinery import ModuleSpec, PathFinder
@@ -132,6 +132,15 @@ ALIASES = {
     "ratefix_services.services:TaskContext.placement": "partition_context",
 }
 
+# Each class or function whose argument was renamed, as it is named today: the old keyword, and today's.
+RENAMED_ARGUMENTS = {
+    "ratefix.machine.upstream:Upstream": ("placement", "context"),
+    "ratefix_services.audit.explain:assemble": ("rulebook_for", "rulebook_at"),
+    "ratefix_services.futures.machine:FuturesMachine": ("placement", "context"),
+    "ratefix_services.reference.machine:ReferenceMachine": ("placement", "context"),
+    "ratefix_services.repo.machine:RepoMachine": ("placement", "context"),
+}
+
 
 def _by_module() -> dict[str, dict[str, str]]:
     """For each module, the old names of its classes, functions and attributes."""
@@ -144,6 +153,7 @@ def _by_module() -> dict[str, dict[str, str]]:
 
 
 _OLD_NAMES = _by_module()
+_HOOKED_MODULES = {*_OLD_NAMES, *(path.partition(":")[0] for path in RENAMED_ARGUMENTS)}
 
 
 def _moved_to(module: str) -> str | None:
@@ -172,6 +182,28 @@ def _look_up(module: str, name: str) -> Any:
     raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
 
+def _taking_old_keyword(function: Callable[..., Any], old: str, new: str) -> Callable[..., Any]:
+    @wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        if old in keywords:
+            keywords[new] = keywords.pop(old)
+        return function(*arguments, **keywords)
+
+    return call
+
+
+def _add_old_keywords(module: ModuleType) -> None:
+    for path, (old, new) in RENAMED_ARGUMENTS.items():
+        home, _, name = path.partition(":")
+        if home != module.__name__:
+            continue
+        target: Any = getattr(module, name)
+        if isinstance(vars(module)[name], type):
+            target.__init__ = _taking_old_keyword(target.__init__, old, new)
+        else:
+            setattr(module, name, _taking_old_keyword(target, old, new))
+
+
 class _AliasLoader(Loader):
     """Runs a module as usual, if it still exists, and then adds its old names."""
 
@@ -188,6 +220,7 @@ class _AliasLoader(Loader):
             owner, _, attribute = name.partition(".")
             if attribute:
                 setattr(getattr(module, owner), attribute, property(attrgetter(new)))
+        _add_old_keywords(module)
 
 
 class _AliasFinder:
@@ -200,7 +233,7 @@ class _AliasFinder:
                 return None
             is_package = todays.submodule_search_locations is not None
             return ModuleSpec(name, _AliasLoader(None), is_package=is_package)
-        if name not in _OLD_NAMES:
+        if name not in _HOOKED_MODULES:
             return None
         if spec := PathFinder.find_spec(name, path):
             spec.loader = _AliasLoader(spec.loader)

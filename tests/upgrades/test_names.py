@@ -160,3 +160,13 @@ def test_a_program_that_uses_old_names_runs():
     assert office.listed(["a", "b", "c"], 2) == "a, b and 1 more"
     with pytest.raises(ImportError):
         from ratefix.instants import no_such_name  # noqa: F401
+
+
+def test_a_renamed_argument_is_taken_under_its_old_keyword():
+    from ratefix.machine.store import Store
+    from ratefix.machine.upstream import PartitionContext
+    from ratefix.rulebook import Rulebook
+    from ratefix_services.repo.machine import RepoMachine
+
+    context = PartitionContext(partition=1, partitions=2)
+    assert RepoMachine(Store(), Rulebook(), placement=context).context is context

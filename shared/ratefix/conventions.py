@@ -71,6 +71,11 @@ TermCheck = Literal[
     "second_calculation",
     "shift",
     "stale_value",
+    "outside_range",
+    "repeated_prices",
+    "quotes_apart",
+    "outsized_volume",
+    "wide_range",
 ]
 RepoCheck = Literal[
     "volume",
@@ -90,8 +95,12 @@ Correction = Literal[
     "index_ties",
     "marks_follow",
     "old_sofr",
+    "overrides_follow",
     "partial_prices",
+    "quality_follows",
     "repo_ids",
+    "sound_standards",
+    "supplied_before_estimate",
     "supplied_before_fallback",
     "three_trade_dates",
 ]
@@ -122,6 +131,11 @@ class TermLimits(Rules):
     important_sr3_contracts: int = Field(default=5, ge=0)
     objective_gap: Limit = 1e-7
     shift_bp: Limit = 25
+    outside_range_bp: Limit = 5
+    repeated_prices: int = Field(default=10, ge=1)
+    quote_gap_bp: Limit = 2
+    volume_ratio: Limit = 20
+    uncertainty_bp: Limit = 10
 
 
 class TermSofrRules(Rules):
@@ -151,6 +165,7 @@ class TermSofrRules(Rules):
     max_missing_contracts: int = Field(default=2, ge=0)
     max_uncovered_days: int = Field(default=0, ge=0, le=31)
     max_sofr_gap_days: int = Field(default=10, ge=1)
+    use_day_ranges: bool = False
     publication_time: ClockTime = time(5)
 
     volatility_days: int = Field(default=70, ge=2, le=1000)

@@ -75,6 +75,27 @@ CHANGES: dict[str, Mapping[str, Any]] = {
         },
     },
 }
+_SECOND = CHANGES["2"]
+CHANGES["3"] = {
+    "corrections": [
+        *_SECOND["corrections"],
+        "overrides_follow",
+        "quality_follows",
+        "sound_standards",
+        "supplied_before_estimate",
+    ],
+    "term_sofr": {
+        "use_day_ranges": True,
+        "checks": [
+            *_SECOND["term_sofr"]["checks"],
+            "outside_range",
+            "repeated_prices",
+            "quotes_apart",
+            "outsized_volume",
+            "wide_range",
+        ],
+    },
+}
 LATEST_VERSION = list(CHANGES)[-1]
 
 

@@ -29,6 +29,7 @@ _FIGURES = (
     "day_count",
     "estimated_meetings",
     "substituted_sofr",
+    "uncertainty_bp",
 )
 
 
@@ -57,6 +58,7 @@ def _decided(fixing: Fixing) -> dict[str, Any]:
         | {name: fixing.detail.get(name) for name in _INPUTS}
         | {
             "warning": "warning" in fixing.detail,
+            "rests_on": fixing.rests_on,
             "decision": decision.get("kind") if isinstance(decision, dict) else decision,
         }
     )

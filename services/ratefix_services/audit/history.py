@@ -17,7 +17,8 @@ def history_records(trail: Trail) -> Iterator[Rate]:
     """Every supplied value that stands, and the last revision of each fixing that later ones are built on.
 
     The journal is replayed for the first, since a change may have been held or a value withdrawn. Index
-    levels and averages follow from these exactly, where a published level would be rounded.
+    levels and averages follow from these exactly, where a published level would be rounded. An official
+    value comes before an estimate, a fallback or a marked value of ours.
     """
     replayer = Replayer(trail)
     for record in trail.records(topics.JOURNAL):
@@ -29,7 +30,7 @@ def history_records(trail: Trail) -> Iterator[Rate]:
         if fixing.benchmark not in BUILT_ON or fixing.benchmark in AVERAGE_DAYS:
             continue
         key = (fixing.benchmark, fixing.date)
-        # An official value is better than a fallback of ours.
-        if not (key in official and fixing.rests_on_fallback):
+        is_doubtful = fixing.rests_on_fallback or fixing.status == "estimated" or "warning" in fixing.detail
+        if not (key in official and is_doubtful):
             values[key] = Decimal(fixing.value)
     return (Rate(name, day, value) for (name, day), value in sorted(values.items()))

@@ -59,6 +59,9 @@ def recorded_rulebook(trail: Trail, fallback: Rulebook) -> Rulebook:
     return Rulebook(editions or latest.editions, latest.editions[0].rules.calendars, holidays)
 
 
+_RANGE = "its low and high"
+
+
 def _spliced(earlier: Holidays, later: Holidays, since: date) -> Holidays:
     """The earlier calendars before a day, and the later ones from that day on."""
     return Holidays(
@@ -121,6 +124,9 @@ class InputReconciliation:
             in_full = all(_is_in_full(entry) for _, entry in (*our_versions, *their_versions))
             ours = _content(our_versions, in_full)
             theirs = _content(their_versions, in_full)
+            if _RANGE not in theirs:
+                # Before release 0.3, the journal had no ranges.
+                ours.pop(_RANGE, None)
             differing = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
             if differing:
                 key = min(differing)
@@ -191,6 +197,8 @@ def _content(versions: list[tuple[Position, Summary]], in_full: bool) -> dict[st
             content["its value"] = entry.value
         elif isinstance(entry, SettlementEntry):
             content["its value"] = entry.price
+            if entry.low is not None or entry.high is not None:
+                content[_RANGE] = (entry.low, entry.high)
     return content
 
 

@@ -25,6 +25,7 @@ from ratefix.term_sofr import workings
 from ratefix.term_sofr.inputs import DayPrices, TermInputs, by_symbol, printed
 from ratefix.term_sofr.rates import TermModel
 from ratefix.term_sofr.selection import IntervalPrices, Prices, aggregate, select_interval
+from ratefix.term_sofr.uncertainty import ranges_of
 from ratefix.term_sofr.window import Window, window_on
 from ratefix.timestamps import MINUTE, parse_instant
 
@@ -118,12 +119,15 @@ class TermRates:
         found = self._prices(window, now)
         if now == window.end:
             self._close_day(window, found)
+        sofr = self._known_sofr(now)
         try:
-            model = TermModel(window.sampling_day, list(found.prices), self._known_sofr(now), self._rulebook)
-            yield workings.indicative(window, found, model.fit(found.prices), now, determined=False)
+            model = TermModel(window.sampling_day, list(found.prices), sofr, self._rulebook)
+            curve = model.fit(found.prices)
         except (MissingInput, FitFailed):
             # Too little has traded yet. If that lasts, the fixing service says so.
             return
+        ranges = ranges_of(model, found, curve, sofr, self._rulebook, workings.elapsed(window, now))
+        yield workings.indicative(window, found, curve, now, False, ranges)
 
     def _prices(self, window: Window, now: int) -> DayPrices:
         intervals = self._inputs.samples(window)

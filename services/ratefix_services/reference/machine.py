@@ -107,7 +107,11 @@ class ReferenceMachine(Upstream):
             message = f"price {settlement.price:g} of {instrument.symbol} is outside {limits}"
             raise BadRecord("absurd_price", message)
         entry = SettlementEntry(
-            day=day, symbol=instrument.symbol, price=Decimal(short_text(settlement.price))
+            day=day,
+            symbol=instrument.symbol,
+            price=Decimal(short_text(settlement.price)),
+            high=_bound(settlement.high),
+            low=_bound(settlement.low),
         )
         return self._once_known(entry, window.end, settlement.received_at)
 
@@ -119,3 +123,14 @@ class ReferenceMachine(Upstream):
         # it.
         self.journal(entry, max(release - 1, received, self.arrival))
         return USED
+
+
+def _bound(given: object) -> Decimal | None:
+    """A high or a low. One that is no price becomes 0, so that `fixing` leaves it out with a notice."""
+    if given is None or given == "":
+        return None
+    try:
+        price = float(str(given))
+    except ValueError:
+        return Decimal(0)
+    return Decimal(short_text(price)) if 0 < price <= 1000 else Decimal(0)

@@ -2,7 +2,7 @@
 
 import datetime
 from decimal import Decimal
-from typing import Annotated
+from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
@@ -89,12 +89,17 @@ class RepoCancel(Struct, tag="repo_cancel", gc=False):
 
 
 class Settlement(Struct, tag="settlement", omit_defaults=True):
-    """A contract's daily settlement price, in index points."""
+    """A contract's daily settlement price in index points, with the day's `high` and `low` if they are known.
+
+    A range that makes no sense does not spoil the price, so those two may hold anything.
+    """
 
     date: datetime.date
     symbol: Name
     price: Number
     received_at: Stamp | None = None
+    high: Any = None
+    low: Any = None
 
 
 class Rate(Struct, tag="rate", omit_defaults=True):

@@ -136,9 +136,13 @@ class SettlementEntry(Entry, tag="settlement"):
     day: date
     symbol: Name
     price: Decimal
+    high: Decimal | None = None
+    low: Decimal | None = None
 
     def __post_init__(self) -> None:
-        _check_finite(self.price)
+        for price in (self.price, self.high, self.low):
+            if price is not None:
+                _check_finite(price)
 
 
 class RateEntry(Entry, tag="rate"):

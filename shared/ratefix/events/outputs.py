@@ -11,6 +11,8 @@ from ratefix.events.journal import Ladder
 
 Status = Literal["calculated", "estimated", "prior_inputs", "shifted", "carried", "overridden"]
 FALLBACK_STATUSES = ("prior_inputs", "shifted", "carried")
+# What a fixing can rest on, in the order in which `detail.rests_on` lists them.
+GROUNDS = ("approved", "estimated", "excluded", "fallback", "overridden")
 Severity = Literal["info", "warning", "error"]
 
 
@@ -40,6 +42,17 @@ class Fixing(Struct, gc=False):
             return None
         failed = ", ".join(self.detail.get("failed_checks", ()))
         return f"{self.detail['warning']}: {failed}" if failed else str(self.detail["warning"])
+
+    @property
+    def rests_on(self) -> list[str]:
+        """What is true of the values that it was made from, and an approval or exclusion of its own."""
+        return list(self.detail.get("rests_on", ()))
+
+    @property
+    def uncertainty_bp(self) -> float | None:
+        """The distance within which the official value should lie nine times in ten, where that is known."""
+        found: float | None = self.detail.get("uncertainty_bp")
+        return found
 
     @property
     def rests_on_fallback(self) -> bool:
@@ -192,7 +205,8 @@ class Indicative(Struct):
 
     `elapsed` is the share of the sampling window that has passed. A `determined` record is from the fixing
     service after the close: what will be published, unless a check or a correction intervenes. `edges` bound
-    the window's intervals, and `volumes` are the lots of those that have begun.
+    the window's intervals, and `volumes` are the lots of those that have begun. `uncertainty_bp` has each
+    rate's range, which allows for the rest of the day.
     """
 
     date: datetime.date
@@ -206,6 +220,7 @@ class Indicative(Struct):
     volumes: list[int]
     indicative: bool = True
     format: int = 1
+    uncertainty_bp: dict[str, float] = {}
 
 
 class Position(Struct, frozen=True, omit_defaults=True):

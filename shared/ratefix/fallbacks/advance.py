@@ -3,6 +3,7 @@
 from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
+from typing import Any
 
 from ratefix.conventions import DerivedRules
 from ratefix.decimals import rounded_text, short_text
@@ -92,9 +93,19 @@ class AdvanceFamily(DerivedFamily):
                 shortfalls.missing(name, missing_day, [rate.ric], view.history_from(name))
                 continue
             detail = {"source": rate.source, "source_value": source, "spread": short_text(spread)}
-            detail |= view.inherited(rate.source, day, day)
+            detail |= self._quality(rate, day)
             value = rounded_text(value_of(rate, source, spread), PLACES)
             determination.drafts.append(Draft(rate.ric, day, value, "calculated", detail))
+
+    def _quality(self, rate: InAdvance, day: date) -> dict[str, Any]:
+        """A fallback is as good as its source rate, and as far out. The spread alone owes nothing to it."""
+        if rate.part == "spread adjustment" and self.view.rulebook.corrects("quality_follows", day):
+            return {}
+        doubt = self.view.input_doubt(rate.source, day)
+        detail = doubt.derived(rate.source, day)
+        if doubt.uncertainty_bp is not None:
+            detail["uncertainty_bp"] = doubt.uncertainty_bp
+        return detail
 
     def _root_cause(self, source: str, day: date) -> tuple[str, date]:
         """The rate and day to report as missing. If a gap in SOFR stopped an average, we report the gap."""

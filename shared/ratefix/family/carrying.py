@@ -1,15 +1,16 @@
 """What applies to any value that is carried on from an earlier day."""
 
 from datetime import date
+from typing import Any
 
 from ratefix.calendars import Calendar
-from ratefix.family.results import Check, inherited_warning
+from ratefix.family.results import Check
 from ratefix.family.view import RatesView
 
 
-def carried_mark(view: RatesView, benchmark: str, source_day: date) -> dict[str, str]:
-    """The `detail` that passes a mark on from the value of `source_day`, if that has one."""
-    return inherited_warning(benchmark, source_day) if view.is_marked(benchmark, source_day) else {}
+def carried_mark(view: RatesView, benchmark: str, source_day: date) -> dict[str, Any]:
+    """The `detail` that passes on the mark of the value of `source_day`, and what that value rests on."""
+    return view.last_doubt(benchmark, source_day).carried(benchmark, source_day)
 
 
 def stale_value_check(

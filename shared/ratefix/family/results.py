@@ -9,6 +9,9 @@ from msgspec import Struct
 
 from ratefix.events.outputs import Indicative, Severity, Status
 
+# These checks find fault with one benchmark, and not with the input. So they mark no other of its family.
+MARKS_ALONE = ("wide_range",)
+
 
 class Draft(Struct, gc=False):
     """A value that has been calculated and not yet published.

@@ -5,6 +5,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Protocol
 
+from ratefix.family.quality import Doubt
 from ratefix.rulebook import Rulebook
 from ratefix.series import SofrSeries
 
@@ -51,14 +52,23 @@ class RatesView(Protocol):
     def last_value(self, benchmark: str, before: date) -> tuple[date, Decimal] | None:
         """The latest value before a day, with its date. It is ours, unless a later one was supplied."""
 
+    def published_rate(self, name: str, day: date) -> Decimal | None:
+        """Our value whatever its quality, or else the same as `accruing_rate`."""
+
+    def own_doubt(self, name: str, day: date) -> Doubt:
+        """The quality of the value that we published, whatever has been supplied."""
+
+    def input_doubt(self, name: str, day: date) -> Doubt:
+        """The quality of `input_rate`. A supplied value is beyond doubt."""
+
+    def last_doubt(self, name: str, day: date) -> Doubt:
+        """The quality of what `last_value` gives for that day."""
+
+    def doubtful_days(self, name: str) -> list[date]:
+        """The days, in order, on which `input_rate` is marked or is a fallback."""
+
     def is_marked(self, name: str, day: date) -> bool:
         """Whether our value of that day has a warning, and no supplied value has taken its place."""
-
-    def inherited(self, name: str, first: date, last: date) -> dict[str, str]:
-        """What a fixing must say in its `detail` if it is made from the input rates of these days.
-
-        That is a `warning` if one of them is marked, and `rests_on_fallback` if one is a fallback.
-        """
 
     def is_held(self, name: str, day: date) -> bool:
         """Whether the fixing is waiting for an operator."""

@@ -3,16 +3,17 @@
 from collections.abc import Mapping, Set
 from datetime import date
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
-from ratefix.calendars import ONE_DAY, add_months
+from ratefix.calendars import add_months
 from ratefix.family.base import DerivedFamily
 from ratefix.family.results import Determination
 from ratefix.family.schedule import Dependency, Schedule
 from ratefix.family.shortfalls import Shortfalls
 from ratefix.family.view import RatesView
 from ratefix.indices.averages import anchor, level_draft, past_any_tie
+from ratefix.indices.level_quality import MATERIAL_BP, level_quality
 from ratefix.machine.store import Store
 from ratefix.rulebook import Rulebook
 from ratefix.series import ONE, RATE_PARTS, grown, in_parts
@@ -107,23 +108,41 @@ class ReturnIndexFamily(DerivedFamily):
         return used
 
     def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
-        # A level is made from every rate since its chain began, so it keeps the mark of any of them.
-        inherited = cache(self.view.inherited)
+        quality = cache(partial(level_quality, self.view))
         for name, tickers in TICKERS.items():
             link = self._link(name, day)
             first = self.view.history_from(name)
+            in_doubt = bool(self.view.doubtful_days(name))
             for position, index in enumerate(tickers):
                 levels = self.view.supplied(index)
                 if start := anchor(BASE, levels, link.since, day):
                     growth = link.growth[position], self._link(name, start[0]).growth[position]
                     growth = past_any_tie(growth, day, self.view.rulebook)
                     draft = level_draft(index, day, start, growth, PLACES, start is BASE)
-                    draft.detail |= inherited(name, start[0], day - ONE_DAY)
+                    confirmed = self._last_confirmed(name, position, start, day) if in_doubt else start[0]
+                    draft.detail |= quality(name, start[0], confirmed, day)
                     determination.drafts.append(draft)
                 elif first and anchor(BASE, levels, first, day):
                     shortfalls.missing(name, self.view.rulebook.sifma.before(link.since), [index], first)
                 else:
                     shortfalls.too_short([index])
+
+    def _last_confirmed(self, name: str, position: int, start: tuple[date, Decimal], day: date) -> date:
+        """The latest day whose supplied level agrees with ours, or else the start of the chain.
+
+        No rate from before that day can have put a level out.
+        """
+        start_day, start_level = start
+        supplied = self.view.supplied(TICKERS[name][position])
+        if not self.view.rulebook.corrects("quality_follows", day):
+            return start_day
+        growth_at_start = self._link(name, start_day).growth[position]
+        for supplied_day in sorted(supplied, reverse=True):
+            if start_day < supplied_day <= day:
+                ours = start_level * self._link(name, supplied_day).growth[position] / growth_at_start
+                if abs(ours / supplied[supplied_day] - 1) * 10_000 <= MATERIAL_BP:
+                    return supplied_day
+        return start_day
 
     def _link(self, name: str, day: date) -> _Link:
         chain = self._chains[name]

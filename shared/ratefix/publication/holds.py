@@ -12,7 +12,8 @@ from ratefix.conventions import Policy
 from ratefix.decimals import rounded_text
 from ratefix.events.keys import FixingKey
 from ratefix.family.carrying import carried_mark
-from ratefix.family.results import Check, Determination, Draft
+from ratefix.family.quality import QUALITY_FIELDS, resting_on
+from ratefix.family.results import MARKS_ALONE, Check, Determination, Draft
 from ratefix.family.schedule import Schedule
 from ratefix.family.view import RatesView
 from ratefix.publication.ledger import Decision, Ledger, Pending
@@ -34,15 +35,21 @@ class Screened:
 
 
 def screen(
-    day: date, determination: Determination, schedule: Schedule, ledger: Ledger, view: RatesView
+    day: date,
+    determination: Determination,
+    schedule: Schedule,
+    ledger: Ledger,
+    view: RatesView,
+    attended: bool = True,
 ) -> Screened:
+    """`attended` says that a failed check holds a fixing for an operator, and does not just mark it."""
     drafts = {FixingKey.of(draft.benchmark, draft.day): draft for draft in determination.drafts}
     policy = schedule.policy_on(day, view.rulebook)
-    against = _failed_checks(drafts, determination.checks, policy)
+    against = _failed_checks(drafts, determination.checks, policy, attended)
     failing = {key: _pending(drafts[key], checks) for key, checks in against.items()}
     for key in _approved(failing, ledger, policy):
         del failing[key]
-        drafts[key] = _noted(drafts[key], ledger.decisions[key])
+        drafts[key] = approved(_noted(drafts[key], ledger.decisions[key]), day, view)
     replaced = False
     for key, decision in ledger.decisions.items():
         if decision.kind == "approve":
@@ -58,7 +65,7 @@ def screen(
 
 
 def _failed_checks(
-    drafts: dict[FixingKey, Draft], checks: list[Check], policy: Policy
+    drafts: dict[FixingKey, Draft], checks: list[Check], policy: Policy, attended: bool
 ) -> dict[FixingKey, list[Check]]:
     """The failed checks that count against each draft. A draft with none is left out."""
     failed = [check for check in checks if check.passed is False]
@@ -66,10 +73,23 @@ def _failed_checks(
         return {}
     against = {}
     for key, draft in drafts.items():
-        counted = [check for check in failed if policy.holds_together or check.benchmark == draft.benchmark]
+        counted = [check for check in failed if _counts_against(check, draft, policy, attended)]
         if counted:
             against[key] = counted
     return against
+
+
+def _counts_against(check: Check, draft: Draft, policy: Policy, attended: bool) -> bool:
+    if check.benchmark == draft.benchmark:
+        return True
+    return policy.holds_together and (attended or check.name not in MARKS_ALONE)
+
+
+def approved(draft: Draft, day: date, view: RatesView) -> Draft:
+    """The draft of a value that failed a check, and that an operator lets out all the same."""
+    if not view.rulebook.corrects("quality_follows", day):
+        return draft
+    return replace(draft, detail=resting_on(draft.detail, ["approved"]))
 
 
 def _pending(draft: Draft, checks: list[Check]) -> Pending:
@@ -131,8 +151,7 @@ def _decided(draft: Draft, decision: Decision, schedule: Schedule, view: RatesVi
     None where there is no last value to carry.
     """
     # The calculated value is replaced, so whatever it inherited no longer applies.
-    inherited = ("warning", "rests_on_fallback")
-    kept = {name: value for name, value in draft.detail.items() if name not in inherited}
+    kept = {name: value for name, value in draft.detail.items() if name not in QUALITY_FIELDS}
     draft = _noted(replace(draft, detail=kept), decision)
     if decision.value is not None:
         return replace(draft, value=decision.value, status="overridden")

@@ -18,7 +18,7 @@ from ratefix.family.results import Determination, Draft, DraftNotice
 from ratefix.family.schedule import Schedule
 from ratefix.machine.base import Message
 from ratefix.publication.context import PublicationContext
-from ratefix.publication.holds import Screened, describe_failures, screen
+from ratefix.publication.holds import Screened, approved, describe_failures, screen
 from ratefix.publication.ledger import (
     ChainHead,
     Ledger,
@@ -63,7 +63,8 @@ class Publisher:
         self._outbox = outbox
 
     def screen(self, day: date, determination: Determination) -> Screened:
-        return screen(day, determination, self._schedule, self.ledger, self._rates)
+        attended = self._context.is_attended(self._schedule.family, day)
+        return screen(day, determination, self._schedule, self.ledger, self._rates, attended)
 
     def preview(self, day: date, determination: Determination) -> None:
         """Says, before the publication time, what will be published and what will be held."""
@@ -242,6 +243,8 @@ class Publisher:
         restated = {key: screened.drafts[key] for key in changes.get(Verdict.RESTATE, ())}
         if self._context.rulebook.corrects("marks_follow", day):
             self._mark(day, {key: draft for key, draft in restated.items() if key not in ordered}, screened)
+        for key in restated.keys() & screened.failing.keys() & set(ordered):
+            restated[key] = approved(restated[key], day, self._rates)
         self._publish(record, restated, version, str(cause))
         for outcome, figures in changes.items():
             severity, text = _VERDICT_NOTICES[outcome]

@@ -1,20 +1,22 @@
 """Keeps every rate that the fixing service knows: those that were supplied, and those that it published."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
 from ratefix.catalog import SCHEDULE_OF, SOURCES
+from ratefix.conventions import Correction
 from ratefix.events.keys import FixingKey
 from ratefix.events.outputs import FALLBACK_STATUSES
-from ratefix.family.results import Draft, inherited_warning
+from ratefix.family.quality import NO_DOUBT, Doubt
+from ratefix.family.results import Draft
 from ratefix.family.view import RatesView
-from ratefix.machine.store import State, Store
+from ratefix.machine.store import Store
 from ratefix.publication.context import PublicationContext
 from ratefix.publication.history import RateHistory
-from ratefix.publication.ledger import Ledger
+from ratefix.publication.ledger import Ledger, Published
 from ratefix.publication.restatement import Cause
 from ratefix.rulebook import Rulebook
 from ratefix.series import SofrSeries
@@ -28,13 +30,6 @@ class RateChange(NamedTuple):
     day: date
     supplied: bool = False
     cause: Cause | None = None
-
-
-class Doubt(State):
-    """What is unsound about a value that we published: it went out with a warning, or it is a fallback."""
-
-    marked: bool
-    fallback: bool
 
 
 class RateBook(RatesView):
@@ -57,23 +52,25 @@ class RateBook(RatesView):
         # The supplied values of benchmarks that have changed since the status topic was last told.
         self.unreported: dict[tuple[str, date], None] = {}
         self._doubts: dict[str, dict[date, Doubt]] = defaultdict(dict)
+        # The few days among those whose values are marked or are fallbacks.
+        self._doubtful: dict[str, set[date]] = defaultdict(set)
         for key, doubt in store.restored("doubts", Doubt, FixingKey):
-            self._doubts[key.benchmark][key.day] = doubt
+            self._hold_doubt(key.benchmark, key.day, doubt)
 
     def note_doubt(self, draft: Draft) -> None:
-        """Remembers whether a value that has just been published is unsound. A sound revision clears that."""
+        """Remembers the quality of a value that has just been published. A revision replaces that."""
         name = draft.benchmark
-        day = draft.day
-        corrections = self.rulebook.on(draft.day).corrections
-        doubt = Doubt(
-            marked="marks_follow" in corrections and "warning" in draft.detail,
-            fallback="supplied_before_fallback" in corrections and draft.status in FALLBACK_STATUSES,
-        )
-        if doubt.marked or (doubt.fallback and name in SOURCES):
-            self._doubts[name][day] = doubt
-            self._store.put("doubts", FixingKey.of(name, day), doubt)
-        elif self._doubts[name].pop(day, None):
-            self._store.put("doubts", FixingKey.of(name, day), None)
+        doubt = _doubt_of(draft, self.rulebook.on(draft.day).corrections)
+        if doubt != self.own_doubt(name, draft.day):
+            self._hold_doubt(name, draft.day, doubt)
+            self._store.put("doubts", FixingKey.of(name, draft.day), None if doubt == NO_DOUBT else doubt)
+
+    def _hold_doubt(self, name: str, day: date, doubt: Doubt) -> None:
+        self._doubts[name][day] = doubt
+        if doubt.marked or doubt.fallback:
+            self._doubtful[name].add(day)
+        else:
+            self._doubtful[name].discard(day)
 
     def set_supplied(self, name: str, day: date, value: Decimal) -> RateChange:
         self._supplied.set(name, day, value)
@@ -145,12 +142,20 @@ class RateBook(RatesView):
     def _takes_supplied(self, name: str, day: date) -> bool:
         if day not in self._supplied[name]:
             return False
-        doubt = self._doubts[name].get(day)
         return (
             day not in self._own[name]
-            or bool(doubt and doubt.fallback)
+            or self._gives_way(name, day)
             or self.rulebook.on(day).derived.prefer_supplied
         )
+
+    def _gives_way(self, name: str, day: date) -> bool:
+        """Whether a value was supplied for the day, and ours is too doubtful to come before it."""
+        if day not in self._supplied[name]:
+            return False
+        doubt = self.own_doubt(name, day)
+        if doubt.marked or doubt.status == "estimated":
+            return doubt.fallback or self.rulebook.corrects("supplied_before_estimate", day)
+        return doubt.fallback
 
     def accruing_rate(self, name: str, day: date) -> Decimal | None:
         rate = self.input_rate(name, day)
@@ -163,36 +168,48 @@ class RateBook(RatesView):
         supplied = self._supplied[benchmark]
         own = self._ledgers[SCHEDULE_OF[benchmark].family].before(benchmark, before)
         latest = max((day for day in supplied if day < before), default=None)
-        if (
-            own
-            and own.day == latest
-            and own.status in FALLBACK_STATUSES
-            and self.rulebook.corrects("supplied_before_fallback", latest)
-        ):
+        if own and own.day == latest and self._last_gives_way(benchmark, own):
             own = None
         if own and (latest is None or own.day >= latest):
             return own.day, Decimal(own.value)
         return None if latest is None else (latest, supplied[latest])
 
-    def is_marked(self, name: str, day: date) -> bool:
-        doubt = self._doubts[name].get(day)
-        if doubt is None or not doubt.marked:
-            return False
-        is_replaced = doubt.fallback and day in self._supplied[name]
-        return not is_replaced
+    def _last_gives_way(self, benchmark: str, own: Published) -> bool:
+        if own.status in FALLBACK_STATUSES:
+            return self.rulebook.corrects("supplied_before_fallback", own.day)
+        return self._gives_way(benchmark, own.day)
 
-    def inherited(self, name: str, first: date, last: date) -> dict[str, str]:
-        detail: dict[str, str] = {}
-        for day, doubt in sorted(self._doubts[name].items(), reverse=True):
-            if first <= day <= last and not self._takes_supplied(name, day):
-                if doubt.marked:
-                    detail |= inherited_warning(name, day)
-                if doubt.fallback:
-                    detail["rests_on_fallback"] = f"{name} for {day}"
-        return detail
+    def published_rate(self, name: str, day: date) -> Decimal | None:
+        own = self._own[name].get(day)
+        return self.accruing_rate(name, day) if own is None else own
+
+    def own_doubt(self, name: str, day: date) -> Doubt:
+        return self._doubts[name].get(day, NO_DOUBT)
+
+    def input_doubt(self, name: str, day: date) -> Doubt:
+        return NO_DOUBT if self._takes_supplied(name, day) else self.own_doubt(name, day)
+
+    def last_doubt(self, name: str, day: date) -> Doubt:
+        return NO_DOUBT if self._gives_way(name, day) else self.own_doubt(name, day)
+
+    def doubtful_days(self, name: str) -> list[date]:
+        return [day for day in sorted(self._doubtful[name]) if not self._takes_supplied(name, day)]
+
+    def is_marked(self, name: str, day: date) -> bool:
+        return self.last_doubt(name, day).marked
 
     def is_held(self, name: str, day: date) -> bool:
         return any(FixingKey.of(name, day) in ledger.peek(day).held for ledger in self._ledgers.values())
 
     def is_skipped(self, name: str, day: date) -> bool:
         return day in self._skipped[name]
+
+
+def _doubt_of(draft: Draft, corrections: Collection[Correction]) -> Doubt:
+    """As much of a value's quality as the conventions of its day follow."""
+    marked = "marks_follow" in corrections and "warning" in draft.detail
+    fallback = "supplied_before_fallback" in corrections and draft.status in FALLBACK_STATUSES
+    if "quality_follows" in corrections:
+        rests_on = tuple(draft.detail.get("rests_on", ()))
+        return Doubt(marked, fallback, draft.status, rests_on, draft.detail.get("uncertainty_bp"))
+    return Doubt(marked, fallback and (marked or draft.benchmark in SOURCES))

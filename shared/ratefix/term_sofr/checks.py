@@ -44,12 +44,14 @@ def volatility_check(
     input_change: Fraction | None,
     rules: TermSofrRules,
     date_roll: Callable[[], Roll | None] = lambda: None,
+    allowance: Fraction = Fraction(0),
 ) -> Check:
     """Tests a rate's daily change against its recent changes, and against the change in the futures.
 
     `history` is the unbroken run of values up to the day before, oldest first. `input_change` is in percent.
     The check passes if either test passes, and is not run if neither has enough data. If both fail, the
-    second is tried again without the part of the change that `date_roll` explains.
+    second is tried again without the part of the change that `date_roll` explains, and with `allowance`
+    added to its limit.
     """
     figures: dict[str, Any] = {}
     outcomes = []
@@ -74,7 +76,7 @@ def volatility_check(
         return Check(benchmark, "volatility", None, figures)
     roll = None if any(outcomes) else date_roll()
     if roll:
-        limit = _limit(roll.input_change, rules)
+        limit = _limit(roll.input_change, rules) + allowance
         outcomes.append(abs(change - roll.rate_change) <= limit)
         figures["dates"] = {"roll_bp": _bp(roll.rate_change), "limit_bp": _bp(limit), "passed": outcomes[-1]}
     finding = (

@@ -1,12 +1,10 @@
 """Term SOFR in the publication life cycle: its checks and its fallbacks (Term SOFR §7)."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from datetime import date
 from fractions import Fraction
 from statistics import mean
 from typing import Any
-
-from msgspec.structs import replace
 
 from ratefix.decimals import rounded_text, short_text
 from ratefix.errors import FitFailed, MissingInput
@@ -14,6 +12,7 @@ from ratefix.events.journal import Input, IntervalSummary, SettlementEntry
 from ratefix.events.outputs import Status
 from ratefix.family.base import Family
 from ratefix.family.carrying import carried_mark, stale_value_check
+from ratefix.family.quality import NO_DOUBT, Doubt, joined, resting_on
 from ratefix.family.results import Check, Determination, Draft, DraftNotice
 from ratefix.family.schedule import Dependency, Schedule
 from ratefix.family.view import RatesView
@@ -22,12 +21,12 @@ from ratefix.sofr import SOFR
 from ratefix.term_sofr import inputs, workings
 from ratefix.term_sofr.inputs import DayPrices, TermInputs, printed
 from ratefix.term_sofr.market_day import Fit, MarketDay
-from ratefix.term_sofr.rates import PLACES, TENOR_MONTHS, TermSofr, term_periods
-from ratefix.term_sofr.reliability.feed import feed_checks
-from ratefix.term_sofr.reliability.prices import lone_move_check, price_checks, shift_check
-from ratefix.term_sofr.reliability.second_calculation import second_calculation_check
-from ratefix.term_sofr.reliability.sofr_history import sofr_spike_check
-from ratefix.term_sofr.reliability.volatility import volatility_checks
+from ratefix.term_sofr.notices import fit_notices
+from ratefix.term_sofr.rates import PLACES, TENOR_MONTHS, term_periods
+from ratefix.term_sofr.reliability.assessment import day_checks, for_each_rate
+from ratefix.term_sofr.reliability.origin import unchecked_prices
+from ratefix.term_sofr.reliability.prices import lone_move_check, shift_check
+from ratefix.term_sofr.uncertainty import ranges_of
 from ratefix.term_sofr.window import Window, window_on
 from ratefix.timestamps import CHICAGO
 
@@ -96,21 +95,36 @@ class TermSofrFamily(Family):
             failure = {"fit_failure": result.notices[0].message}
             result.workings = lambda: workings.describe_sampling(window, market.found) | failure
             return result
+        self._draft_fit(day, market, fit, result)
+        return result
+
+    def _draft_fit(self, day: date, market: MarketDay, fit: Fit, result: Determination) -> None:
+        window = market.window
         found = fit.found
         curve = fit.result
+        ranges = ranges_of(fit.model, found, curve, market.sofr, market.rulebook)
+        says_quality = market.rulebook.corrects("quality_follows", window.sampling_day)
+        unchecked = unchecked_prices(market, fit) if says_quality else []
+        detail = _fit_detail(fit, unchecked)
+        if found.status == "prior_inputs":
+            detail |= self._previous_prices_mark(market)
         values = {name: str(rate.value) for name, rate in curve.rates.items()}
-        mark = self._previous_prices_mark(market) if found.status == "prior_inputs" else {}
-        result.drafts = self._drafts(day, values, found, found.status, _fit_detail(fit) | mark)
-        result.checks = self._checks(market, fit)
-        result.notices += _notices(curve, found)
+        result.drafts = self._drafts(day, values, market, found, found.status, detail)
+        if says_quality:
+            for draft in result.drafts:
+                draft.detail["uncertainty_bp"] = ranges.tenors[draft.benchmark].range_bp
+        day_before = self._market_day(window.sampling_day)
+        result.checks = day_checks(market, fit, ranges, day_before, self.view)
+        result.notices += fit_notices(market, fit, unchecked)
         result.for_later_days = inputs.by_symbol(found.prices)
-        result.indicative = lambda now: workings.indicative(window, found, curve, now, determined=True)
+        result.indicative = lambda now: workings.indicative(window, found, curve, now, True, ranges)
         result.workings = lambda: {
             **workings.describe_sampling(window, found),
             **workings.describe_curve(found.prices, curve),
             "sensitivities": workings.sensitivities(fit.model, found.prices),
+            "uncertainty": workings.describe_ranges(ranges),
+            "settlements": workings.describe_day_ranges(market.settlements, found) if found.ranges else {},
         }
-        return result
 
     def _market_day(self, day: date) -> MarketDay:
         window = self._window(day)
@@ -122,34 +136,19 @@ class TermSofrFamily(Family):
             # The day follows a gap in a replay. Prices from before the gap are no guide to it.
             previous_day = None
             previous = {}
-        marked = bool(previous_day and self.view.is_marked(NAMES[0], rulebook.sifma.after(previous_day)))
-        samples = self.inputs.samples(window)
-        settlements = self.inputs.settlements(window)
+        doubt = self._previous_prices_doubt(previous_day)
+        is_doubtful = not doubt.is_standard if rulebook.corrects("sound_standards", today) else doubt.marked
         return MarketDay(
             window,
-            samples,
-            settlements,
+            self.inputs.samples(window),
+            self.inputs.settlements(window),
             previous_day,
             previous,
             self.view.supplied(SOFR),
             rulebook,
-            previous_marked=marked,
+            previous_marked=is_doubtful,
+            day_ranges=self.inputs.ranges(window),
         )
-
-    def _checks(self, market: MarketDay, fit: Fit) -> list[Check]:
-        rules = market.rules
-        of_sofr = [sofr_spike_check(market, fit)] if "sofr_spike" in rules.checks else []
-        of_the_curve = price_checks(market, fit, any(check.passed is False for check in of_sofr))
-        if "lone_move" in rules.checks:
-            of_the_curve.append(lone_move_check(market, fit))
-        of_the_curve += of_sofr
-        of_the_curve += feed_checks(
-            market, fit, lambda: self.inputs.samples(self._window(market.window.sampling_day))
-        )
-        if "second_calculation" in rules.checks:
-            of_the_curve.append(second_calculation_check(fit, rules.limits.objective_gap))
-        of_each_rate = volatility_checks(market, fit, self.view) if "volatility" in rules.checks else []
-        return of_each_rate + _for_each_rate(of_the_curve)
 
     def _fall_back(self, day: date, market: MarketDay, cause: str, result: Determination) -> None:
         """Drafts the rates for a day on which the curve cannot be fitted.
@@ -176,11 +175,13 @@ class TermSofrFamily(Family):
         shift = mean(changes) if changes else Fraction(0)
         status: Status = "shifted" if changes else "carried"
         values = {name: rounded_text(Fraction(value) + shift, PLACES) for name, value in last_values.items()}
-        result.drafts = self._drafts(day, values, found, status, {"cause": cause, "shift": short_text(shift)})
+        detail = {"cause": cause, "shift": short_text(shift)}
+        result.drafts = self._drafts(day, values, market, found, status, detail)
         for draft in result.drafts:
             if changes:
-                draft.detail |= self._previous_prices_mark(market)
-            draft.detail |= carried_mark(self.view, draft.benchmark, last_days[draft.benchmark])
+                draft.detail = joined(draft.detail, self._previous_prices_mark(market))
+            carried = carried_mark(self.view, draft.benchmark, last_days[draft.benchmark])
+            draft.detail = joined(draft.detail, carried)
         result.checks = self._fallback_checks(
             day, market, shift if changes else None, min(last_days.values())
         )
@@ -203,20 +204,42 @@ class TermSofrFamily(Family):
             shift_check(shift, rules.limits.shift_bp),
             stale_value_check("", day, source_day, rulebook.sifma, rulebook.on(day).control.stale_after_days),
         ]
-        return _for_each_rate([check for check in checks if check.name in rules.checks])
+        return for_each_rate([check for check in checks if check.name in rules.checks])
 
-    def _previous_prices_mark(self, market: MarketDay) -> dict[str, str]:
-        """Passes on the mark of the day whose prices stand in for this day's."""
+    def _previous_prices_doubt(self, sampling_day: date | None) -> Doubt:
+        """The quality of an earlier day's prices, which no official rate can mend.
+
+        They are marked only if all four rates were. One rate alone is marked for its wide range.
+        """
+        if sampling_day is None:
+            return NO_DOUBT
+        day = self.view.rulebook.sifma.after(sampling_day)
+        if not self.view.rulebook.corrects("sound_standards", sampling_day):
+            return self.view.last_doubt(NAMES[0], day)
+        doubts = [self.view.own_doubt(name, day) for name in NAMES]
+        return min(doubts, key=lambda doubt: doubt.marked)
+
+    def _previous_prices_mark(self, market: MarketDay) -> dict[str, Any]:
+        """Passes on the quality of the day whose prices stand in for this day's."""
         if market.previous_day is None:
             return {}
-        return carried_mark(self.view, NAMES[0], self.view.rulebook.sifma.after(market.previous_day))
+        published_on = self.view.rulebook.sifma.after(market.previous_day)
+        return self._previous_prices_doubt(market.previous_day).carried(NAMES[0], published_on)
 
     def _drafts(
-        self, day: date, values: dict[str, str], found: DayPrices, status: Status, more: dict[str, Any]
+        self,
+        day: date,
+        values: dict[str, str],
+        market: MarketDay,
+        found: DayPrices,
+        status: Status,
+        more: dict[str, Any],
     ) -> list[Draft]:
         sifma = self.view.rulebook.sifma
         prices = {contract.symbol: short_text(price) for contract, price in found.prices.items()}
         shared = {"sampling_day": sifma.before(day), "prices": prices, **more}
+        if market.excluded and self.view.rulebook.corrects("quality_follows", sifma.before(day)):
+            shared = resting_on(shared, ["excluded"])
         return [
             Draft(name, day, values[name], status, {"start": term.start, "end": term.end, **shared})
             for name, term in term_periods(day, sifma).items()
@@ -226,36 +249,12 @@ class TermSofrFamily(Family):
         return window_on(self.view.rulebook.sifma.before(day), self.view.rulebook)
 
 
-def _for_each_rate(checks: list[Check]) -> list[Check]:
-    return [replace(check, benchmark=name) for name in NAMES for check in checks]
-
-
-def _fit_detail(fit: Fit) -> dict[str, Any]:
+def _fit_detail(fit: Fit, unchecked: list[str]) -> dict[str, Any]:
     notes = {
         "estimated_meetings": [meeting.day for meeting in fit.result.jumps if meeting.estimated],
         "substituted_sofr": list(fit.result.substituted_sofr),
         "from_settlements": [contract.symbol for contract in fit.found.filled],
+        "ranges_used": [contract.symbol for contract in fit.found.ranges],
+        "unchecked_prices": unchecked,
     }
-    return {name: days for name, days in notes.items() if days}
-
-
-def _notices(fit: TermSofr, found: DayPrices) -> Iterator[DraftNotice]:
-    subject = f"Term SOFR for {fit.publication_day}"
-    if found.status == "prior_inputs":
-        message = f"{subject} has no futures data, and is fitted to the prices of {found.previous_day}"
-        yield DraftNotice("prior_inputs", "warning", message, NAMES)
-    if estimated := [str(meeting.day) for meeting in fit.jumps if meeting.estimated]:
-        yield DraftNotice(
-            "fomc_estimated", "info", f"{subject} uses estimated FOMC dates: {', '.join(estimated)}", NAMES
-        )
-    if found.filled:
-        symbols = ", ".join(contract.symbol for contract in found.filled)
-        message = f"{subject} takes settlement prices for the contracts with no trade or quote: {symbols}"
-        yield DraftNotice("settlements_used", "warning", message, NAMES)
-    if fit.missing_contracts:
-        symbols = ", ".join(contract.symbol for contract in fit.missing_contracts)
-        yield DraftNotice("contracts_missing", "warning", f"{subject} has no price for {symbols}", NAMES)
-    if fit.substituted_sofr:
-        days = ", ".join(f"{source} for {day}" for day, source in fit.substituted_sofr.items())
-        message = f"{subject} lacks a SOFR and uses the last one published: that of {days}"
-        yield DraftNotice("sofr_substituted", "warning", message, NAMES)
+    return {name: listing for name, listing in notes.items() if listing}

@@ -1,11 +1,11 @@
 """The market data that the fixing service holds for Term SOFR, less what operators have excluded."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from ratefix.contracts import Contract
 from ratefix.conventions import TermSofrRules
@@ -14,10 +14,12 @@ from ratefix.events.journal import IntervalSummary, Sample, SettlementEntry
 from ratefix.events.outputs import Status
 from ratefix.machine.store import Store
 from ratefix.symbols import Instrument, sampled_instrument
+from ratefix.term_sofr.day_range import Bounds, DayRange
 from ratefix.term_sofr.selection import IntervalPrices, aggregate, merge_samples, select_day
 from ratefix.term_sofr.window import Window
 
 Prices = dict[Contract, Decimal]
+Price = TypeVar("Price", Decimal, DayRange)
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +36,13 @@ class DayPrices:
     previous_day: date | None
     # The contracts that neither traded nor were quoted, and took their settlement prices instead.
     filled: tuple[Contract, ...] = ()
+    # The highs and lows with which the settlement prices were moved.
+    ranges: Mapping[Contract, Bounds] = field(default_factory=dict)
+
+    @property
+    def settled(self) -> set[Contract]:
+        """The contracts whose prices come from this day's settlements."""
+        return set(self.filled) if any(self.selections) else self.observed
 
     @property
     def observed(self) -> set[Contract]:
@@ -74,6 +83,7 @@ class TermInputs:
     def __init__(self, store: Store) -> None:
         self._intervals = store.table("term-sofr/intervals", dict[str, Sample], IntervalKey)
         self._settlements = store.table("term-sofr/settlements", dict[str, Decimal], date)
+        self._ranges = store.table("term-sofr/ranges", dict[str, DayRange], date)
         self._prices = store.table("term-sofr/prices", dict[str, Decimal], date)
 
     def add(self, entry: IntervalSummary | SettlementEntry) -> None:
@@ -82,6 +92,13 @@ class TermInputs:
         else:
             held = self._settlements.get(entry.day, {})
             self._settlements[entry.day] = {**held, entry.symbol: entry.price}
+            self._add_range(entry)
+
+    def _add_range(self, entry: SettlementEntry) -> None:
+        """A settlement that comes again with no range, as from another file, leaves the range as it was."""
+        if entry.low is not None or entry.high is not None:
+            held = self._ranges.get(entry.day, {})
+            self._ranges[entry.day] = {**held, entry.symbol: DayRange(entry.low, entry.high)}
 
     def keep_prices(self, day: date, prices: Mapping[str, Decimal]) -> None:
         """Saves the prices that later days start from. An empty table withdraws the day's prices."""
@@ -95,7 +112,7 @@ class TermInputs:
         for key in [key for key in self._intervals if key.sampling_day < before]:
             del self._intervals[key]
         last_priced = self._last_priced(before)
-        for table in (self._settlements, self._prices):
+        for table in (self._settlements, self._ranges, self._prices):
             for day in [day for day in table if day < before and day != last_priced]:
                 del table[day]
 
@@ -113,6 +130,9 @@ class TermInputs:
 
     def settlements(self, window: Window) -> Prices:
         return _by_contract(self._settlements.get(window.sampling_day, {}), window)
+
+    def ranges(self, window: Window) -> dict[Contract, DayRange]:
+        return _by_contract(self._ranges.get(window.sampling_day, {}), window)
 
     def settlement(self, day: date, symbol: str) -> Decimal | None:
         return self._settlements.get(day, {}).get(symbol)
@@ -180,5 +200,5 @@ def by_symbol(prices: Prices) -> dict[str, Decimal]:
     return {contract.symbol: price for contract, price in prices.items()}
 
 
-def _by_contract(prices: Mapping[str, Decimal], window: Window) -> Prices:
+def _by_contract(prices: Mapping[str, Price], window: Window) -> dict[Contract, Price]:
     return {contract: prices[contract.symbol] for contract in window.contracts if contract.symbol in prices}

@@ -1,18 +1,20 @@
 """One sampling day's inputs and the fit that they give, which can be tried again without some of them."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
 
 from msgspec import structs
 
+from ratefix.contracts import Contract
 from ratefix.conventions import TermSofrRules
 from ratefix.errors import FitFailed, MissingInput
 from ratefix.events.journal import Sample
 from ratefix.rulebook import Rulebook
-from ratefix.term_sofr.inputs import DayPrices, Prices, choose_prices, samples_without
+from ratefix.term_sofr.day_range import Bounds, DayRange, towards_the_middle, usable
+from ratefix.term_sofr.inputs import DayPrices, Prices, choose_prices, printed, samples_without
 from ratefix.term_sofr.rates import TermModel, TermSofr
 from ratefix.term_sofr.window import Window
 
@@ -48,8 +50,9 @@ class MarketDay:
     sofr: Mapping[date, Decimal]
     rulebook: Rulebook
     excluded: frozenset[str] = frozenset()
-    # The previous prices went out with a warning, so they are no standard to judge today's by.
+    # The previous prices are marked, or are no market's own, so they are no standard to judge today's by.
     previous_marked: bool = False
+    day_ranges: Mapping[Contract, DayRange] = field(default_factory=dict)
 
     @property
     def rules(self) -> TermSofrRules:
@@ -79,23 +82,46 @@ class MarketDay:
         return replace(self, samples=samples)
 
     @cached_property
+    def bounds(self) -> dict[Contract, Bounds | None]:
+        """The range of each SR3 settlement that came with one. It is None where it is empty or absurd."""
+        if not self.rules.use_day_ranges:
+            return {}
+        return {
+            contract: usable(day_range, self.rules)
+            for contract, day_range in self.day_ranges.items()
+            if contract.compounds and contract in self.settlements
+        }
+
+    @cached_property
     def found(self) -> DayPrices:
         """The day's prices.
 
         A contract that neither traded nor was quoted takes its settlement, if it has one. That makes an
         estimate, and so do bars.
         """
+        settlements = self.settlements
+        ranges = {contract: bounds for contract, bounds in self.bounds.items() if bounds}
+        if ranges:
+            settlements = printed(towards_the_middle(self.window.sampling_day, settlements, ranges))
         found = choose_prices(
-            self.window, self.samples, self.settlements, self.previous_day, self.previous, self.rules
+            self.window, self.samples, settlements, self.previous_day, self.previous, self.rules
         )
+        if found.status == "estimated":
+            return replace(found, ranges=ranges)
         if found.status != "calculated" or not self.takes_partial_prices:
             return found
-        filled = sorted(self.settlements.keys() - found.observed)
+        filled = sorted(settlements.keys() - found.observed)
         has_bars = any(sample.bars for interval in self.samples for sample in interval.values())
         if not filled and not has_bars:
             return found
-        prices = found.prices | {contract: self.settlements[contract] for contract in filled}
-        return replace(found, prices=dict(sorted(prices.items())), status="estimated", filled=tuple(filled))
+        prices = found.prices | {contract: settlements[contract] for contract in filled}
+        return replace(
+            found,
+            prices=dict(sorted(prices.items())),
+            status="estimated",
+            filled=tuple(filled),
+            ranges=ranges if filled else {},
+        )
 
     def fit(self) -> Fit:
         """Raises MissingInput or FitFailed."""

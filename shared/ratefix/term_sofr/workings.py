@@ -1,6 +1,7 @@
 """A day's Term SOFR calculation as plain data. Prices are in index points, and rates in percent."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -13,6 +14,7 @@ from ratefix.events.outputs import Indicative
 from ratefix.term_sofr.inputs import DayPrices
 from ratefix.term_sofr.rates import TermModel, TermSofr
 from ratefix.term_sofr.selection import IntervalPrices
+from ratefix.term_sofr.uncertainty import Ranges
 from ratefix.term_sofr.window import Window
 from ratefix.timestamps import format_instant
 
@@ -29,18 +31,51 @@ def describe_sampling(window: Window, found: DayPrices) -> dict[str, Any]:
     }
 
 
-def indicative(window: Window, found: DayPrices, fit: TermSofr, now: int, determined: bool) -> Indicative:
+def elapsed(window: Window, now: int) -> float:
+    """The share of the sampling window that has passed."""
+    return round(min((now - window.start) / (window.end - window.start), 1), 4)
+
+
+def indicative(
+    window: Window, found: DayPrices, fit: TermSofr, now: int, determined: bool, ranges: Ranges | None = None
+) -> Indicative:
+    tenors = ranges.tenors if ranges else {}
     return Indicative(
         date=fit.publication_day,
         sampling_day=window.sampling_day,
         at=format_instant(now),
-        elapsed=round(min((now - window.start) / (window.end - window.start), 1), 4),
+        elapsed=elapsed(window, now),
         determined=determined,
         rates={name: str(rate.value) for name, rate in fit.rates.items()},
         curve=describe_curve(found.prices, fit),
         edges=list(map(format_instant, window.edges)),
         volumes=[selection.volume if selection else 0 for selection in found.selections],
+        uncertainty_bp={name: uncertainty.range_bp for name, uncertainty in tenors.items()},
     )
+
+
+def describe_ranges(ranges: Ranges) -> dict[str, Any]:
+    """Each tenor's range, the standard deviations that it comes from, and the meetings behind them."""
+    tenors = {
+        name: {part: rounded_text(figure, 2) for part, figure in asdict(uncertainty).items()}
+        for name, uncertainty in ranges.tenors.items()
+    }
+    return {
+        "tenors": tenors,
+        "uncovered_meetings": ranges.uncovered,
+        "unseparated_meetings": ranges.unseparated,
+    }
+
+
+def describe_day_ranges(settlements: Mapping[Contract, Decimal], found: DayPrices) -> dict[str, Any]:
+    """Each settlement price as it was supplied, with the range, if any, that moved it."""
+    described: dict[str, Any] = {}
+    for contract in sorted(found.settled):
+        described[contract.symbol] = {"settlement": settlements[contract]}
+        if contract in found.ranges:
+            low, high = found.ranges[contract]
+            described[contract.symbol] |= {"low": low, "high": high}
+    return described
 
 
 def sensitivities(model: TermModel, prices: Mapping[Contract, Decimal]) -> dict[str, dict[str, str]]:

@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ratefix.contracts import Contract
 from ratefix.decimals import NANO
@@ -18,6 +18,7 @@ from ratefix.family.results import Check
 from ratefix.term_sofr.market_day import Fit, MarketDay
 from ratefix.term_sofr.reliability.findings import bp, lone_moves, outcome, with_alternative
 from ratefix.term_sofr.selection import IntervalPrices
+from ratefix.term_sofr.uncertainty import worth_bp
 
 Samples = Sequence[Mapping[str, Sample]]
 
@@ -184,6 +185,7 @@ class _Feed:
         unseen = set(self._day.window.contracts) - found.observed
         missed = unseen if self.intervals else unseen & self._day.previous.keys()
         lacking = []
+        is_feed_dead = False
         for product, count in (
             ("SR1", limits.important_sr1_contracts),
             ("SR3", limits.important_sr3_contracts),
@@ -191,16 +193,22 @@ class _Feed:
             contracts = [contract for contract in self._day.window.contracts if contract.product == product]
             if unseen.issuperset(contracts):
                 important = contracts
+                is_feed_dead = bool(self.intervals)
             else:
                 # A contract that ends before the terms start hardly trades, and hardly matters.
                 important = [contract for contract in contracts[:count] if contract.end > start]
             for contract in important:
                 if contract in missed and contract.symbol not in self._day.excluded:
-                    lacking.append(contract.symbol)
-        finding = f"there was no trade, quote or settlement all day in {listed(lacking, 5)}"
-        return outcome(
-            "thin_input", not lacking, finding, unobserved=[contract.symbol for contract in sorted(unseen)]
-        )
+                    lacking.append(contract)
+        figures: dict[str, Any] = {"unobserved": [contract.symbol for contract in sorted(unseen)]}
+        passed = not lacking
+        today = self._day.window.sampling_day
+        if lacking and not is_feed_dead and self._day.rulebook.corrects("sound_standards", today):
+            figures["could_move_bp"] = worth_bp(self._day, self._fit, lacking)
+            passed = figures["could_move_bp"] <= limits.material_bp
+        symbols = [contract.symbol for contract in lacking]
+        finding = f"there was no trade, quote or settlement all day in {listed(symbols, 5)}"
+        return outcome("thin_input", passed, finding, **figures)
 
     def _without_quotes(self, doubts: Sequence[_Doubt]) -> MarketDay:
         """Takes out every quote, outright or strategy, that has a doubted contract as a leg."""

@@ -11,6 +11,9 @@ from ratefix.errors import listed
 from ratefix.family.results import Check
 from ratefix.term_sofr.market_day import Fit
 
+# The fit's penalty flattens any combination of jumps that moves the prices by less than this share of itself.
+UNSEEN = 2e-3
+
 
 def outcome(name: str, passed: bool | None, finding: str = "", /, **figures: Any) -> Check:
     """A check of the whole curve. The family gives a copy of it to each of the four rates."""

@@ -6,22 +6,18 @@ from fractions import Fraction
 
 import numpy as np
 
-from ratefix import fomc
 from ratefix.calendars import add_months
 from ratefix.contracts import Contract
 from ratefix.errors import FitFailed, MissingInput, listed
 from ratefix.family.results import Check
 from ratefix.term_sofr.curve import Vector
 from ratefix.term_sofr.market_day import Fit, MarketDay
-from ratefix.term_sofr.reliability.findings import bp, lone_moves, outcome, with_alternative
+from ratefix.term_sofr.recent_sofr import recent_sofr
+from ratefix.term_sofr.reliability.findings import UNSEEN, bp, lone_moves, outcome, with_alternative
 
-# The overnight rate is compared with the nearest of this many fixings, so that a spike in SOFR fails nothing.
-_RECENT_FIXINGS = 5
 # A market can expect a sudden large move at the next meetings. Past this many months it sees only gradual
 # ones.
 _NEAR_MONTHS = 6
-# The fit's penalty flattens any combination of jumps that moves the prices by less than this share of itself.
-_UNSEEN = 2e-3
 _FEW_CONTRACTS = 2
 _MOST_SUSPECTS = 2
 
@@ -112,7 +108,7 @@ class _Curve:
         # A level that lasts only a day or two of its contract magnifies the noise in that price thirtyfold.
         # This is how far ordinary noise can move the overnight rate and each jump, and no limit is tighter
         # than it.
-        gains = np.linalg.norm(np.linalg.pinv(self._slopes, _UNSEEN), axis=1)
+        gains = np.linalg.norm(np.linalg.pinv(self._slopes, UNSEEN), axis=1)
         noise = gains[: len(self._jumps) + 1] * self._limits.price_noise_bp
         self._overnight_noise, *self._jump_noise = noise.tolist()
 
@@ -190,16 +186,9 @@ class _Curve:
 
     def overnight(self) -> Check:
         """A whole strip that is wrong agrees with itself, but does not start from where SOFR is."""
-        today = self._day.window.sampling_day
-        calendar = self._day.rulebook.sofr
-        days = [calendar.before(calendar.preceding(today), back + 1) for back in range(_RECENT_FIXINGS)]
-        recent = {day: float(self._day.sofr[day]) for day in days if day in self._day.sofr}
+        recent, since = recent_sofr(self._day.window.sampling_day, self._day.sofr, self._day.rulebook)
         if not recent:
             return outcome("overnight", None)
-        schedule = self._day.rulebook.on(today).fomc
-        held = fomc.meetings(min(recent), today, (*schedule.announced, *schedule.added), schedule.cancelled)
-        last_meeting = max((meeting.day for meeting in held if meeting.day < today), default=None)
-        since = {day: rate for day, rate in recent.items() if last_meeting is None or day > last_meeting}
         limit = max(self._limits.overnight_bp, self._overnight_noise)
         # SOFR has not yet shown the last meeting's move, or the prices cannot tell today's rate from the next
         # jump.
@@ -222,7 +211,7 @@ def _largest(distances: dict[Contract, float]) -> tuple[Contract, float]:
 
 
 def _rank(slopes: Vector) -> int:
-    return int(np.linalg.matrix_rank(slopes, _UNSEEN)) if slopes.size else 0
+    return int(np.linalg.matrix_rank(slopes, UNSEEN)) if slopes.size else 0
 
 
 def lone_move_check(day: MarketDay, fit: Fit | None) -> Check:

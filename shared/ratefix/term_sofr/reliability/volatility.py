@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache, partial
@@ -13,39 +12,67 @@ from ratefix.family.view import RatesView
 from ratefix.term_sofr.checks import Roll, implied_average, volatility_check
 from ratefix.term_sofr.market_day import Fit, MarketDay
 from ratefix.term_sofr.rates import TermModel, TermSofr, term_periods
+from ratefix.term_sofr.uncertainty import Ranges
 
 
-def volatility_checks(day: MarketDay, fit: Fit, view: RatesView) -> list[Check]:
+def volatility_checks(
+    day: MarketDay, fit: Fit, view: RatesView | None, ranges: Ranges | None = None
+) -> list[Check]:
     refits = cache(partial(_previous_prices_on_both_days, day))
     return [
         volatility_check(
             name,
             rate.value,
-            _history(name, fit.result.publication_day, day.rules.volatility_days + 1, view),
+            _history(name, day, view) if view else [],
             _input_change(name, day, fit),
             day.rules,
             partial(_roll, name, fit, refits),
+            _allowance(name, day, ranges),
         )
         for name, rate in fit.result.rates.items()
     ]
 
 
-def _history(name: str, before: date, most: int, view: RatesView) -> list[Decimal]:
+def _history(name: str, market: MarketDay, view: RatesView) -> list[Decimal]:
     """The unbroken run of rates up to the day before, oldest first.
 
-    It is empty if the last is marked, as a change from a value that may be wrong says nothing.
+    It is empty if the last is no standard, as a change from a value that may be wrong says nothing.
     """
+    # The day before's rates were published on this sampling day.
+    day = market.window.sampling_day
+    if market.rulebook.corrects("sound_standards", day):
+        if not _is_standard(name, market, view):
+            return []
+        # An estimate is compared with our estimate of the day before, which is out in much the same way.
+        rate_on = view.published_rate
+    else:
+        if view.is_marked(name, day):
+            return []
+        rate_on = view.accruing_rate
     history: list[Decimal] = []
-    day = view.rulebook.sifma.before(before)
-    if view.is_marked(name, day):
-        return history
-    while len(history) < most:
-        rate = view.accruing_rate(name, day)
+    while len(history) <= market.rules.volatility_days:
+        rate = rate_on(name, day)
         if rate is None:
             break
         history.append(rate)
         day = view.rulebook.sifma.before(day)
     return history[::-1]
+
+
+def _is_standard(name: str, market: MarketDay, view: RatesView) -> bool:
+    """Whether the day before's rate came from that day's market, and we still have the prices behind it."""
+    day = market.window.sampling_day
+    if view.is_skipped(name, day) or not view.own_doubt(name, day).is_standard:
+        return False
+    return market.previous_day in (None, market.rulebook.sifma.before(day))
+
+
+def _allowance(name: str, day: MarketDay, ranges: Ranges | None) -> Fraction:
+    """In percent, how far a rate can change between two days because the prices leave it open."""
+    if ranges is None or not day.rulebook.corrects("sound_standards", day.window.sampling_day):
+        return Fraction(0)
+    uncertainty = ranges.tenors[name]
+    return Fraction(round(2 * uncertainty.open_bp + abs(uncertainty.lean_bp), 1)) / 100
 
 
 def _input_change(name: str, day: MarketDay, fit: Fit) -> Fraction | None:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ratefix.errors import BadRecord
+from ratefix.timestamps import CHICAGO, HOUR, local_day
 from ratefix_services.files.formats import dbn_runs
 from ratefix_services.files.formats.databento_events import (
     MARKET_MESSAGES,
@@ -29,6 +30,7 @@ from ratefix_services.files.records import Block
 
 # A statistic's `stat_type`, and its `update_action`.
 _SETTLEMENT_PRICE = 3
+_SESSION_BOUNDS = {4: "low", 5: "high"}
 _DELETE = 2
 # The bits of CME's SettlPriceType. All are set if the field is absent.
 _FINAL = 1
@@ -66,6 +68,7 @@ class Databento:
         self._defined: dict[int, dict[date, str]] = defaultdict(dict)
         self._mapped: dict[int, list[tuple[date, date, str]]] = defaultdict(list)
         self._statistics: dict[tuple[date, str], list[_Version]] = defaultdict(list)
+        self._ranges: dict[tuple[date, str], dict[str, Statistic]] = defaultdict(dict)
 
     def read(self, source: Source) -> Iterator[tuple[int, Record]]:
         """Yields the input records of a DBN file, each with its DBN record's number in place of a line."""
@@ -137,7 +140,10 @@ class Databento:
         raise source.failure(f"instrument {instrument} has no contract symbol on {day}: {remedy}", line)
 
     def note(self, source: Source, line: int, symbol: str, statistic: Statistic) -> None:
-        """Keeps a statistic if it gives or deletes a day's settlement price."""
+        """Keeps a statistic if it gives or deletes a day's settlement price, high or low."""
+        if statistic.kind in _SESSION_BOUNDS:
+            self._note_bound(symbol, statistic)
+            return
         is_intraday = statistic.flags != _NO_FLAGS and statistic.flags & _INTRADAY
         is_empty = statistic.price == dbn.UNDEF_PRICE and statistic.action != _DELETE
         if statistic.kind != _SETTLEMENT_PRICE or is_intraday or is_empty:
@@ -150,16 +156,30 @@ class Databento:
             versions = self._statistics[utc_day(statistic.session), symbol]
             versions.append(_Version(statistic, source.name, line))
 
+    def _note_bound(self, symbol: str, statistic: Statistic) -> None:
+        """The exchange sends a session's high and low again whenever they change, so the last one stands."""
+        bounds = self._ranges[_trading_day(statistic.received), symbol]
+        bound = _SESSION_BOUNDS[statistic.kind]
+        bounds[bound] = max(statistic, bounds.get(bound, statistic))
+
     def settlements(self) -> Iterator[tuple[str, int, Record]]:
         """Yields the settlement that stands for each contract and day, with its file and line."""
         for (day, symbol), versions in sorted(self._statistics.items()):
             if version := _standing(versions):
                 price = price_of(version.statistic.price)
                 record = {"type": "settlement", "date": day, "symbol": symbol, "price": price}
+                for bound, statistic in self._ranges.get((day, symbol), {}).items():
+                    if statistic.action != _DELETE and statistic.price != dbn.UNDEF_PRICE:
+                        record[bound] = price_of(statistic.price)
                 yield version.file, version.line, record
 
     # Settlements are known only when every file has been read.
     last_records = settlements
+
+
+def _trading_day(instant: int) -> date:
+    """A Globex session ends at 16:00 in Chicago, and what follows belongs to the next day's."""
+    return local_day(instant + 8 * HOUR, CHICAGO)
 
 
 def _standing(versions: list[_Version]) -> _Version | None:

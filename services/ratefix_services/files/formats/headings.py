@@ -34,6 +34,8 @@ _FIELDS = {
     "field": "",
     "id": "tradeid",
     "price": f"{' '.join(SETTLEMENT_HEADINGS)} tradeprice tprice pxlast last lastprice close",
+    "high": "highprice pxhigh dayhigh sessionhigh highpx high1",
+    "low": "lowprice pxlow daylow sessionlow lowpx low1",
     "vwap": "wap average",
     "size": "quantity qty lots tradesize tradequantity tradevolume volume vol",
     "bid": "bidprice bidpx",
@@ -127,7 +129,8 @@ class Header:
 
     `fields` maps each field to its column. `series` lists each rate or contract that has a column of its own,
     and `dates` gives the column of dates for each such column that has its own. `given` has the fields that
-    the user chose. `symbol` is set where all rows are of one contract.
+    the user chose. `symbol` is set where all rows are of one contract. `ranges` gives the columns of the
+    day's high and low for a contract that has a column of its own.
     """
 
     kind: Kind
@@ -137,6 +140,7 @@ class Header:
     dates: dict[int, int] = field(default_factory=dict)
     given: frozenset[str] = frozenset()
     symbol: str = ""
+    ranges: dict[str, dict[str, int]] = field(default_factory=dict)
 
     def key_of(self, name: str) -> str:
         """The heading of a field as `key` spells it, or nothing if the table lacks the field."""
@@ -185,7 +189,13 @@ def recognise(
     kind = _kind_of(fields.keys(), bool(series))
     if kind is None:
         return None
-    return Header(kind, cells, fields, series, given=frozenset(name for name, _ in chosen))
+    # With several contracts in a row, a lone high or low could be of any of them.
+    ranges = {name: range_columns(fields) for name, _ in series if len(series) == 1 and is_contract(name)}
+    return Header(kind, cells, fields, series, given=frozenset(name for name, _ in chosen), ranges=ranges)
+
+
+def range_columns(fields: dict[str, int]) -> dict[str, int]:
+    return {bound: fields[bound] for bound in ("high", "low") if bound in fields}
 
 
 def _series_in(cells: Sequence[str], chosen: Sequence[tuple[str, int]]) -> list[tuple[str, int]]:

@@ -29,7 +29,7 @@ _FIELDS_OF = {
     "trade": "ts symbol id price size",
     "bust": "ts symbol id",
     "quote": "ts symbol bid ask bid_size ask_size seq",
-    "settlement": "date symbol price",
+    "settlement": "date symbol price high low",
     "repo": "ts venue id country currency collateral isin security start end rate nominal "
     "cleared fixed_rate on_book",
     "repo_cancel": "ts venue id",
@@ -72,6 +72,15 @@ def _symbol(text: str) -> str:
     return text.upper()
 
 
+def _bound(text: str) -> Decimal | str:
+    """A day's high or low. One that is no number stays text, as it must not spoil the settlement price."""
+    # CME writes A or B after a high or low that was an ask or a bid.
+    try:
+        return small_number(text.rstrip("AB"))
+    except BadRecord:
+        return text[:20]
+
+
 class RowReader:
     """Turns the rows of one table into input records."""
 
@@ -88,6 +97,7 @@ class RowReader:
                 ("size", "bid_size", "ask_size", "nominal", "seq"), lambda text: _whole(style.amount(text))
             ),
             **dict.fromkeys(("venue", "country", "currency", "isin"), str.upper),
+            **dict.fromkeys(("high", "low"), _bound),
             "symbol": _symbol,
             **dict.fromkeys(("cleared", "fixed_rate", "on_book"), truth),
             "collateral": lambda text: _COLLATERAL.get(text.lower(), text.lower()),
@@ -123,6 +133,8 @@ class RowReader:
             used[column] = "date"
         for name, column in header.series:
             used[column] = name
+            if header.kind == "history":
+                used |= {at: f"{bound} of {name}" for bound, at in header.ranges.get(name, {}).items()}
         if header.symbol:
             used[header.fields["price"]] = f"price of {header.symbol}"
         return used
@@ -272,9 +284,13 @@ class RowReader:
         for name, text, own_date in found:
             day = self._day_of(name, row, own_date)
             try:
-                yield self._value_record(name, day, text, row)
+                yield self._value_record(name, day, text, row) | self._range(name, cells)
             except BadRecord as error:
                 yield BadRecord(error.reason, f"bad {name}: {error}")
+
+    def _range(self, name: str, cells: Sequence[str]) -> Record:
+        columns = self._header.ranges.get(name, {})
+        return {bound: _bound(cells[at]) for bound, at in columns.items() if not is_missing(cells[at])}
 
     def _value_record(self, name: str, day: date, text: str, row: dict[str, str]) -> Record:
         """One day's value of a series: a contract's settlement price, an index level or a rate."""

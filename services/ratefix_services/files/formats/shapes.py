@@ -14,7 +14,9 @@ from ratefix_services.files.formats.headings import (
     PUBLICATION_HEADINGS,
     SETTLEMENT_HEADINGS,
     Header,
+    fields_in,
     is_contract,
+    range_columns,
     series_name,
 )
 
@@ -61,7 +63,13 @@ def in_blocks(tickers: Sequence[str], labels: Sequence[str]) -> Header | None:
         for column in columns:
             if labels[column] and column not in date_columns:
                 headings[column] = f"{ticker} {labels[column]}"
-    return Header("history", headings, {"date": date_columns[0]}, series)
+    ranges = {name: _range_in(columns, labels) for name, columns in columns_of.items() if is_contract(name)}
+    return Header("history", headings, {"date": date_columns[0]}, series, ranges=ranges)
+
+
+def _range_in(columns: Sequence[int], labels: Sequence[str]) -> dict[str, int]:
+    own_labels = [label if column in columns else "" for column, label in enumerate(labels)]
+    return range_columns(fields_in(own_labels))
 
 
 def _blocks(tickers: Sequence[str], width: int) -> list[tuple[str, range]]:

@@ -29,6 +29,8 @@ class Selection:
         return not (self.first or self.last) or self.has_day(fixing.day)
 
     def has_notice(self, notice: Notice) -> bool:
+        if notice.fixings:
+            return any(map(self.has_key, notice.fixings))
         if (
             self.benchmarks is not None
             and notice.benchmarks

@@ -204,9 +204,10 @@ _add_action(
     "Take back a supplied value. BENCHMARK may be SOFR.\n\nAny value that it replaced applies again.",
 )
 _add_action("carry", "Publish the previous value in its place.")
-_add_action("restate", "Publish the recalculated value of a flagged fixing.")
+_add_action("restate", "Publish the recalculated value of a fixing, and of an index's later levels.")
 _add_action("skip", "Publish nothing of the benchmark's family on that day.")
 _add_action("override", "Publish VALUE in its place.", click.argument("value", type=_decimal))
+_add_action("lift", "Take back an override or a carry, so that the calculated value applies again.")
 _add_action(
     "exclude",
     "Calculate without an INPUT.\n\nFor Term SOFR: SYMBOL, @INTERVAL or SYMBOL@INTERVAL. "

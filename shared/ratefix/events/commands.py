@@ -14,7 +14,7 @@ from msgspec import Meta, Struct
 from ratefix.errors import BadRecord
 from ratefix.events.inputs import Name, Stamp
 
-Action = Literal["approve", "carry", "exclude", "override", "restate", "skip", "withdraw"]
+Action = Literal["approve", "carry", "exclude", "lift", "override", "restate", "skip", "withdraw"]
 
 _PURPOSE = b"ratefix command 1\n"
 

@@ -61,7 +61,10 @@ class Fixing(Struct, gc=False):
 
 
 class Notice(Struct):
-    """Something that a person should know. `date` is the publication day that it concerns."""
+    """Something that a person should know. `date` is the publication day that it concerns.
+
+    A rate in arrears is dated long before that day. So `fixings` has the key of each one that was left out.
+    """
 
     code: str
     severity: Severity
@@ -72,6 +75,7 @@ class Notice(Struct):
     benchmarks: list[str] = []
     detail: dict[str, Any] = {}
     format: int = 1
+    fixings: list[str] = []
 
 
 class Workings(Struct):

@@ -1,5 +1,6 @@
 """The fallbacks on a SOFR average or on Term SOFR (Cash Fallbacks §6.2 to §6.6)."""
 
+from collections.abc import Mapping
 from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
@@ -8,8 +9,10 @@ from typing import Any
 from ratefix.conventions import DerivedRules
 from ratefix.decimals import rounded_text, short_text
 from ratefix.errors import MissingRate
-from ratefix.fallbacks.terms import ON_AVERAGES, ON_TERM_SOFR, PLACES, InAdvance
+from ratefix.events.keys import FixingKey
+from ratefix.fallbacks.terms import ON_AVERAGES, ON_TERM_SOFR, PLACES, InAdvance, Part, feeds
 from ratefix.family.base import DerivedFamily
+from ratefix.family.quality import Replacement, joined
 from ratefix.family.results import Determination, Draft
 from ratefix.family.schedule import Dependency, Schedule
 from ratefix.family.shortfalls import Shortfalls
@@ -29,6 +32,7 @@ AVERAGE_SCHEDULE = Schedule(
     policy=lambda control: control.fallbacks,
     places=PLACES,
     inputs=(Dependency(AVERAGE_DAYS),),
+    feeds=feeds(ON_AVERAGES),
 )
 TERM_SCHEDULE = Schedule(
     family="fallbacks-term",
@@ -39,6 +43,7 @@ TERM_SCHEDULE = Schedule(
     policy=lambda control: control.fallbacks,
     places=PLACES,
     inputs=(Dependency(TENOR_MONTHS),),
+    feeds=feeds(ON_TERM_SOFR),
 )
 
 
@@ -71,6 +76,14 @@ def value_of(rate: InAdvance, source: Decimal, spread: Fraction) -> Fraction:
     return max(all_in, Fraction(0)) if rate.part == "floored all in" else all_in
 
 
+def _floored(rate: InAdvance, all_in: FixingKey, replacement: Replacement) -> Draft:
+    """Drafts a floored rate from the value that an operator gave to its All In rate."""
+    detail = {"source": all_in.benchmark, "source_value": replacement.value, "spread": "0"}
+    detail |= replacement.doubt.derived(all_in.benchmark, all_in.day)
+    value = rounded_text(value_of(rate, replacement.value, Fraction(0)), PLACES)
+    return Draft(rate.ric, all_in.day, value, "calculated", detail)
+
+
 class AdvanceFamily(DerivedFamily):
     """Calculates the fallbacks on the SOFR averages or those on Term SOFR, depending on its schedule."""
 
@@ -81,11 +94,21 @@ class AdvanceFamily(DerivedFamily):
     def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
         view = self.view
         rules = view.rulebook.on(day).derived
+        replacements = view.replacements(self.schedule.family, day)
         for rate in self._rates:
             spread = spread_on(day, rate, rules)
             if spread is None:
                 continue
             source = view.input_rate(rate.source, day)
+            parts = self._replaced_parts(rate, replacements) if replacements else {}
+            if "all in" in parts:
+                key = parts["all in"]
+                determination.drafts.append(_floored(rate, key, replacements[key]))
+                continue
+            if "Adjusted SOFR" in parts:
+                source = replacements[parts["Adjusted SOFR"]].value
+            if "spread adjustment" in parts:
+                spread = Fraction(replacements[parts["spread adjustment"]].value)
             if source is None and view.is_skipped(rate.source, day):
                 continue
             if source is None:
@@ -93,9 +116,21 @@ class AdvanceFamily(DerivedFamily):
                 shortfalls.missing(name, missing_day, [rate.ric], view.history_from(name))
                 continue
             detail = {"source": rate.source, "source_value": source, "spread": short_text(spread)}
-            detail |= self._quality(rate, day)
+            if "Adjusted SOFR" in parts:
+                detail["source"] = parts["Adjusted SOFR"].benchmark
+            else:
+                detail |= self._quality(rate, day)
+            for key in parts.values():
+                detail = joined(detail, replacements[key].doubt.derived(key.benchmark, day))
             value = rounded_text(value_of(rate, source, spread), PLACES)
             determination.drafts.append(Draft(rate.ric, day, value, "calculated", detail))
+
+    def _replaced_parts(
+        self, rate: InAdvance, replacements: Mapping[FixingKey, Replacement]
+    ) -> dict[Part, FixingKey]:
+        """The fixings that a rate is made from, among those whose values an operator has replaced."""
+        keys = {key.benchmark: key for key in replacements if rate.ric in self.schedule.feeds[key.benchmark]}
+        return {other.part: keys[other.ric] for other in self._rates if other.ric in keys}
 
     def _quality(self, rate: InAdvance, day: date) -> dict[str, Any]:
         """A fallback is as good as its source rate, and as far out. The spread alone owes nothing to it."""

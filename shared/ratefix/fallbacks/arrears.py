@@ -9,6 +9,7 @@ from functools import lru_cache
 from ratefix.calendars import ONE_DAY, add_months
 from ratefix.decimals import Ratio, ratio_plus, ratio_text
 from ratefix.errors import MissingRate
+from ratefix.events.keys import FixingKey
 from ratefix.fallbacks.terms import (
     ARREARS_DESCRIPTIONS,
     IN_ARREARS,
@@ -18,6 +19,7 @@ from ratefix.fallbacks.terms import (
     InArrears,
 )
 from ratefix.family.base import DerivedFamily
+from ratefix.family.quality import Replacement
 from ratefix.family.results import Determination, Draft
 from ratefix.family.schedule import Dependency, Schedule, next_sofr_day
 from ratefix.family.shortfalls import Shortfalls
@@ -28,21 +30,10 @@ from ratefix.series import SofrSeries
 from ratefix.sofr import SOFR
 from ratefix.timestamps import NEW_YORK
 
-SCHEDULE = Schedule(
-    family="fallbacks-arrears",
-    benchmarks=ARREARS_DESCRIPTIONS,
-    calendar=lambda rulebook: rulebook.sofr,
-    zone=NEW_YORK,
-    clock_time=lambda conventions: conventions.derived.fallbacks_time,
-    policy=lambda control: control.fallbacks,
-    places=PLACES,
-    inputs=(Dependency([SOFR], next_sofr_day),),
-    dated_by=lambda rulebook: rulebook.london,
-)
-
 _WEEK = timedelta(days=7)
 # A margin for searching: weekends and holidays never move a period's dates by as much as this.
 _SLIP = timedelta(days=20)
+_RATE_OF = {ric: rate for rate in IN_ARREARS for ric in (rate.all_in, rate.adjusted)}
 
 Period = tuple[date, date, date]
 """The setting date, the start and the end."""
@@ -59,6 +50,32 @@ def accrual_period(setting_day: date, tenor: str, rulebook: Rulebook) -> tuple[d
     if tenor == "1W":
         return start, both.following(start + _WEEK)
     return start, both.modified_following(add_months(start, int(tenor[:-1])))
+
+
+def publication_day(key: FixingKey, rulebook: Rulebook) -> date:
+    """The day on which the last SOFR that a fixing needs comes out."""
+    sofr = rulebook.sofr
+    rate = _RATE_OF.get(key.benchmark)
+    if rate is None:
+        return sofr.after(key.day)
+    _, end = accrual_period(key.day, rate.tenor, rulebook)
+    calendar = rulebook.sofr_and_good_friday if rulebook.on(key.day).derived.count_good_friday else sofr
+    return sofr.following(calendar.before(sofr.following(end), rate.method.lookback + rate.method.lockout))
+
+
+SCHEDULE = Schedule(
+    family="fallbacks-arrears",
+    benchmarks=ARREARS_DESCRIPTIONS,
+    calendar=lambda rulebook: rulebook.sofr,
+    zone=NEW_YORK,
+    clock_time=lambda conventions: conventions.derived.fallbacks_time,
+    policy=lambda control: control.fallbacks,
+    places=PLACES,
+    inputs=(Dependency([SOFR], next_sofr_day),),
+    dated_by=lambda rulebook: rulebook.london,
+    feeds={OVERNIGHT_ADJUSTED: [OVERNIGHT_ALL_IN]} | {rate.adjusted: [rate.all_in] for rate in IN_ARREARS},
+    publication_day=publication_day,
+)
 
 
 @lru_cache(maxsize=64)
@@ -99,11 +116,9 @@ class ArrearsFamily(DerivedFamily):
     def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
         spreads = self.view.rulebook.on(day).derived.spreads
         self._overnight(day, determination, shortfalls)
-        # The notices of a day that is wanted are about all of its periods.
-        in_full = self.view.wants_date(day)
         for (tenor, days_early), rates in self._rates.items():
             for series, (setting_day, start, end) in self._periods_due(day, tenor, days_early):
-                if not (in_full or self.view.wants_date(setting_day)):
+                if not self.view.wants_date(setting_day):
                     continue
                 dates = {"start": start, "end": end, "publication_day": day}
                 for rate in rates:
@@ -112,9 +127,13 @@ class ArrearsFamily(DerivedFamily):
                         adjusted = series.rate(start, end, rate.method)
                     except MissingRate as error:
                         fixing_day = self.view.rulebook.sofr.preceding(error.day)
-                        shortfalls.missing(SOFR, fixing_day, rics, series.first)
+                        shortfalls.missing(SOFR, fixing_day, rics, series.first, setting_day)
                     else:
                         determination.drafts += _drafts(rics, setting_day, adjusted, spreads[tenor], dates)
+        for key, replacement in self.view.replacements(SCHEDULE.family, day).items():
+            for all_in in SCHEDULE.feeds.get(key.benchmark, ()):
+                tenor = _RATE_OF[all_in].tenor if all_in in _RATE_OF else "ON"
+                _follow(determination.drafts, all_in, key, replacement, spreads[tenor])
 
     def _periods_due(self, day: date, tenor: str, days_early: int) -> Iterator[tuple[SofrSeries, Period]]:
         """The periods whose last SOFR comes out on this day, each with the series that its rates are from."""
@@ -142,10 +161,23 @@ class ArrearsFamily(DerivedFamily):
         sofr = self.view.supplied(SOFR).get(fixing_day)
         for setting_day in rulebook.london.days(fixing_day, day):
             if sofr is None:
-                shortfalls.missing(SOFR, fixing_day, rics, self.view.series.first)
+                shortfalls.missing(SOFR, fixing_day, rics, self.view.series.first, setting_day)
             else:
                 dates = {"sofr_date": fixing_day, "publication_day": day}
                 determination.drafts += _drafts(rics, setting_day, sofr.as_integer_ratio(), spread, dates)
+
+
+def _follow(
+    drafts: list[Draft], all_in: str, adjusted: FixingKey, replacement: Replacement, spread: Decimal
+) -> None:
+    """Makes an All In value from an operator's Adjusted SOFR, whether or not one could be calculated."""
+    draft = next((draft for draft in drafts if (draft.benchmark, draft.day) == (all_in, adjusted.day)), None)
+    if draft is None:
+        draft = Draft(all_in, adjusted.day, "", "calculated", {"spread": spread})
+        drafts.append(draft)
+    draft.value = ratio_text(*ratio_plus(replacement.value.as_integer_ratio(), spread), PLACES)
+    draft.detail |= {"source": adjusted.benchmark, "source_value": replacement.value}
+    draft.detail |= replacement.doubt.derived(adjusted.benchmark, adjusted.day)
 
 
 def _drafts(

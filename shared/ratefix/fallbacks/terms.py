@@ -107,3 +107,17 @@ def _on_term_sofr() -> Iterator[InAdvance]:
 
 ON_AVERAGES = tuple(_on_averages())
 ON_TERM_SOFR = tuple(_on_term_sofr())
+
+
+def _is_made_from(rate: InAdvance, other: InAdvance) -> bool:
+    if rate.part not in ("all in", "floored all in") or other.source != rate.source:
+        return False
+    if other.part == "Adjusted SOFR":
+        return True
+    is_same_product = rate.consumer and other.consumer and other.tenor == rate.tenor
+    return is_same_product and other.part not in (rate.part, "floored all in")
+
+
+def feeds(rates: tuple[InAdvance, ...]) -> dict[str, list[str]]:
+    """Each RIC, with the RICs that are made from its value."""
+    return {other.ric: [rate.ric for rate in rates if _is_made_from(rate, other)] for other in rates}

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import date
-from typing import Any
+from decimal import Decimal
+from typing import Any, NamedTuple
 
 from ratefix.events.outputs import FALLBACK_STATUSES, GROUNDS, Status
 from ratefix.family.results import inherited_warning
@@ -48,12 +49,24 @@ class Doubt(State, omit_defaults=True):
 NO_DOUBT = Doubt(marked=False, fallback=False)
 
 
+class Replacement(NamedTuple):
+    """The value that an operator has put in the place of a calculated one, and its quality."""
+
+    value: Decimal
+    doubt: Doubt
+
+
 def resting_on(detail: Mapping[str, Any], grounds: Iterable[str]) -> dict[str, Any]:
     """A copy of a fixing's `detail` whose `rests_on` also has these grounds."""
     every = {*detail.get("rests_on", ()), *grounds}
     if not every:
         return dict(detail)
     return {**detail, "rests_on": [ground for ground in GROUNDS if ground in every]}
+
+
+def without_quality(detail: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a fixing's `detail` for another value, to which its quality does not apply."""
+    return {name: value for name, value in detail.items() if name not in QUALITY_FIELDS}
 
 
 def joined(detail: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, Any]:

@@ -69,6 +69,7 @@ class DraftNotice:
     message: str
     benchmarks: Sequence[str] = ()
     detail: dict[str, Any] = field(default_factory=dict)
+    fixings: Sequence[str] = ()
 
 
 @dataclass(slots=True)

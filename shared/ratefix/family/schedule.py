@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from ratefix.calendars import Calendar
 from ratefix.conventions import ControlRules, Conventions, Policy
 from ratefix.daily_rates import RATE_LIMITS
+from ratefix.events.keys import FixingKey
 from ratefix.rulebook import Rulebook
 from ratefix.timestamps import instant_at
 from ratefix.versions import built_in
@@ -43,6 +44,9 @@ class Schedule:
     their decimal places. `dated_by` is the calendar of the fixings' own dates, where those are not their
     publication days. `inputs` is the one statement of what the family depends on: which families must run
     with it, which days a changed rate reopens and which days a replay covers all follow from it.
+
+    Within a family, `feeds` maps an id to those of the same date that are made from its value, and `chained`
+    says that each value is made from its benchmark's last. `publication_day` is that of a fixing.
     """
 
     family: str
@@ -56,6 +60,9 @@ class Schedule:
     levels: Mapping[str, int] = field(default_factory=dict)
     dated_by: Callable[[Rulebook], Calendar] | None = None
     rate_limits: Callable[[Conventions], tuple[Decimal, Decimal]] = lambda _: RATE_LIMITS
+    feeds: Mapping[str, Collection[str]] = field(default_factory=dict)
+    chained: bool = False
+    publication_day: Callable[[FixingKey, Rulebook], date] = lambda key, _: key.day
 
     def publication(self, day: date, rulebook: Rulebook) -> int:
         return instant_at(day, self.clock_time(rulebook.on(day)), self.zone)

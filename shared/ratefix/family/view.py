@@ -5,7 +5,8 @@ from datetime import date
 from decimal import Decimal
 from typing import Protocol
 
-from ratefix.family.quality import Doubt
+from ratefix.events.keys import FixingKey
+from ratefix.family.quality import Doubt, Replacement
 from ratefix.rulebook import Rulebook
 from ratefix.series import SofrSeries
 
@@ -41,7 +42,7 @@ class RatesView(Protocol):
         """The SOFR of the `days` calendar days before a day, oldest first."""
 
     def input_rate(self, name: str, day: date) -> Decimal | None:
-        """What other rates are made from: our value, or a supplied one if ours is missing or a fallback."""
+        """What other rates are made from: our value, or a supplied one if ours is missing or in doubt."""
 
     def accruing_rate(self, name: str, day: date) -> Decimal | None:
         """The same as `input_rate`, except that a skipped day has the rate before it."""
@@ -69,6 +70,12 @@ class RatesView(Protocol):
 
     def is_marked(self, name: str, day: date) -> bool:
         """Whether our value of that day has a warning, and no supplied value has taken its place."""
+
+    def replacements(self, family: str, day: date) -> Mapping[FixingKey, Replacement]:
+        """What operators have overridden or carried among a family's fixings of one publication day."""
+
+    def overridden_levels(self, index: str) -> Mapping[date, Decimal]:
+        """The levels of a return index that stand as an operator set them."""
 
     def is_held(self, name: str, day: date) -> bool:
         """Whether the fixing is waiting for an operator."""

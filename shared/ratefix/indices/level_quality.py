@@ -50,9 +50,14 @@ def _of_rate_accrued(view: RatesView, name: str, rate_day: date) -> dict[str, An
     if view.input_rate(name, rate_day) is not None:
         return view.input_doubt(name, rate_day).derived(name, rate_day)
     # An operator skipped the day, so the rate before it stands in.
-    while view.input_rate(name, rate_day) is None and view.is_skipped(name, rate_day):
+    while _is_passed_over(view, name, rate_day):
         rate_day = view.rulebook.sifma.before(rate_day)
     return resting_on(view.input_doubt(name, rate_day).derived(name, rate_day), ["fallback"])
+
+
+def _is_passed_over(view: RatesView, name: str, day: date) -> bool:
+    """Whether the day accrues the rate before it, as it was skipped and no rate was supplied."""
+    return view.is_skipped(name, day) and view.input_rate(name, day) is None
 
 
 def _could_move_level(view: RatesView, name: str, marked: list[date], day: date) -> bool:
@@ -64,7 +69,10 @@ def _could_move_level(view: RatesView, name: str, marked: list[date], day: date)
         standard = next(_standards(view, name, rate_day, day), None)
         if rate is None or standard is None:
             return True
-        days = (sifma.after(rate_day) - rate_day).days
+        end = sifma.after(rate_day)
+        while end < day and _is_passed_over(view, name, end):
+            end = sifma.after(end)
+        days = (end - rate_day).days
         move_bp += abs(rate - standard) * 100 * days / 360
         if move_bp > MATERIAL_BP:
             return True
@@ -84,5 +92,5 @@ def _standards(view: RatesView, name: str, rate_day: date, today: date) -> Itera
             if rate is None or other_day >= today:
                 break
             doubt = view.input_doubt(name, other_day)
-            if not doubt.marked and not doubt.fallback:
+            if not (doubt.marked or doubt.fallback or _is_passed_over(view, name, other_day)):
                 yield rate

@@ -6,8 +6,9 @@ from decimal import Decimal
 from functools import cache, partial
 from typing import NamedTuple
 
-from ratefix.calendars import add_months
+from ratefix.calendars import ONE_DAY, add_months
 from ratefix.family.base import DerivedFamily
+from ratefix.family.quality import resting_on
 from ratefix.family.results import Determination
 from ratefix.family.schedule import Dependency, Schedule
 from ratefix.family.shortfalls import Shortfalls
@@ -51,6 +52,7 @@ SCHEDULE = Schedule(
     policy=lambda control: control.indices,
     places=PLACES,
     levels=dict.fromkeys(_DESCRIPTIONS, PLACES),
+    chained=True,
 )
 
 
@@ -64,6 +66,14 @@ class _Link(NamedTuple):
     growth: list[int]
 
 
+class _Comparison(NamedTuple):
+    """An index's supplied levels have been compared with the chain from `start`, up to the day `until`."""
+
+    start: tuple[date, Decimal]
+    until: date
+    confirmed: date
+
+
 class ReturnIndexFamily(DerivedFamily):
     """Calculates the return indices by compounding the five-place Term SOFR rates from day to day.
 
@@ -73,6 +83,7 @@ class ReturnIndexFamily(DerivedFamily):
     def __init__(self, schedule: Schedule, view: RatesView, store: Store) -> None:
         super().__init__(schedule, view, store)
         self._chains: dict[str, dict[date, _Link]] = {name: {} for name in TICKERS}
+        self._comparisons: dict[str, _Comparison] = {}
 
     @classmethod
     def replay_days(
@@ -94,6 +105,10 @@ class ReturnIndexFamily(DerivedFamily):
         chain = self._chains.get(name, {})
         if first in chain:
             self._chains[name] = {dated: link for dated, link in chain.items() if dated <= day}
+        if first and self._comparisons:
+            self._comparisons = {
+                index: compared for index, compared in self._comparisons.items() if compared.until < first
+            }
         return first
 
     def rates_used(self, day: date) -> dict[str, dict[date, Decimal]]:
@@ -114,18 +129,28 @@ class ReturnIndexFamily(DerivedFamily):
             first = self.view.history_from(name)
             in_doubt = bool(self.view.doubtful_days(name))
             for position, index in enumerate(tickers):
+                overridden = self._last_overridden(index, link.since, day)
                 levels = self.view.supplied(index)
-                if start := anchor(BASE, levels, link.since, day):
+                if start := overridden or anchor(BASE, levels, link.since, day):
                     growth = link.growth[position], self._link(name, start[0]).growth[position]
                     growth = past_any_tie(growth, day, self.view.rulebook)
                     draft = level_draft(index, day, start, growth, PLACES, start is BASE)
                     confirmed = self._last_confirmed(name, position, start, day) if in_doubt else start[0]
                     draft.detail |= quality(name, start[0], confirmed, day)
+                    if overridden:
+                        draft.detail = resting_on(draft.detail, ["overridden"])
                     determination.drafts.append(draft)
-                elif first and anchor(BASE, levels, first, day):
+                elif first and (anchor(BASE, levels, first, day) or self._last_overridden(index, first, day)):
                     shortfalls.missing(name, self.view.rulebook.sifma.before(link.since), [index], first)
                 else:
                     shortfalls.too_short([index])
+
+    def _last_overridden(self, index: str, since: date, day: date) -> tuple[date, Decimal] | None:
+        """The latest level before `day` that an operator set, if no rate is missing after it."""
+        levels = self.view.overridden_levels(index)
+        if not levels:
+            return None
+        return max(((dated, level) for dated, level in levels.items() if since <= dated < day), default=None)
 
     def _last_confirmed(self, name: str, position: int, start: tuple[date, Decimal], day: date) -> date:
         """The latest day whose supplied level agrees with ours, or else the start of the chain.
@@ -133,16 +158,24 @@ class ReturnIndexFamily(DerivedFamily):
         No rate from before that day can have put a level out.
         """
         start_day, start_level = start
-        supplied = self.view.supplied(TICKERS[name][position])
         if not self.view.rulebook.corrects("quality_follows", day):
             return start_day
+        index = TICKERS[name][position]
+        supplied = self.view.supplied(index)
+        if all(dated == start_day for dated in supplied):
+            return start_day
+        known = self._comparisons.get(index)
+        if known is None or known.start != start or known.until > day:
+            known = _Comparison(start, start_day, start_day)
+        confirmed = known.confirmed
         growth_at_start = self._link(name, start_day).growth[position]
-        for supplied_day in sorted(supplied, reverse=True):
-            if start_day < supplied_day <= day:
-                ours = start_level * self._link(name, supplied_day).growth[position] / growth_at_start
-                if abs(ours / supplied[supplied_day] - 1) * 10_000 <= MATERIAL_BP:
-                    return supplied_day
-        return start_day
+        for later in self.view.rulebook.sifma.days(known.until + ONE_DAY, day + ONE_DAY):
+            if later in supplied:
+                ours = start_level * self._link(name, later).growth[position] / growth_at_start
+                if abs(ours / supplied[later] - 1) * 10_000 <= MATERIAL_BP:
+                    confirmed = later
+        self._comparisons[index] = _Comparison(start, day, confirmed)
+        return confirmed
 
     def _link(self, name: str, day: date) -> _Link:
         chain = self._chains[name]

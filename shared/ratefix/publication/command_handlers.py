@@ -4,6 +4,7 @@ from collections.abc import Callable
 from datetime import date
 from functools import partial
 
+from ratefix.calendars import ONE_DAY
 from ratefix.decimals import rounded_text
 from ratefix.errors import RatefixError, listed, quoted
 from ratefix.events.commands import Command
@@ -17,6 +18,8 @@ from ratefix.timestamps import DAY
 
 # The commands that settle a held fixing, and so make a replay wait for them.
 DECISIONS = ("approve", "carry", "override", "skip")
+# The commands that need no market data, and so can reach a day that is past review.
+_CORRECTIONS = ("lift", "override", "restate")
 _FURTHEST_AHEAD = 366 * DAY
 _REFUSALS = {
     Verdict.IMMATERIAL: "the change is below the threshold for a restatement",
@@ -76,6 +79,7 @@ class _Handlers:
         self._keys = [
             FixingKey.of(benchmark, command.date) for benchmark in dict.fromkeys(command.benchmarks)
         ]
+        self._overrides_follow = self._rulebook.corrects("overrides_follow", command.date)
         self._cause = Cause(scheduler.context.time.now, (f"operator: {command.reason}",))
 
     def prepare(self) -> Effect:
@@ -88,14 +92,18 @@ class _Handlers:
             raise Refused(f"there is no fixing on {command.date}")
         if schedule.publication(command.date, rulebook) > self._cause.at + _FURTHEST_AHEAD:
             raise Refused("the date is more than a year ahead")
-        if schedule.dated_by and command.action not in ("override", "restate"):
+        if schedule.dated_by and command.action not in _CORRECTIONS:
             raise Refused("a rate in arrears can only be overridden or restated")
-        if self._scheduler.is_past(command.date) and not self._days():
+        if self._overrides_follow:
+            for day in self._days():
+                self._check_open(day)
+        elif self._scheduler.is_past(command.date) and not self._days():
             raise Refused(f"{command.date} is past review")
         actions = {
             "approve": self._approve,
             "carry": self._carry,
             "override": self._override,
+            "lift": self._lift,
             "restate": self._restate,
             "exclude": self._exclude,
             "skip": self._skip,
@@ -103,7 +111,9 @@ class _Handlers:
         return actions[command.action]()
 
     def _days(self) -> list[date]:
-        """The publication days under review on which these fixings came out, or can."""
+        """The publication days on which these fixings came out, or can."""
+        if self._overrides_follow:
+            return sorted({self._day_of(key) for key in self._keys})
         if not self._schedule.dated_by:
             return [self._command.date] if self._command.date in self._ledger.days else []
         days = {self._ledger.day_of(key) for key in self._keys}
@@ -111,6 +121,23 @@ class _Handlers:
             # A rate in arrears that is not out yet may come out on any of them.
             return sorted(self._ledger.days)
         return sorted(day for day in days if day is not None)
+
+    def _day_of(self, key: FixingKey) -> date:
+        return self._ledger.day_of(key) or self._schedule.publication_day(key, self._rulebook)
+
+    def _check_open(self, day: date) -> None:
+        """Refuses a command that could have no effect on this publication day."""
+        ledger = self._ledger
+        if ledger.peek(day).skipped:
+            raise Refused(f"{self._schedule.family} is skipped on {day}")
+        if not self._scheduler.is_past(day):
+            if not self._scheduler.will_reach(day):
+                raise Refused(f"{self._schedule.family} has no input for {day}, and publishes nothing then")
+        elif day in ledger.past:
+            if self._command.action not in _CORRECTIONS:
+                raise Refused(f"{day} is past review, and can only be overridden or restated")
+        elif day not in ledger.days:
+            raise Refused(f"{self._command.date} is past review")
 
     def _approve(self) -> Effect:
         held = self._ledger.peek(self._command.date).held
@@ -142,14 +169,36 @@ class _Handlers:
         self._check_restatable(key, text)
         return self._deciding({key: Decision("override", self._command.reason, text)})
 
+    def _lift(self) -> Effect:
+        if not self._overrides_follow:
+            raise Refused("the conventions of that day do not allow it")
+        decisions = self._ledger.decisions
+        keys = [key for key in self._keys if key in decisions and decisions[key].kind != "approve"]
+        if not keys:
+            raise Refused("no operator has overridden or carried it")
+        for key in filter(self._ledger.entry, keys):
+            drafts = self._scheduler.determine(self._day_of(key)).drafts
+            values = {FixingKey.of(draft.benchmark, draft.day): draft.value for draft in drafts}
+            if key not in values:
+                raise Refused(f"{key.benchmark} has no calculated value to go back to")
+            self._check_restatable(key, values[key])
+
+        def lift() -> list[RateChange]:
+            for key in keys:
+                del decisions[key]
+            return self._reconsider(keys)
+
+        return lift
+
     def _restate(self) -> Effect:
         """Goes ahead if at least one of the fixings differs from its calculation and may be restated."""
         scheduler = self._scheduler
         objections = []
         for day in filter(scheduler.is_past, self._days()):
             drafts = scheduler.publisher.screen(day, scheduler.determine(day)).drafts
-            for key in drafts.keys() & self._ledger.published.keys() & set(self._keys):
-                if drafts[key].value != self._ledger.published[key].value:
+            for key in drafts.keys() & set(self._keys):
+                entry = self._ledger.entry(key)
+                if entry and entry.value != drafts[key].value:
                     objections.append(self._objection(key, drafts[key].value))
         if not objections:
             raise Refused("no published value differs from its calculation")
@@ -162,6 +211,8 @@ class _Handlers:
         name = self._scheduler.family.input_name(day, self._command.input or "")
         if name is None:
             raise Refused(f"{quoted(self._command.input)} is no input of {self._schedule.family} on {day}")
+        if self._overrides_follow and name in self._ledger.peek(day).excluded:
+            raise Refused(f"{name} is already excluded")
 
         def exclude() -> list[RateChange]:
             self._ledger.edit(day).excluded.append(name)
@@ -185,25 +236,52 @@ class _Handlers:
         return skip
 
     def _deciding(self, decisions: dict[FixingKey, Decision]) -> Effect:
+        if self._overrides_follow and decisions and all(map(self._stands, decisions.items())):
+            raise Refused("that has already been decided")
+
         def decide() -> list[RateChange]:
             self._ledger.decisions.update(decisions)
-            changes = []
-            for day in self._days():
-                changes += self._scheduler.reconsider(day, self._cause, self._keys)
-            return changes
+            return self._reconsider(self._keys)
 
         return decide
 
+    def _stands(self, decided: tuple[FixingKey, Decision]) -> bool:
+        key, decision = decided
+        earlier = self._ledger.decisions.get(key)
+        if earlier is None or key in self._ledger.peek(key.day).held:
+            return False
+        return (earlier.kind, earlier.value) == (decision.kind, decision.value)
+
+    def _reconsider(self, keys: list[FixingKey]) -> list[RateChange]:
+        """Acts on the operator's order for these fixings, and for those of the family made from them."""
+        scheduler = self._scheduler
+        days = self._days()
+        ordered = dict.fromkeys(days, keys)
+        if self._overrides_follow:
+            feeds = self._schedule.feeds
+            fed = [FixingKey.of(name, key.day) for key in keys for name in feeds.get(key.benchmark, ())]
+            ordered = dict.fromkeys(days, keys + fed)
+            if self._schedule.chained:
+                later = self._ledger.days_from(days[-1] + ONE_DAY)
+                ordered |= {day: [FixingKey.of(key.benchmark, day) for key in keys] for day in later}
+            else:
+                # A later day may have carried the old value.
+                scheduler.request_review(scheduler.calendar.after(days[-1]), self._cause, at_once=True)
+        changes = []
+        for day, named in ordered.items():
+            changes += scheduler.reconsider(day, self._cause, named)
+        return changes
+
     def _check_restatable(self, key: FixingKey, value: str) -> None:
-        if key not in self._ledger.published:
-            return
         if objection := self._objection(key, value):
             raise Refused(objection)
 
     def _objection(self, key: FixingKey, value: str) -> str | None:
-        """Why a published fixing may not be restated to this value, or None if it may."""
-        day = self._ledger.day_of(key) or self._command.date
-        published = self._ledger.published[key].value
+        """Why a fixing may not be restated to this value. None if it may, or if it is not out yet."""
+        entry = self._ledger.entry(key)
+        if entry is None:
+            return None
+        day = self._day_of(key)
         policy = self._schedule.policy_on(day, self._rulebook)
-        material = is_material(published, value, key.benchmark in self._schedule.levels, policy)
+        material = is_material(entry.value, value, key.benchmark in self._schedule.levels, policy)
         return _REFUSALS.get(verdict(material, self._cause, True, day, self._schedule.zone, policy))

@@ -12,7 +12,7 @@ from ratefix.conventions import Policy
 from ratefix.decimals import rounded_text
 from ratefix.events.keys import FixingKey
 from ratefix.family.carrying import carried_mark
-from ratefix.family.quality import QUALITY_FIELDS, resting_on
+from ratefix.family.quality import resting_on, without_quality
 from ratefix.family.results import MARKS_ALONE, Check, Determination, Draft
 from ratefix.family.schedule import Schedule
 from ratefix.family.view import RatesView
@@ -55,13 +55,19 @@ def screen(
         if decision.kind == "approve":
             continue
         # An operator may also give a value to one of the day's fixings that could not be calculated.
-        if key in drafts or (key.day == day and not schedule.dated_by):
-            blank = Draft(key.benchmark, day, "", "overridden", {})
+        if key in drafts or _is_due(key, day, schedule, view):
+            blank = Draft(key.benchmark, key.day, "", "overridden", {})
             if draft := _decided(drafts.get(key, blank), decision, schedule, view):
                 drafts[key] = draft
                 replaced = True
                 failing.pop(key, None)
     return Screened(drafts, failing, replaced, {key: against[key] for key in failing})
+
+
+def _is_due(key: FixingKey, day: date, schedule: Schedule, view: RatesView) -> bool:
+    if schedule.dated_by and not view.rulebook.corrects("overrides_follow", key.day):
+        return False
+    return schedule.publication_day(key, view.rulebook) == day
 
 
 def _failed_checks(
@@ -151,8 +157,7 @@ def _decided(draft: Draft, decision: Decision, schedule: Schedule, view: RatesVi
     None where there is no last value to carry.
     """
     # The calculated value is replaced, so whatever it inherited no longer applies.
-    kept = {name: value for name, value in draft.detail.items() if name not in QUALITY_FIELDS}
-    draft = _noted(replace(draft, detail=kept), decision)
+    draft = _noted(replace(draft, detail=without_quality(draft.detail)), decision)
     if decision.value is not None:
         return replace(draft, value=decision.value, status="overridden")
     last = view.last_value(draft.benchmark, draft.day)

@@ -28,5 +28,6 @@ class Outbox:
             date=day,
             benchmarks=list(draft.benchmarks),
             detail=draft.detail,
+            fixings=[str(key) for key in draft.fixings],
         )
         self.send(topics.NOTICES, family or draft.code, notice)

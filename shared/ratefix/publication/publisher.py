@@ -25,6 +25,7 @@ from ratefix.publication.ledger import (
     Pending,
     PublicationDay,
     Published,
+    Unrestated,
 )
 from ratefix.publication.outbox import Outbox
 from ratefix.publication.rate_book import RateBook, RateChange
@@ -93,6 +94,7 @@ class Publisher:
         free = {key: draft for key, draft in screened.drafts.items() if key not in record.held}
         fresh = {key: draft for key, draft in free.items() if key not in published}
         self._mark(day, fresh, screened)
+        self._explain_steps(day, fresh)
         self._publish(record, fresh, determination.version, None)
         self._escalate(day, fresh)
         restated: Drafts = {}
@@ -172,6 +174,36 @@ class Publisher:
                 day, DraftNotice("check_failed", "warning", f"{message}. {findings}", names, detail)
             )
 
+    def _explain_steps(self, day: date, fresh: Drafts) -> None:
+        """Says so on each new level that does not follow from the level that was last published."""
+        unrestated = self.ledger.unrestated
+        names = []
+        for draft in fresh.values() if unrestated else ():
+            level = unrestated.get(draft.benchmark)
+            if level and level.date < day:
+                del unrestated[draft.benchmark]
+                if draft.status == "calculated":
+                    draft.detail = draft.detail | {"previous_level": level}
+                    names.append(draft.benchmark)
+        if names:
+            message = (
+                f"{listed(names)} for {day}: the change from the last published level includes a correction, "
+                "as the earlier levels have not been restated"
+            )
+            self.notify_once(day, DraftNotice("chain_corrected", "warning", message, names))
+
+    def _note_unrestated_levels(self, day: date, drafts: Drafts) -> None:
+        ledger = self.ledger
+        for name in self._schedule.levels:
+            draft = drafts.get(FixingKey.of(name, day))
+            head = ledger.chain_heads.get(name)
+            if draft is None or head is None or head.latest.day != day:
+                continue
+            if head.latest.value == draft.value:
+                ledger.unrestated.pop(name, None)
+            else:
+                ledger.unrestated[name] = Unrestated(day, head.latest.value, draft.value)
+
     def _publish(self, record: PublicationDay, drafts: Drafts, version: str, reason: str | None) -> None:
         """A `reason` makes each draft the next revision of its fixing."""
         ledger = self.ledger
@@ -202,6 +234,8 @@ class Publisher:
             ledger.chain_heads[benchmark] = ChainHead(latest, digest)
             if benchmark in BUILT_ON:
                 self._rates.note_doubt(draft)
+            if self._schedule.chained:
+                self._rates.note_level(draft)
 
     def _fallback_streak(self, fallback: Draft) -> int:
         """The number of days running, up to and including this one, that are fallbacks."""
@@ -227,10 +261,15 @@ class Publisher:
         schedule = self._schedule
         policy = schedule.policy_on(day, self._context.rulebook)
         attended = self._context.is_attended(schedule.family, day)
+        overrides_follow = self._context.rulebook.corrects("overrides_follow", day)
         changes: dict[Verdict, dict[FixingKey, Any]] = defaultdict(dict)
         for key, draft in screened.drafts.items():
             entry = record.fixings.get(key)
-            if entry and entry.value != draft.value:
+            if entry is None:
+                continue
+            # An override, or its end, is news even if the value is the same.
+            is_news = overrides_follow and key in ordered and entry.status != draft.status
+            if entry.value != draft.value or is_news:
                 material = is_material(entry.value, draft.value, draft.benchmark in schedule.levels, policy)
                 outcome = verdict(material, cause, key in ordered, day, schedule.zone, policy)
                 if outcome is Verdict.RESTATE and attended and key in screened.failing and key not in ordered:
@@ -241,11 +280,15 @@ class Publisher:
             for key, values in changes.get(Verdict.FLAG, {}).items()
         }
         restated = {key: screened.drafts[key] for key in changes.get(Verdict.RESTATE, ())}
+        # To order a restatement is to approve the new value. To lift an override is not.
+        vouched = {key for key in restated if key in ordered and record.fixings[key].status != "overridden"}
         if self._context.rulebook.corrects("marks_follow", day):
-            self._mark(day, {key: draft for key, draft in restated.items() if key not in ordered}, screened)
-        for key in restated.keys() & screened.failing.keys() & set(ordered):
+            self._mark(day, {key: draft for key, draft in restated.items() if key not in vouched}, screened)
+        for key in vouched & screened.failing.keys():
             restated[key] = approved(restated[key], day, self._rates)
         self._publish(record, restated, version, str(cause))
+        if overrides_follow:
+            self._note_unrestated_levels(day, screened.drafts)
         for outcome, figures in changes.items():
             severity, text = _VERDICT_NOTICES[outcome]
             names = benchmarks_of(figures)
@@ -272,7 +315,8 @@ class Publisher:
                 self.notify_once(day, notice)
 
     def _send_workings(self, day: date, record: PublicationDay, determination: Determination) -> None:
-        if self._context.scope.workings:
+        # The workings of a day that is past review are on the topic, unless it has new ones.
+        if self._context.scope.workings and (determination.workings or day not in self.ledger.past):
             described = determination.workings() if determination.workings else {}
             described |= {"checks": determination.checks, "held": record.held, "excluded": record.excluded}
             workings = Workings(self._schedule.family, day, self._context.stamp(), described)

@@ -6,11 +6,11 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from ratefix.catalog import SCHEDULE_OF, SOURCES
+from ratefix.catalog import SCHEDULE_OF, SCHEDULES, SOURCES
 from ratefix.conventions import Correction
 from ratefix.events.keys import FixingKey
 from ratefix.events.outputs import FALLBACK_STATUSES
-from ratefix.family.quality import NO_DOUBT, Doubt
+from ratefix.family.quality import NO_DOUBT, Doubt, Replacement
 from ratefix.family.results import Draft
 from ratefix.family.view import RatesView
 from ratefix.machine.store import Store
@@ -45,6 +45,7 @@ class RateBook(RatesView):
         self._own = RateHistory(store, "own")
         # For a day that an operator has skipped, the last value before it.
         self._skipped = RateHistory(store, "skipped")
+        self._overridden_levels = RateHistory(store, "overridden")
         self._series = SofrSeries(self._supplied[SOFR], context.rulebook.sofr)
         with_good_friday = WithGoodFriday(self._supplied[SOFR], context.rulebook)
         self._good_friday_series = SofrSeries(with_good_friday, context.rulebook.sofr_and_good_friday)
@@ -64,6 +65,13 @@ class RateBook(RatesView):
         if doubt != self.own_doubt(name, draft.day):
             self._hold_doubt(name, draft.day, doubt)
             self._store.put("doubts", FixingKey.of(name, draft.day), None if doubt == NO_DOUBT else doubt)
+
+    def note_level(self, draft: Draft) -> None:
+        """Remembers whether a level that has just been published is one for later levels to chain from."""
+        if draft.status != "overridden":
+            self._overridden_levels.remove(draft.benchmark, draft.day)
+        elif self.rulebook.corrects("overrides_follow", draft.day):
+            self._overridden_levels.set(draft.benchmark, draft.day, Decimal(draft.value))
 
     def _hold_doubt(self, name: str, day: date, doubt: Doubt) -> None:
         self._doubts[name][day] = doubt
@@ -197,6 +205,23 @@ class RateBook(RatesView):
 
     def is_marked(self, name: str, day: date) -> bool:
         return self.last_doubt(name, day).marked
+
+    def replacements(self, family: str, day: date) -> dict[FixingKey, Replacement]:
+        rulebook = self.rulebook
+        found = {}
+        for key, decision in self._ledgers[family].decisions.items():
+            is_due = SCHEDULES[family].publication_day(key, rulebook) == day
+            if not is_due or not rulebook.corrects("overrides_follow", key.day):
+                continue
+            if decision.kind == "override" and decision.value:
+                found[key] = Replacement(Decimal(decision.value), Doubt(False, False, "overridden"))
+            elif decision.kind == "carry" and (last := self.last_value(key.benchmark, key.day)):
+                _, value = last
+                found[key] = Replacement(value, Doubt(False, True, "carried"))
+        return found
+
+    def overridden_levels(self, index: str) -> Mapping[date, Decimal]:
+        return self._overridden_levels[index]
 
     def is_held(self, name: str, day: date) -> bool:
         return any(FixingKey.of(name, day) in ledger.peek(day).held for ledger in self._ledgers.values())

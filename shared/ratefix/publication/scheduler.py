@@ -5,6 +5,7 @@ from datetime import date
 from typing import Literal, NamedTuple
 
 from msgspec import field
+from msgspec.structs import replace
 
 from ratefix.calendars import ONE_DAY
 from ratefix.errors import listed
@@ -14,6 +15,7 @@ from ratefix.family.base import Family
 from ratefix.family.results import Check, Determination, DraftNotice
 from ratefix.machine.store import State, Store
 from ratefix.publication.context import PublicationContext
+from ratefix.publication.last_results import LastResults
 from ratefix.publication.ledger import Decision
 from ratefix.publication.publisher import UPSTREAM_LAGGING, Publisher, benchmarks_of
 from ratefix.publication.rate_book import RateChange
@@ -77,6 +79,7 @@ class FamilyScheduler:
         self.ledger = publisher.ledger
         self.context = context
         self._buffer = buffer
+        self._last_results = LastResults(self.schedule, family.view, store)
         self.cursor = store.cell(f"{self.name}/cursor", Cursor)
         self.calendar = self.schedule.calendar(context.rulebook)
         # The next day with its close and its publication time, which are asked for at every journal record.
@@ -124,6 +127,15 @@ class FamilyScheduler:
         """Whether the day's publication time has come."""
         return self.cursor.next_day is not None and day < self.cursor.next_day
 
+    def will_reach(self, day: date) -> bool:
+        """Whether a day that is not past is still to be published, as far as can be told."""
+        cursor = self.cursor
+        if cursor.last_day is not None:
+            return day <= cursor.last_day and not any(gap.first <= day <= gap.last for gap in cursor.gaps)
+        if cursor.next_day is None:
+            return self.schedule.publication(day, self.context.rulebook) > self.context.time.now
+        return True
+
     def next_step(self) -> Step | None:
         cursor = self.cursor
         steps = []
@@ -149,6 +161,8 @@ class FamilyScheduler:
 
     def determine(self, day: date) -> Determination:
         """Calculates a day. While an upstream partition lags, each value fails a check, and so is held."""
+        if day in self.ledger.past and not self.family.derived:
+            return self._last_results.recall(day)
         determination = self.family.determine(day, self.ledger.peek(day).excluded)
         lagging = self._lagging(day) if day in self.cursor.waiting else []
         if lagging:
@@ -189,6 +203,8 @@ class FamilyScheduler:
         """
         if self.ledger.peek(day).skipped:
             return []
+        if day in self.ledger.past:
+            return self._revisit(day, cause, ordered)
         if self.is_past(day):
             return self._offer(day, cause, ordered)
         if self.cursor.previewed and day == self.cursor.next_day:
@@ -199,9 +215,38 @@ class FamilyScheduler:
         self, day: date, cause: Cause | None = None, ordered: Collection[FixingKey] = ()
     ) -> list[RateChange]:
         determination = self.determine(day)
+        # The publisher marks the drafts that it sends.
+        as_calculated = [replace(draft) for draft in determination.drafts] if not self.family.derived else []
         accepted, changes = self.publisher.offer(day, determination, cause, ordered)
         self.family.remember(day, determination, accepted)
+        if as_calculated and self._has_no_deadline(day):
+            determination.drafts = as_calculated
+            self._last_results.keep(day, determination, with_workings=cause is not None)
         return changes
+
+    def _revisit(self, day: date, cause: Cause, ordered: Collection[FixingKey]) -> list[RateChange]:
+        """Reconsiders a day that is past review. It sends a new fixing only on an operator's order."""
+        record = self.ledger.edit(day)
+        determination = self.determine(day)
+        determination.notices = []
+        names = {key.benchmark for key in (*record.fixings, *ordered)}
+        determination.drafts = [draft for draft in determination.drafts if draft.benchmark in names]
+        _, changes = self.publisher.offer(day, determination, cause, ordered)
+        if self.schedule.chained:
+            # To restate an index's first flagged level restates the rest, so thousands need not be listed.
+            earlier = [other for other_day, other in self.ledger.days.items() if other_day < day]
+            listed_before = {key.benchmark for other in earlier for key in other.flagged}
+            record.flagged = {
+                key: pending for key, pending in record.flagged.items() if key.benchmark not in listed_before
+            }
+        self.ledger.put_back(day, self.cursor.next_day or day)
+        return changes
+
+    def _has_no_deadline(self, day: date) -> bool:
+        """Whether the day's fixings may be restated at any time (Return Indices §4.2, RepoFunds §8.2)."""
+        rulebook = self.context.rulebook
+        is_open_ended = self.schedule.policy_on(day, rulebook).last_minute is None
+        return is_open_ended and rulebook.corrects("overrides_follow", day)
 
     def _has_all_input(self, close: int) -> bool:
         """A replay reaches no time before its input does. Under a clock, a service may be behind."""
@@ -233,7 +278,7 @@ class FamilyScheduler:
             cursor.timers = sorted([*cursor.timers, (alert, "alert", day), (day_end, "carry", day)])
         oldest = self.calendar.before(day, REVIEW_DAYS - 1)
         cursor.waiting = [late_day for late_day in cursor.waiting if late_day >= oldest]
-        self.ledger.forget(oldest)
+        self.ledger.forget(oldest, self._has_no_deadline)
         self.family.forget(oldest)
         self._pass_over_gaps()
         return changes
@@ -254,7 +299,7 @@ class FamilyScheduler:
         self.cursor.review = None
         assert review is not None
         changes = []
-        for day in sorted({*self.ledger.days, self.cursor.next_day or review.first}):
+        for day in sorted({*self.ledger.days_from(review.first), self.cursor.next_day or review.first}):
             if day >= review.first:
                 changes += self.reconsider(day, review.cause)
         return changes

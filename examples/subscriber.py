@@ -28,4 +28,8 @@ with closing(consumer), suppress(KeyboardInterrupt):
             fixing = json.loads(message.value() or b"")
             if fixing["benchmark"].startswith("TERM-SOFR-"):
                 # Store it under its benchmark and date, unless you hold the same or a higher revision.
-                print(fixing["benchmark"], fixing["date"], fixing["value"], fixing["revision"], flush=True)
+                cells = [fixing["benchmark"], fixing["date"], fixing["value"], fixing["revision"]]
+                # Keep the value's quality with it: its range in basis points, and what it rests on.
+                detail = fixing["detail"]
+                quality = [detail.get("uncertainty_bp", "-"), fixing["status"], *detail.get("rests_on", [])]
+                print(*cells, *quality, flush=True)

@@ -22,6 +22,7 @@ from ratefix.errors import BadRecord, RatefixWarning, listed, quoted
 from ratefix.events.outputs import Fixing, Notice, Position, read_fixing, read_reject
 from ratefix.family.shortfalls import TOO_SHORT
 from ratefix.machine.base import Message
+from ratefix_services.calculation.concerns import Concerns
 from ratefix_services.calculation.outcome import Outcome
 from ratefix_services.calculation.run import calculate
 from ratefix_services.calculation.selection import Selection
@@ -31,6 +32,7 @@ from ratefix_services.files.frames import as_files
 from ratefix_services.files.inputs import InputFiles
 from ratefix_services.files.sofr import read_sofr
 from ratefix_services.settings import BadSettings, Settings, load_settings
+from ratefix_services.terminal.messages import printable
 
 __all__ = ["Fixings", "RatefixWarning", "load_sofr", "run"]
 __all__ += _calculations.__all__
@@ -39,6 +41,7 @@ __all__ += _calculations.__all__
 class Fixings(list[dict[str, Any]]):
     """The fixings of a run, as rows with the columns of an export and `detail`. `DataFrame(rows)` takes them.
 
+    A row's `rests_on` is a list, and its `uncertainty_bp` is None where no range is known.
     `notices` are the run's own, `rejects` names each record that was refused, and `notes` says what was left
     out of the input.
     """
@@ -84,16 +87,20 @@ def run(
     first: "Day | None" = None,
     last: "Day | None" = None,
     errors: Literal["raise", "keep"] = "raise",
+    strict: bool = False,
     rulebook: Rulebook | None = None,
     **settings: Any,
 ) -> Fixings:
     """Does what `ratefix run` does. An input is a path, a DataFrame, a Series, a mapping of SOFR, or records.
 
     Where the command would exit with 1, this raises RatefixError. With `errors="keep"` it gives the fixings
-    that could be made. If any is marked as possibly wrong, it issues a RatefixWarning.
+    that could be made. With `strict` it raises if any fixing is marked or rests on a fallback. All that the
+    command warns of comes in at most three RatefixWarnings: for the input, for marks and for fallbacks.
     """
     if str(errors) not in ("raise", "keep"):
         raise RatefixError(f'errors must be "raise" or "keep", and is {quoted(errors)}')
+    if not isinstance(strict, bool):
+        raise RatefixError(f"strict must be True or False, and is {quoted(strict)}")
     wanted = None if only is None else matching(_patterns(only))
     first_day = None if first is None else covered_day(first, "first")
     last_day = None if last is None else covered_day(last, "last")
@@ -109,14 +116,23 @@ def run(
         report=outcome,
         note=found.notes.append,
     )
-    found.notes += outcome.why_none()
+    concerns = outcome.concerns
+    found.notes += [*concerns.left_out(), *outcome.why_none()]
     problems = found.rejects + [notice.message for notice in found.notices if notice.severity == "error"]
     if errors == "raise" and problems:
         raise RatefixError(f'{_first_of(problems)}. Give errors="keep" for the fixings that could be made')
     if errors == "raise" and not found:
         raise MissingInput("; ".join(outcome.why_none()) or "the input determines no fixing")
-    if marked := [f"{row['benchmark']} for {row['date']}" for row in found if row["warning"]]:
-        warnings.warn(f"marked as possibly wrong: {listed(marked, 4)}", RatefixWarning, stacklevel=2)
+    doubts = [f"{reason}: {listed(fixings, 4)}" for reason, fixings in concerns.doubted.items()]
+    about_input = concerns.notices.warnings()
+    if found.rejects:
+        about_input.insert(0, _first_of(found.rejects))
+    if about_input:
+        warnings.warn("\n".join(map(printable, about_input)), RatefixWarning, stacklevel=2)
+    if strict and doubts:
+        raise RatefixError(f"the run is strict, and has fixings {'; '.join(doubts)}")
+    for doubt in doubts:
+        warnings.warn(doubt, RatefixWarning, stacklevel=2)
     return found
 
 
@@ -124,14 +140,18 @@ class _Collected(Outcome):
     def __init__(self, selection: Selection) -> None:
         super().__init__(selection)
         self.fixings = Fixings()
+        self.concerns = Concerns(selection)
 
     def take_fixing(self, raw: bytes) -> None:
-        self.fixings.append(_row(read_fixing(raw)))
+        fixing = read_fixing(raw)
+        self.concerns.add_fixing(fixing)
+        self.fixings.append(_row(fixing))
 
     def take_reject(self, message: Message) -> None:
         self.fixings.rejects.append(reject_line(read_reject(message.value)))
 
     def take_notice(self, notice: Notice) -> None:
+        self.concerns.add_notice(notice)
         if notice.code != TOO_SHORT:
             self.fixings.notices.append(notice)
 

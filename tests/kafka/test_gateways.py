@@ -33,7 +33,7 @@ def test_tables_reach_the_example_subscriber_and_the_export(start_cluster, tmp_p
     assert cluster.ratefix("feed", *paths, "--replay").returncode == 0
     expected = replay([*parts[0], *parts[1]]).fixings()
     lines = [
-        f"{f['benchmark']} {f['date']} {f['value']} 0"
+        f"{f['benchmark']} {f['date']} {f['value']} 0 {f['detail']['uncertainty_bp']} calculated"
         for f in expected
         if f["benchmark"].startswith("TERM-SOFR-")
     ]

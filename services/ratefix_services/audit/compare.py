@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from decimal import Decimal
-from math import ceil
+from math import ceil, nan
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,13 +15,30 @@ from ratefix.errors import BadRecord, listed, quoted
 from ratefix.events.codec import Reader
 from ratefix.events.outputs import Position
 from ratefix_services.audit.figures import new_figure, save
+from ratefix_services.files.formats.cells import small_number
 from ratefix_services.files.records import Block, Refuse
 
 _BARS = "▁▂▃▄▅▆▇█"
 _SPARK_WIDTH = 30
 _MOST_LINES = 10
 
-Values = dict[tuple[str, date], Decimal]
+Key = tuple[str, date]
+Values = dict[Key, Decimal]
+
+
+class Stated(NamedTuple):
+    """What an export says beside a value. Another file says neither."""
+
+    uncertainty_bp: Decimal | None = None
+    rests_on: str = ""
+
+
+class FileValues(Values):
+    """The values in a file, with what it has `stated` about each."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.stated: dict[Key, Stated] = {}
 
 
 class _Value(Struct):
@@ -31,6 +48,8 @@ class _Value(Struct):
     value: Decimal
     benchmark: str = ""
     name: str = ""
+    uncertainty_bp: Any = None
+    rests_on: Any = ""
 
 
 _read_value = Reader[_Value](_Value).read
@@ -43,22 +62,43 @@ class Gap(NamedTuple):
     ours: Decimal
     published: Decimal
     bp: Decimal
+    stated: Stated = Stated()
+
+    @property
+    def is_in_range(self) -> bool | None:
+        """Whether the published value lies within our range. None if ours has no range."""
+        if self.stated.uncertainty_bp is None:
+            return None
+        return abs(self.bp) <= self.stated.uncertainty_bp
 
 
-def read_values(blocks: Iterable[Block], refuse: Refuse) -> Values:
+def read_values(blocks: Iterable[Block], refuse: Refuse) -> FileValues:
     """Of two values for one benchmark and day, the later in the file is the revision."""
-    values: Values = {}
+    values = FileValues()
     for block in blocks:
         for line, raw in zip(block.lines, block.records, strict=True):
             try:
                 found = _read_value(raw)
                 if not found.value.is_finite() or abs(found.value.adjusted()) > 20:
                     raise BadRecord("bad_value", "bad `value`: it is out of range")
-                values[found.benchmark or found.name, found.date] = found.value
+                key = (found.benchmark or found.name, found.date)
+                values[key] = found.value
+                values.stated[key] = Stated(_range_in(found.uncertainty_bp), str(found.rests_on or ""))
             except BadRecord as error:
                 if raw.strip():
                     refuse(Position(file=block.file, line=line), raw, error)
     return values
+
+
+def _range_in(cell: object) -> Decimal | None:
+    """A range that cannot be read is left out, and does not spoil its value."""
+    if cell is None:
+        return None
+    try:
+        range_bp = small_number(str(cell))
+    except BadRecord:
+        return None
+    return range_bp if range_bp >= 0 else None
 
 
 def gap_bp(name: str, ours: Decimal, published: Decimal) -> Decimal:
@@ -76,18 +116,21 @@ def cover_of(values: Values) -> str:
     return f"{listed([quoted(name) for name in names], 4)} from {min(days)} to {max(days)}"
 
 
-def gaps(ours: Values, published: Values) -> dict[str, list[Gap]]:
+def gaps(ours: Values, published: Values, stated: Mapping[Key, Stated] | None = None) -> dict[str, list[Gap]]:
+    """`stated` is what our file says about our values."""
+    stated = stated or {}
     found: dict[str, list[Gap]] = {name: [] for name in SCHEDULE_OF}
     for name, day in sorted(ours.keys() & published.keys()):
         mine = ours[name, day]
         theirs = published[name, day]
-        found.setdefault(name, []).append(Gap(day, mine, theirs, gap_bp(name, mine, theirs)))
+        gap = Gap(day, mine, theirs, gap_bp(name, mine, theirs), stated.get((name, day), Stated()))
+        found.setdefault(name, []).append(gap)
     return {name: its_gaps for name, its_gaps in found.items() if its_gaps}
 
 
 def summary(name: str, its_gaps: Sequence[Gap], tolerance: Decimal) -> dict[str, Any]:
     worst = max(its_gaps, key=lambda gap: abs(gap.bp))
-    return {
+    figures = {
         "benchmark": name,
         "days": len(its_gaps),
         "past_tolerance": sum(abs(gap.bp) > tolerance for gap in its_gaps),
@@ -97,6 +140,18 @@ def summary(name: str, its_gaps: Sequence[Gap], tolerance: Decimal) -> dict[str,
         "worst_day": worst.day,
         "size_by_day": _sparkline([abs(gap.bp) for gap in its_gaps]),
     }
+    if share := share_in_range(its_gaps):
+        figures["in_range"] = share
+    return figures
+
+
+def share_in_range(some_gaps: Iterable[Gap]) -> str | None:
+    """How many of the gaps that have a range lie within it, such as "9 of 10 (90%)"."""
+    verdicts = [gap.is_in_range for gap in some_gaps if gap.is_in_range is not None]
+    if not verdicts:
+        return None
+    inside = verdicts.count(True)
+    return f"{inside:,} of {len(verdicts):,} ({inside * 100 // len(verdicts)}%)"
 
 
 def _sparkline(sizes: Sequence[Decimal]) -> str:
@@ -118,11 +173,22 @@ def plot(found: Mapping[str, Sequence[Gap]], tolerance: Decimal, path: Path) -> 
     for name in sorted(found, key=lambda name: -max(abs(gap.bp) for gap in found[name]))[:_MOST_LINES]:
         days = [gap.day for gap in found[name]]
         bps = [float(gap.bp) for gap in found[name]]
-        axes.plot(days, bps, marker=".", linewidth=1, label=name.replace("$", r"\$"))
+        (line,) = axes.plot(days, bps, marker=".", linewidth=1, label=name.replace("$", r"\$"))
+        _shade_range(axes, found[name], line.get_color())
     every_day = [gap.day for its_gaps in found.values() for gap in its_gaps]
     axes.set_xlim(min(every_day) - timedelta(days=3), max(every_day) + timedelta(days=3))
-    axes.set(title="Ours less published", ylabel="basis points")
+    has_ranges = any(share_in_range(its_gaps) for its_gaps in found.values())
+    title = "Ours less published, with our ranges shaded" if has_ranges else "Ours less published"
+    axes.set(title=title, ylabel="basis points")
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right upper")
     figure.autofmt_xdate()
     save(figure, path)
+
+
+def _shade_range(axes: Any, its_gaps: Sequence[Gap], colour: str) -> None:
+    ranges = [
+        nan if gap.stated.uncertainty_bp is None else float(gap.stated.uncertainty_bp) for gap in its_gaps
+    ]
+    days = [gap.day for gap in its_gaps]
+    axes.fill_between(days, [-bp for bp in ranges], ranges, color=colour, alpha=0.1, linewidth=0)

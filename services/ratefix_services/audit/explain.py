@@ -17,10 +17,12 @@ from ratefix.events import topics
 from ratefix.events.keys import FixingKey
 from ratefix.events.outputs import Fixing, Notice, Workings
 from ratefix.fallbacks.terms import IN_ARREARS
+from ratefix.family.quality_words import Quality, quality_of
 from ratefix.indices import averages, returns
 from ratefix.rulebook import Rulebook
 from ratefix.sofr import SOFR
 from ratefix.timestamps import MINUTE, parse_instant
+from ratefix_services.audit.explain_range import own_uncertainty, settlements_as_moved
 from ratefix_services.audit.remarks import Revisions, failures_of_others, remarks
 from ratefix_services.audit.trail import Record, Trail, rulebook_of
 
@@ -82,27 +84,43 @@ def assemble(
         reasons = [notice.message for notice in notices]
         raise RatefixError("; ".join([f"there is {which} of {benchmark} for {day}", *reasons]))
     workings = for_benchmark(benchmark, sheet.workings if sheet else {})
-    said = list(remarks(fixing, workings, ours)) if fixing else []
+    of_others: Iterable[str] = ()
     if sheet:
         rulebook = rulebook_at(sheet.at)
         rows = _accrual_table(fixing, sheet.workings.get("rates", {}), rulebook) if fixing else []
         if rows:
             workings["accruals"] = rows
         if schedule.policy_on(issued, rulebook).holds_together:
-            said += failures_of_others(benchmark, sheet.workings.get("checks", ()))
+            of_others = failures_of_others(
+                benchmark, _checks_against(fixing, sheet.workings.get("checks", []))
+            )
+    said = list(remarks(fixing, workings, ours)) if fixing else []
     found: dict[str, Any] = msgspec.to_builtins(
         {
             "benchmark": benchmark,
             "date": day,
             "description": schedule.benchmarks[benchmark],
             "fixing": fixing,
-            "remarks": said,
+            "remarks": [*said, *of_others],
             "revisions": revisions,
+            "quality": qualities(revisions),
             "workings": workings,
             "notices": notices,
         }
     )
     return found
+
+
+def qualities(revisions: list[Fixing]) -> dict[str, Quality]:
+    """The quality of each revision of a fixing, under the revision's number."""
+    return {str(fixing.revision): quality_of(fixing) for fixing in revisions}
+
+
+def _checks_against(fixing: Fixing | None, checks: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A fixing that went out with no operator names the checks that counted against it."""
+    if fixing is None or "decision" in fixing.detail:
+        return checks
+    return [check for check in checks if check["name"] in fixing.detail.get("failed_checks", ())]
 
 
 def for_benchmark(benchmark: str, workings: Mapping[str, Any]) -> dict[str, Any]:
@@ -116,6 +134,10 @@ def for_benchmark(benchmark: str, workings: Mapping[str, Any]) -> dict[str, Any]
     )
     if "sensitivities" in own:
         own["sensitivities"] = own["sensitivities"][benchmark]
+    if "uncertainty" in own:
+        own["uncertainty"] = own_uncertainty(benchmark, own["uncertainty"])
+    if own.get("settlements"):
+        own["settlements"] = settlements_as_moved(own)
     return own
 
 

@@ -33,7 +33,10 @@ def plot(found: Found, path: Path) -> None:
     unit = "" if is_level(found["benchmark"]) else "%"
     value = fixing["value"] + unit if fixing else "held"
     marked = ", marked as possibly wrong" if fixing and "warning" in fixing["detail"] else ""
-    figure.suptitle(f"{found['benchmark']} for {found['date']}: {value}{marked}")
+    if fixing:
+        quality = found["quality"][str(fixing["revision"])]
+        value = ", ".join([f"{value} {quality['range'] or ''}".rstrip(), *quality["phrases"]])
+    figure.suptitle(f"{found['benchmark']} for {found['date']}: {value}{marked}", wrap=True)
     for axes in figure.axes:
         axes.grid(alpha=0.3)
     figure.axes[0].legend()

@@ -6,6 +6,8 @@ from decimal import Decimal
 from typing import Any
 
 from ratefix.events.outputs import Fixing
+from ratefix.family.quality_words import grounds_in_sentences
+from ratefix_services.audit.explain_range import range_remarks
 
 Revisions = Callable[[str, date], Sequence[Fixing]]
 """Gives our own revisions of a benchmark for a day."""
@@ -43,6 +45,8 @@ def remarks(fixing: Fixing, workings: Mapping[str, Any], ours: Revisions) -> Ite
         )
     if "source_value" in detail:
         yield from _if_supplied(detail["source"], fixing.date, detail["source_value"], ours)
+    yield from grounds_in_sentences(fixing)
+    yield from range_remarks(fixing, workings)
     rows = workings.get("accruals")
     if rows and "base_date" in detail and str(rows[0]["day"]) > detail["base_date"]:
         yield f"The daily table has only the days since {rows[0]['day']}, and its growth counts from then."

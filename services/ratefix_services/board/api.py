@@ -15,10 +15,11 @@ from ratefix.catalog import SCHEDULE_OF, is_level, matching
 from ratefix.decimals import rounded_text
 from ratefix.errors import RatefixError, quoted
 from ratefix.events.outputs import Fixing, FuturesAggregate, Indicative, Notice, RepoAggregate
+from ratefix.family.quality_words import Quality, quality_of
 from ratefix.rulebook import Rulebook
 from ratefix.term_sofr.meeting_odds import MeetingOdds, meeting_odds
 from ratefix_services.audit.compare import gap_bp
-from ratefix_services.audit.explain import assemble
+from ratefix_services.audit.explain import assemble, qualities
 from ratefix_services.board.attention import Attention, Publication, situation
 from ratefix_services.board.curves import curves
 from ratefix_services.board.read_model import ReadModel
@@ -137,11 +138,20 @@ def _official(model: ReadModel, fixing: Fixing) -> dict[str, str] | None:
     }
 
 
-def _row(model: ReadModel, benchmark: str, days: Sequence[date]) -> dict[str, Any]:
-    """The fixing of the last of some days, with its change from the one before and any official value."""
+class FixingRow(Fixing, kw_only=True):
+    """A fixing, with its `change` from the date before, any `official` value, and its `quality`."""
+
+    change: str | None
+    official: dict[str, str] | None
+    quality: Quality
+
+
+def _row(model: ReadModel, benchmark: str, days: Sequence[date]) -> FixingRow:
+    """The fixing of the last of some days."""
     *before, fixing = (model.revisions(benchmark, day)[-1] for day in days[-2:])
     change = f"{Decimal(fixing.value) - Decimal(before[0].value):f}" if before else None
-    return {**msgspec.to_builtins(fixing), "change": change, "official": _official(model, fixing)}
+    fields = msgspec.structs.asdict(fixing)
+    return FixingRow(**fields, change=change, official=_official(model, fixing), quality=quality_of(fixing))
 
 
 def latest(call: Call) -> dict[str, Any]:
@@ -185,12 +195,13 @@ def history(call: Call) -> dict[str, Any] | Csv:
     for fixing in page:
         if supplied := _official(call.model, fixing):
             official[str(fixing.date)] = supplied
-    return {"fixings": page, "next": following, "official": official}
+    quality = {str(fixing.date): quality_of(fixing) for fixing in page}
+    return {"fixings": page, "next": following, "official": official, "quality": quality}
 
 
 def revisions(call: Call) -> dict[str, Any]:
     if found := call.model.revisions(call.benchmark, call.day("date")):
-        return {"revisions": found}
+        return {"revisions": found, "quality": qualities(found)}
     raise ApiError(404, f"there is no fixing of {call.benchmark} for {call.day('date')}")
 
 
@@ -283,6 +294,7 @@ class Route:
 _PAGING = {"limit": f"The most rows, up to {MOST_ROWS}.", "cursor": "The `next` of the page before."}
 ONLY = {"only": "Globs of ids, with commas between them."}
 _ROWS = list[dict[str, Any]]
+_QUALITIES = dict[str, Quality]
 
 ROUTES = (
     Route(
@@ -295,14 +307,14 @@ ROUTES = (
         "/latest",
         latest,
         "Each benchmark's latest fixing, with its `change` from the date before and any `official` value.",
-        {"fixings": list[Fixing]},
+        {"fixings": list[FixingRow]},
         ONLY,
     ),
     Route(
         "/fixings",
         of_a_date,
         "All fixings of one date, each with its `change` and any `official` value.",
-        {"fixings": list[Fixing]},
+        {"fixings": list[FixingRow]},
         {"date": "The date, which must be given.", **ONLY, "format": "json or csv."},
     ),
     Route(
@@ -335,11 +347,19 @@ ROUTES = (
         "/fixings/{benchmark}",
         history,
         "The last revision for each date, newest first. As CSV, the next cursor is in the Link header.",
-        {"fixings": list[Fixing], "next": str | None, "official": dict[str, dict[str, str]]},
+        {
+            "fixings": list[Fixing],
+            "next": str | None,
+            "official": dict[str, dict[str, str]],
+            "quality": _QUALITIES,
+        },
         {"from": "The first date.", "to": "The last date.", **_PAGING, "format": "json or csv."},
     ),
     Route(
-        "/fixings/{benchmark}/{date}", revisions, "Every revision of one fixing.", {"revisions": list[Fixing]}
+        "/fixings/{benchmark}/{date}",
+        revisions,
+        "Every revision of one fixing, and the `quality` of each under its number.",
+        {"revisions": list[Fixing], "quality": _QUALITIES},
     ),
     Route(
         "/fixings/{benchmark}/{date}/workings",
@@ -349,6 +369,7 @@ ROUTES = (
             "fixing": Fixing | None,
             "remarks": list[str],
             "revisions": list[Fixing],
+            "quality": _QUALITIES,
             "workings": dict[str, Any],
             "notices": list[Notice],
             "official": dict[str, str] | None,

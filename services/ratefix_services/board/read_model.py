@@ -161,7 +161,9 @@ class ReadModel:
         # Both `indicative` and `fixing` write these records, so the last to arrive need not be the latest.
         if (rates.date, rates.determined, rates.elapsed) >= (held.date, held.determined, held.elapsed):
             table[_LATEST] = raw
-        point = {name: getattr(rates, name) for name in ("at", "elapsed", "determined", "rates")}
+        point = {
+            name: getattr(rates, name) for name in ("at", "elapsed", "determined", "rates", "uncertainty_bp")
+        }
         table[key_text((rates.date, "close" if rates.determined else rates.at[:16]))] = encode(point)
         self._prune(rates.date)
 

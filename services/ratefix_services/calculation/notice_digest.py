@@ -29,18 +29,19 @@ class _Line:
 
 
 class NoticeDigest:
-    """Two notices are alike if they have one code, and one wording apart from dates and figures."""
+    """Two notices are alike if they have one code, severity and wording, apart from dates and figures."""
 
     def __init__(self) -> None:
         self._lines: dict[tuple[str, str], _Line] = {}
         self._wordings: Counter[str] = Counter()
 
     def add(self, notice: Notice) -> None:
-        key = (notice.code, _FIGURES.sub("#", notice.message))
+        kind = f"{notice.severity} {notice.code}"
+        key = (kind, _FIGURES.sub("#", notice.message))
         if key not in self._lines:
-            self._wordings[notice.code] += 1
-            if self._wordings[notice.code] >= _LINES_PER_CODE:
-                key = (notice.code, "")
+            self._wordings[kind] += 1
+            if self._wordings[kind] >= _LINES_PER_CODE:
+                key = (kind, "")
         line = self._lines.setdefault(key, _Line(notice))
         line.messages.add(notice.message)
         if notice.date:
@@ -48,3 +49,7 @@ class NoticeDigest:
 
     def lines(self) -> Iterator[str]:
         return map(str, self._lines.values())
+
+    def warnings(self) -> list[str]:
+        """The lines of warnings and errors, without those that only inform."""
+        return [str(line) for line in self._lines.values() if line.first.severity != "info"]

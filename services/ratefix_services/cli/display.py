@@ -4,11 +4,15 @@ import sys
 
 from ratefix.errors import BadRecord
 from ratefix.events import topics
-from ratefix.events.outputs import Position, read_fixing, read_reject
+from ratefix.events.outputs import Fixing, Position, read_fixing, read_reject
+from ratefix.family.quality_words import grounds_of, grounds_text, range_text
 from ratefix.machine.base import Message, rejection
 from ratefix_services.calculation.wording import reject_line
 from ratefix_services.terminal.messages import printable, say
 from ratefix_services.terminal.progress import clear_bar
+
+# New columns go after the old ones, so that a script which counts columns still works.
+_ROW = "{:<22} {:<10} {:>11}  {:<12} {:<20}  {:>9}  {:<9}  {}"
 
 
 def _write_now(line: bytes) -> int:
@@ -34,20 +38,32 @@ class FixingPrinter:
         if self._as_json or self._quiet:
             return
         if self.count == 1:
-            self._row("benchmark", "date", "value", "status", "published")
+            self._row("benchmark", "date", "value", "status", "published", "range", "rests on", "")
         fixing = read_fixing(raw)
-        revision = f"  revision {fixing.revision}" if fixing.revision else ""
-        notes = revision + (f"  WARNING: {fixing.warning}" if fixing.warning else "")
-        if source := fixing.detail.get("rests_on_fallback"):
-            notes += f"  rests on a fallback: {source}"
         self._row(
-            fixing.benchmark, str(fixing.date), fixing.value, fixing.status, fixing.published_at + notes
+            fixing.benchmark,
+            str(fixing.date),
+            fixing.value,
+            fixing.status,
+            fixing.published_at,
+            range_text(fixing.uncertainty_bp),
+            grounds_text(grounds_of(fixing)),
+            _notes(fixing),
         )
 
-    def _row(self, benchmark: str, day: str, value: str, status: str, published: str) -> None:
-        self._write(
-            printable(f"{benchmark:<22} {day:<10} {value:>11}  {status:<12} {published}").encode() + b"\n"
-        )
+    def _row(self, *cells: str) -> None:
+        self._write(printable(_ROW.format(*cells).rstrip()).encode() + b"\n")
+
+
+def _notes(fixing: Fixing) -> str:
+    notes = []
+    if fixing.revision:
+        notes.append(f"revision {fixing.revision}")
+    if fixing.warning:
+        notes.append(f"WARNING: {fixing.warning}")
+    if source := fixing.detail.get("rests_on_fallback"):
+        notes.append(f"rests on a fallback: {source}")
+    return "  ".join(notes)
 
 
 def show_rejects(message: Message) -> None:

@@ -6,12 +6,15 @@ from typing import Any
 
 from ratefix.catalog import is_level
 from ratefix.errors import listed
+from ratefix.family.quality_words import grounds_text
 from ratefix.family.results import result_in_words
 from ratefix_services.audit.remarks import is_replaced
+from ratefix_services.cli.text import cell
 
 Found = Mapping[str, Any]
 _MOST_FINDINGS = 6
 _MOST_NOTICES = 3
+_SAID_ALREADY = ("check_failed", "prices_unchecked")
 
 
 def summary(found: Found) -> Iterator[str]:
@@ -23,10 +26,10 @@ def summary(found: Found) -> Iterator[str]:
     if "value" in fixing:
         unit = "" if is_level(found["benchmark"]) else "%"
         yield f"value: {fixing['value']}{unit}"
-        yield f"status: {fixing['status']}"
+        quality = _quality_cells(found, fixing)
+        yield from (f"{name.replace('_', ' ')}: {text}" for name, text in quality.items())
     else:
         yield f"status: {fixing['status']}, until an operator decides"
-    yield from (f"  {remark}" for remark in found["remarks"])
     if "warning" in detail:
         yield f"WARNING: {detail['warning']}"
     failed = [check for check in checks if check["passed"] is False]
@@ -34,6 +37,9 @@ def summary(found: Found) -> Iterator[str]:
         yield f"  {check['name']}: {check.get('finding') or 'failed'}{check.get('disclosure', '')}"
     if len(failed) > _MOST_FINDINGS:
         yield f"  and {len(failed) - _MOST_FINDINGS} more, which the details give"
+    if "value" in fixing:
+        yield f"status: {fixing['status']}"
+    yield from (f"  {remark}" for remark in found["remarks"])
     if "value" in fixing:
         revision = (
             f", as revision {fixing['revision']} because {fixing['reason']}" if fixing["revision"] else ""
@@ -54,8 +60,15 @@ def summary(found: Found) -> Iterator[str]:
         yield f"left out by an operator: {listed(workings['excluded'])}"
     yield f"checks: {_results(checks)}"
     for notice in found["notices"][-_MOST_NOTICES:]:
-        if notice["code"] != "check_failed":
+        if notice["code"] not in _SAID_ALREADY:
             yield f"notice: {notice['message']}"
+
+
+def _quality_cells(found: Found, revision: Found) -> dict[str, str]:
+    """The range of a revision and what it rests on, where it has them."""
+    quality = found["quality"][str(revision["revision"])]
+    cells = {"range": quality["range"], "rests_on": grounds_text(quality["rests_on"])}
+    return {name: text for name, text in cells.items() if text}
 
 
 def _inputs(workings: Found, detail: Found) -> Iterator[str]:
@@ -117,7 +130,7 @@ def details(found: Found) -> dict[str, Any]:
         check["name"]: check["finding"] + check["disclosure"] for check in checks if check.get("finding")
     }
     workings["checks"] = [
-        {"name": check["name"], "result": result_in_words(check["passed"]), "figures": check["figures"]}
+        {"name": check["name"], "result": result_in_words(check["passed"]), "figures": _figures(check)}
         for check in checks
     ]
     intervals = _intervals(workings.pop("intervals", []))
@@ -127,15 +140,29 @@ def details(found: Found) -> dict[str, Any]:
     shown["settings"] = fixing.get("settings")
     shown["hash"] = fixing.get("hash")
     for name, value in fixing["detail"].items():
-        if name not in ("prices", "warning", "failed_checks"):
+        if name not in ("prices", "warning", "failed_checks", "uncertainty_bp", "rests_on"):
             shown[name] = value
     columns = ("revision", "value", "status", "published_at", "reason")
-    shown["revisions"] = [{name: revision[name] for name in columns} for revision in found["revisions"]]
+    shown["revisions"] = [
+        {name: revision[name] for name in columns} | _quality_cells(found, revision)
+        for revision in found["revisions"]
+    ]
     shown["notices"] = [{"at": notice["at"], "message": notice["message"]} for notice in found["notices"]]
     shown |= workings
     if intervals:
         shown["intervals"] = intervals
     return shown
+
+
+def _figures(check: Found) -> str:
+    """Writes any check's figures, such as `limit_bp`, as words with their unit: "limit 10.0 bp"."""
+    parts = []
+    for name, figure in check["figures"].items():
+        words = name.removesuffix("_bp").replace("_", " ")
+        value = f"({cell(figure)})" if isinstance(figure, Mapping) else cell(figure) or "none"
+        unit = " bp" if name.endswith("_bp") else ""
+        parts.append(f"{words} {value}{unit}")
+    return ", ".join(parts)
 
 
 def _intervals(intervals: list[Found]) -> dict[str, Any]:

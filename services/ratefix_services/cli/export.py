@@ -115,23 +115,15 @@ def compare(
     selection = Selection(only, first, last)
     refusals = display.Refusals()
     limit = Decimal(str(tolerance))
-    mine = _selected_values(ours, selection, settings, refusals)
-    theirs = _selected_values(published, selection, settings, refusals)
-    found = comparison.gaps(mine, theirs)
+    our_file = comparison.read_values(InputFiles([ours], settings, refusals, note), refusals)
+    their_file = comparison.read_values(InputFiles([published], settings, refusals, note), refusals)
+    mine = _selected(our_file, selection)
+    theirs = _selected(their_file, selection)
+    found = comparison.gaps(mine, theirs, our_file.stated)
     if not found:
         covers = f"the first has {comparison.cover_of(mine)}, and the second {comparison.cover_of(theirs)}"
         raise RatefixError(f"{ours} and {published} have no benchmark and day in common: {covers}")
-    rows = [
-        {
-            "benchmark": name,
-            "date": gap.day,
-            "ours": gap.ours,
-            "published": gap.published,
-            "bp": rounded_text(gap.bp, 4),
-        }
-        for name, its_gaps in found.items()
-        for gap in its_gaps
-    ]
+    rows = [_row(name, gap) for name, its_gaps in found.items() for gap in its_gaps]
     summaries = [comparison.summary(name, its_gaps, limit) for name, its_gaps in found.items()]
     if as_json:
         lines = [encode(row).decode() for row in rows]
@@ -144,17 +136,33 @@ def compare(
     past = sum(summary["past_tolerance"] for summary in summaries)
     published_days = [day for name, day in theirs if name in found]
     lacking = len(published_days) - len(rows)
-    sizes = [abs(gap.bp) for its_gaps in found.values() for gap in its_gaps]
-    mean_gap = sum(sizes, Decimal(0)) / len(sizes)
-    say(
+    every_gap = [gap for its_gaps in found.values() for gap in its_gaps]
+    mean_gap = sum((abs(gap.bp) for gap in every_gap), Decimal(0)) / len(every_gap)
+    totals = (
         f"compared: {len(rows):,}; past {limit} bp: {past:,}; published days that ours lacks: {lacking:,}; "
         f"mean absolute gap: {rounded_text(mean_gap, 4)} bp"
     )
+    if share := comparison.share_in_range(every_gap):
+        totals += f"; inside our range: {share}"
+    say(totals)
     sys.exit(1 if past or refusals.count else 0)
 
 
-def _selected_values(
-    file: str, selection: Selection, settings: Settings, refusals: display.Refusals
-) -> dict[tuple[str, date], Decimal]:
-    values = comparison.read_values(InputFiles([file], settings, refusals, note), refusals)
+def _selected(values: comparison.Values, selection: Selection) -> comparison.Values:
     return {key: value for key, value in values.items() if selection.has_key(FixingKey.of(*key))}
+
+
+def _row(name: str, gap: comparison.Gap) -> dict[str, object]:
+    row: dict[str, object] = {
+        "benchmark": name,
+        "date": gap.day,
+        "ours": gap.ours,
+        "published": gap.published,
+        "bp": rounded_text(gap.bp, 4),
+    }
+    if gap.stated.uncertainty_bp is not None:
+        row["uncertainty_bp"] = rounded_text(gap.stated.uncertainty_bp, 2)
+        row["in_range"] = gap.is_in_range
+    if gap.stated.rests_on:
+        row["rests_on"] = gap.stated.rests_on
+    return row

@@ -2,11 +2,9 @@
 
 import sys
 
-from ratefix.errors import listed
 from ratefix.events.outputs import Notice, read_fixing
-from ratefix.family.shortfalls import TOO_SHORT
 from ratefix.machine.base import DUPLICATE, Message, Tally
-from ratefix_services.calculation.notice_digest import NoticeDigest
+from ratefix_services.calculation.concerns import Concerns
 from ratefix_services.calculation.outcome import Outcome
 from ratefix_services.calculation.selection import Selection
 from ratefix_services.cli import display
@@ -26,18 +24,11 @@ class Report(Outcome):
         self.rejected = 0
         self.errors = 0
         self._strict = strict
-        self._marked = 0
-        self._on_fallback = 0
-        self._notices = NoticeDigest()
-        self._too_short: dict[str, None] = {}
+        self._concerns = Concerns(selection)
 
     def take_fixing(self, raw: bytes) -> None:
         self.fixings.print(raw)
-        fixing = read_fixing(raw)
-        if "warning" in fixing.detail:
-            self._marked += 1
-        if fixing.rests_on_fallback:
-            self._on_fallback += 1
+        self._concerns.add_fixing(read_fixing(raw))
         if self._export:
             self._export(raw)
 
@@ -48,35 +39,25 @@ class Report(Outcome):
     def take_notice(self, notice: Notice) -> None:
         if notice.severity == "error":
             self.errors += 1
-        if notice.code == TOO_SHORT:
-            wanted = self._selection.benchmarks
-            for benchmark in notice.benchmarks:
-                if wanted is None or benchmark in wanted:
-                    self._too_short[benchmark] = None
-        else:
-            self._notices.add(notice)
+        self._concerns.add_notice(notice)
 
     def finish(self, tally: Tally) -> int:
         """Sums up, and gives the exit status."""
         sys.stdout.flush()
-        for line in self._notices.lines():
+        for line in self._concerns.notices.lines():
             say(line)
-        if short := list(self._too_short):
-            say(f"info: left out on the days for which the history is too short: {listed(short, 3)}")
-        for line in self.why_none():
+        for line in (*self._concerns.left_out(), *self.why_none()):
             say(f"info: {line}")
         say(self._totals(tally))
         if not self.fixings.count and not self.errors:
             say("error: the input determines none of the fixings that were asked for")
-        doubted = self._strict and (self._marked or self._on_fallback)
+        doubted = self._strict and self._concerns.doubted
         return 1 if self.rejected or self.errors or doubted or not self.fixings.count else 0
 
     def _totals(self, tally: Tally) -> str:
         parts = [f"fixings: {self.fixings.count:,}", f"rejected records: {self.rejected:,}"]
-        if self._marked:
-            parts.append(f"marked as possibly wrong: {self._marked:,}")
-        if self._on_fallback:
-            parts.append(f"resting on a fallback: {self._on_fallback:,}")
+        for reason, fixings in self._concerns.doubted.items():
+            parts.append(f"{reason}: {len(fixings):,}")
         if tally[DUPLICATE]:
             parts.append(f"duplicates: {tally[DUPLICATE]:,}")
         ineligible = []

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from ratefix.events.outputs import Fixing, read_fixing
+from ratefix.family.quality_words import grounds_of, grounds_text
 from ratefix_services.files.atomic import whole_file
 from ratefix_services.files.writers import Formatted, Workbook, csv_row, inert, is_number, write_parquet
 from ratefix_services.settings import BadSettings
@@ -24,6 +25,8 @@ _WIDTHS = {
     "warning": 40,
     "index_volume": 18,
     "initial_volume": 18,
+    "uncertainty_bp": 15,
+    "rests_on": 24,
 }
 COLUMNS = tuple(_WIDTHS)
 _VOLUMES = ("index_volume", "initial_volume")
@@ -34,10 +37,14 @@ Write = Callable[[bytes], object]
 
 
 def field_of(fixing: Fixing, name: str) -> object:
+    if name == "rests_on":
+        return grounds_of(fixing)
     return fixing.detail.get(name) if name in _VOLUMES else getattr(fixing, name)
 
 
 def _text_of(fixing: Fixing, name: str) -> str | None:
+    if name == "rests_on":
+        return grounds_text(grounds_of(fixing)) or None
     value = field_of(fixing, name)
     return None if value is None else str(value)
 
@@ -102,6 +109,8 @@ def _sheet_row(fixing: Fixing) -> list[object]:
     for name in _VOLUMES:
         if texts[name].isascii() and texts[name].isdigit():
             cells[name] = int(texts[name])
+    if is_number(texts["uncertainty_bp"]):
+        cells["uncertainty_bp"] = Formatted(fixing.uncertainty_bp, "0.00")
     if is_number(fixing.value):
         places = len(fixing.value.partition(".")[2])
         cells["value"] = Formatted(float(fixing.value), "0." + "0" * places)
@@ -118,6 +127,7 @@ def _arrow_schema() -> Any:
         "revision": pyarrow.int64(),
         "published_at": pyarrow.timestamp("ns", "UTC"),
         **dict.fromkeys(_VOLUMES, pyarrow.int64()),
+        "uncertainty_bp": pyarrow.float64(),
     }
     return pyarrow.schema({name: types.get(name, pyarrow.string()) for name in COLUMNS})
 

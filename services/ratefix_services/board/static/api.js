@@ -37,12 +37,12 @@ export async function latest(globs) {
   return new Map(fixings.map((each) => [each.benchmark, each]));
 }
 
-// A benchmark's fixings from a day on, newest first, each with its official value if it has one.
+// A benchmark's fixings from a day on, newest first, each with its quality, and its official value if it has one.
 export async function historyOf(id, from, most = Infinity) {
   const found = [], path = `fixings/${encodeURIComponent(id)}?limit=${Math.min(most, 1000)}${from ? `&from=${from}` : ""}`;
   for (let cursor = ""; cursor != null && found.length < most;) {
     const page = await api(path + cursor, "fixings", "supplied");
-    found.push(...page.fixings.map((each) => ({ ...each, official: page.official[each.date] })));
+    found.push(...page.fixings.map((each) => ({ ...each, official: page.official[each.date], quality: page.quality[each.date] })));
     cursor = page.next && `&cursor=${page.next}`;
   }
   return found;

@@ -20,6 +20,8 @@ export const familyName = (family) => FAMILIES[family] ?? family;
 export const withUnit = (value, about) => (about.unit === "percent" ? `${value}%` : value);
 export const signed = (text) => (+text > 0 ? `+${text}` : `${text}`);
 export const bp = (text) => (text == null ? DASH : `${signed(text)} bp`);
+// A fixing's range comes in words from the API. This writes the same for a figure that is no fixing.
+export const withRange = (text, range) => (range == null ? text : `${text} \u00B1${(+range).toFixed(2)} bp`);
 export const count = (number) => Number(number).toLocaleString("en-US");
 export const spaced = (name) => name.replaceAll("_", " ");
 
@@ -46,8 +48,10 @@ export function duration(minutes) {
 export function inWords(value) {
   if (Array.isArray(value)) return value.map(inWords).join(", ") || "none";
   if (value && typeof value === "object") {
-    return Object.entries(value).map(([name, each]) =>
-      `${spaced(name)} ${each?.constructor === Object ? `(${inWords(each)})` : inWords(each)}`).join("; ");
+    return Object.entries(value).map(([name, each]) => {
+      const figure = each?.constructor === Object ? `(${inWords(each)})` : inWords(each);
+      return name.endsWith("_bp") ? `${spaced(name.slice(0, -3))} ${figure} bp` : `${spaced(name)} ${figure}`;
+    }).join("; ");
   }
   return typeof value === "boolean" ? (value ? "yes" : "no") : `${value ?? "none"}`;
 }

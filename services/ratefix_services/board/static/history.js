@@ -20,7 +20,8 @@ export const rangeChoices = (range, url) =>
 function reading(name, fixing, about) {
   const { official } = fixing, remarks = marksOf(fixing).map(([text]) => text);
   if (official) remarks.push(`official ${withUnit(official.value, about)}, gap ${bp(official.gap_bp)}`);
-  return `${name} ${withUnit(fixing.value, about)}${remarks.length ? ` (${remarks.join("; ")})` : ""}`.trim();
+  const value = [withUnit(fixing.value, about), fixing.quality.range].filter(Boolean).join(" ");
+  return `${name} ${value}${remarks.length ? ` (${remarks.join("; ")})` : ""}`.trim();
 }
 
 // `histories` are newest first, and all have the unit of `about`. `names` tell them apart, if there are several.
@@ -49,7 +50,7 @@ export function historyChart(label, histories, about, names = [""]) {
     ]),
     legend: [
       ...names.map((name, index) => [name || "ours", `c${index}`]),
-      official.length > 0 && ["official", "official", "\u25CB"], unusual.length > 0 && ["marked, restated or a fallback", "error", "\u25CF"],
+      official.length > 0 && ["official", "official", "\u25CB"], unusual.length > 0 && ["marked, restated, a fallback or an operator's decision", "error", "\u25CF"],
     ].filter(Boolean),
   });
 }

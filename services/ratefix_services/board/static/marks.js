@@ -1,5 +1,5 @@
 // Says, wherever a value is shown, what is unusual about it. Each mark is a word, so that none rests on colour.
-import { html, link } from "./dom.js";
+import { html, link, note } from "./dom.js";
 import { benchmarkUrl, duration, familyName, fixingUrl } from "./format.js";
 
 const STATUS_MARKS = {
@@ -15,17 +15,24 @@ export const tag = (text, kind = "warning") => html("span", { class: `tag ${kind
 // As [text, kind]. `attention` is the status's list of what is held, flagged or late.
 export function marksOf(fixing, attention = []) {
   const isFlagged = attention.some((each) => each.state === "flagged" && each.benchmark === fixing.benchmark && each.date === fixing.date);
+  const isApproved = fixing.detail.decision?.kind === "approve", { rests_on: grounds, phrases } = fixing.quality;
+  const restsOn = (ground, index) => !(ground === "approved" && isApproved) && [phrases[index], ground === "estimated" ? "info" : "warning"];
   return [
     "warning" in fixing.detail && ["marked: may be wrong", "error"],
     STATUS_MARKS[fixing.status],
-    fixing.detail.decision?.kind === "approve" && ["approved: failed a check", "warning"],
-    "rests_on_fallback" in fixing.detail && ["rests on a fallback", "warning"],
+    isApproved && ["approved: failed a check", "warning"],
+    ...grounds.map(restsOn),
     fixing.revision > 0 && [`restated: revision ${fixing.revision}`, "warning"],
     isFlagged && ["may be restated", "warning"],
   ].filter(Boolean);
 }
 
 export const tagsOf = (fixing, attention) => marksOf(fixing, attention).map(([text, kind]) => [tag(text, kind), " "]);
+
+export const rangeOf = ({ quality }) => quality.range && html("small", { class: "range" }, quality.range);
+// Says once, in plain sight, what the ranges of some fixings mean.
+export const rangeNote = (fixings) => fixings.some((each) => each?.quality.range)
+  && note("If the input is sound, the official rate should lie within a value's range (\u00B1) nine times in ten.");
 
 // The latest fixing of a benchmark that is held or late.
 export const missingOf = (id, attention) =>

@@ -1,10 +1,10 @@
 // The charts of a day's inputs.
 import { bar, bars, chart, extent, line, roundTicks, thinned } from "./chart.js";
 import { note } from "./dom.js";
-import { DAY, TERM, bp, chicago, count, isoDay, month, tenorOf } from "./format.js";
+import { DAY, TERM, bp, chicago, count, isoDay, month, tenorOf, withRange } from "./format.js";
 
 const colourOf = ({ symbol }) => (symbol.startsWith("SR1") ? "c1" : "c2");
-const ratesOf = ({ rates }) => TERM.map((name) => `${tenorOf(name)} ${rates[name]}%`).join(", ");
+const ratesOf = ({ rates, uncertainty_bp: ranges }) => TERM.map((name) => withRange(`${tenorOf(name)} ${rates[name]}%`, ranges[name])).join(", ");
 
 export function throughTheDay({ latest, series }) {
   if (!latest) return note("There is no indicative rate. They start with the day's first trades, unless they are turned off.");

@@ -1,7 +1,7 @@
 // Tables of fixings, notices and FOMC meetings.
 import { html, link, note, table } from "./dom.js";
 import { DASH, bp, changeOf, fixingUrl, signed, utc, withUnit } from "./format.js";
-import { missingOf, missingTag, named, tag, tagsOf } from "./marks.js";
+import { missingOf, missingTag, named, rangeNote, rangeOf, tag, tagsOf } from "./marks.js";
 
 export const valueLink = (fixing, about) => link(fixingUrl(fixing.benchmark, fixing.date), withUnit(fixing.value, about));
 export const officialText = ({ official }, about) => official && `official ${withUnit(official.value, about)}, gap ${bp(official.gap_bp)}`;
@@ -14,14 +14,14 @@ export function benchmarksTable(label, ids, fixings, { listed, now: { attention 
     return [fixings.has(id) && tagsOf(fixings.get(id), attention), missing && missingTag(missing)];
   };
   const hasOfficial = ids.some((id) => fixings.get(id)?.official);
-  return table(label, [
+  return [table(label, [
     ["benchmark", (id) => [named(listed.get(id)), marks(id)], "text"],
-    ["value", cell((fixing, about) => [valueLink(fixing, about), html("small", {}, fixing.date)])],
+    ["value", cell((fixing, about) => [valueLink(fixing, about), rangeOf(fixing), html("small", {}, fixing.date)])],
     ["change", cell(changeOf)],
     hasOfficial && ["official, and gap", cell(({ official }, about) =>
       (official ? [withUnit(official.value, about), html("small", {}, bp(official.gap_bp))] : DASH))],
     ...more,
-  ], ids, (id) => id);
+  ], ids, (id) => id), rangeNote(ids.map((id) => fixings.get(id)))];
 }
 
 export const noticeList = (notices) => (!notices.length ? note("There are none.") : html("ul", { class: "log" }, notices.map((each) =>

@@ -3,7 +3,7 @@ import { Refusal, latest } from "./api.js";
 import { html, link, note, table, title, wideSection } from "./dom.js";
 import { DASH, benchmarkUrl, bp, changeOf, fixingUrl, utc, withUnit } from "./format.js";
 import { historyChart, inRange, rangeChoices } from "./history.js";
-import { alerts, tagsOf } from "./marks.js";
+import { alerts, rangeNote, tagsOf } from "./marks.js";
 import { valueLink } from "./tables.js";
 
 const MOST_ROWS = 100;
@@ -27,11 +27,12 @@ export async function benchmark({ path, query, listed, now: { attention } }) {
     wideSection("recent", "Fixings", table(`Fixings of ${about.description}`, [
       ["date", (each) => [link(fixingUrl(id, each.date), each.date), " ", tagsOf(each, attention)], "text"],
       ["value", (each) => valueLink(each, about)],
+      rows.some((each) => each.quality.range) && ["range", (each) => each.quality.range ?? DASH],
       ["change", (each) => changeOf(each, about)],
       hasOfficial && ["official", ({ official }) => (official ? withUnit(official.value, about) : DASH)],
       hasOfficial && ["ours less official", ({ official }) => bp(official?.gap_bp)],
       ["published", (each) => utc(each.published_at), "roomy"],
-    ], rows, (each) => each.date),
+    ], rows, (each) => each.date), rangeNote(rows),
     note(fixings.length > MOST_ROWS && `These are the latest ${MOST_ROWS} of the ${fixings.length} in the range. `,
       html("a", { href: csv, download: `${id}.csv` }, fixings.length > 1000 ? "The latest 1,000 as CSV" : "The range as CSV"))),
   ];

@@ -1,14 +1,15 @@
 // The workings of one fixing: its checks, inputs, residuals and revisions.
 import { Refusal, api } from "./api.js";
 import { facts, html, link, note, section, table, title, unbroken, wideSection } from "./dom.js";
-import { DASH, benchmarkUrl, bp, chicago, count, fixingUrl, inWords, isDay, spaced, utc, withUnit } from "./format.js";
-import { delayTag, tag, tagsOf } from "./marks.js";
+import { DASH, benchmarkUrl, bp, chicago, count, fixingUrl, inWords, isDay, spaced, utc, withRange, withUnit } from "./format.js";
+import { delayTag, rangeOf, tag, tagsOf } from "./marks.js";
 import { curve, intervals, residuals, specials } from "./panels.js";
 import { noticeList, officialText } from "./tables.js";
 import { aboutOf } from "./view-benchmark.js";
 
 const RESULTS = new Map([[false, ["failed", "error"]], [true, ["passed", "good"]], [null, ["not run", "info"]]]);
-const SHOWN_APART = ["prices", "warning", "failed_checks", "decision", "cause"], PERCENTS = ["source_value", "spread"];
+const SHOWN_APART = ["prices", "warning", "failed_checks", "decision", "cause", "uncertainty_bp", "rests_on", "unchecked_prices"];
+const PERCENTS = ["source_value", "spread"];
 
 export async function fixing({ path: [given, date], query, listed, now: { attention } }) {
   const about = aboutOf(given, listed), id = about.benchmark;
@@ -25,16 +26,18 @@ export async function fixing({ path: [given, date], query, listed, now: { attent
     if (!(error instanceof Refusal)) throw error;
     return head(owed && owedFigure(owed), html("p", {}, `The board has no workings to show: ${error.message}`));
   }
-  const { workings, revisions, notices } = found;
+  const withQuality = (each) => ({ ...each, quality: found.quality[each.revision] });
+  const { workings, notices } = found, revisions = found.revisions.map(withQuality);
   return [
-    head(found.fixing ? published(found, about, attention) : held(workings, owed, about), note(link(`api/v1/${path}`, "These workings as JSON"))),
+    head(found.fixing ? published({ ...found, fixing: withQuality(found.fixing), revisions }, about, attention) : held(workings, owed, about), note(link(`api/v1/${path}`, "These workings as JSON"))),
     wideSection("checks", "Checks", checks(workings.checks)),
     workings.contracts && termInputs(workings),
     workings.analytics && repoInputs(workings, found.fixing?.value ?? workings.held.value),
     workings.accruals && wideSection("inputs", "Inputs: each day's accrual", accruals(workings.accruals)),
     revisions.length > 0 && wideSection("revisions", "Revisions", table("Revisions", [
       ["revision", (each) => link(`${fixingUrl(id, date)}?revision=${each.revision}`, `revision ${each.revision}`)],
-      ["value", (each) => withUnit(each.value, about)], ["status", (each) => spaced(each.status)],
+      ["value", (each) => [withUnit(each.value, about), rangeOf(each)]],
+      ["status", (each) => [spaced(each.status), each.quality.phrases.map((phrase) => html("small", {}, phrase))]],
       ["published", (each) => utc(each.published_at), "roomy"], ["reason", (each) => each.reason ?? DASH, "text"],
     ], revisions)),
     notices.length > 0 && wideSection("notices", "Notices", noticeList(notices)),
@@ -44,9 +47,9 @@ export async function fixing({ path: [given, date], query, listed, now: { attent
 const owedFigure = (owed) => html("p", {}, html("span", { class: "figure error" }, owed.state === "held" ? "Held" : "Late"), " ", delayTag(owed));
 
 // The rates of a family are held together, so a check of another may be the cause.
-const held = ({ held: { value, findings }, checks: own }, owed, about) => [
+const held = ({ held: { value, findings }, checks: own, uncertainty }, owed, about) => [
   owed ? owedFigure(owed) : html("p", { class: "figure error" }, "Not published"),
-  html("p", {}, `The calculation gave ${withUnit(value, about)}, which is no fixing: `,
+  html("p", {}, `The calculation gave ${withRange(withUnit(value, about), uncertainty?.range_bp)}, which is no fixing: `,
     owed?.state === "late" ? "not all of its input has been read yet." : `a check failed${owed ? ", and an operator must decide" : ""}.`),
   html("ul", { class: "log" }, Object.entries(findings ?? {}).filter(([name]) => !own.some((each) => each.name === name && each.passed === false))
     .map(([name, finding]) => html("li", {}, tag(name, "error"), " ", finding))),
@@ -59,9 +62,9 @@ function published({ fixing: shown, revisions, remarks, official, workings }, ab
     return name.endsWith("_volume") ? count(value) : inWords(value) + (PERCENTS.includes(name) ? "%" : "");
   };
   return [
-    html("p", {}, html("span", { class: "figure" }, withUnit(shown.value, about)), " ", tagsOf(shown, attention)),
+    html("p", {}, html("span", { class: "figure" }, withUnit(shown.value, about)), " ", rangeOf(shown), " ", tagsOf(shown, attention)),
     shown.revision < last.revision && html("p", { class: "error" }, `This is revision ${shown.revision}, which has been replaced by `,
-      link(fixingUrl(shown.benchmark, shown.date), withUnit(last.value, about)), "."),
+      link(fixingUrl(shown.benchmark, shown.date), withUnit(last.value, about)), last.quality.range && [" ", rangeOf(last)], "."),
     "warning" in detail && html("p", { class: "error" }, `Warning: ${detail.warning}`, detail.failed_checks && `: ${detail.failed_checks.join(", ")}`, "."),
     remarks.map((remark) => html("p", {}, remark)),
     facts([
@@ -88,7 +91,7 @@ function checks(all) {
 }
 
 function termInputs(workings) {
-  const { contracts, sensitivities, sampling_day: day } = workings, all = workings.intervals ?? [];
+  const { contracts, sensitivities, settlements = {}, sampling_day: day } = workings, all = workings.intervals ?? [];
   return [
     section("curve", "The fitted curve", note(`The overnight rate starts at ${workings.overnight_rate}%, and steps only after FOMC meetings.`), curve(day, workings)),
     section("residuals", "Residuals", note("Each price less the price that the curve gives, in basis points."), residuals(contracts)),
@@ -98,6 +101,10 @@ function termInputs(workings) {
       sensitivities && ["sensitivity", (each) => sensitivities[each.symbol]],
     ], contracts, (each) => each.symbol),
     note("A sensitivity is how many basis points the calculated rate moves when the contract's rate rises by one.")),
+    Object.keys(settlements).length > 0 && wideSection("settlements", "How the day's highs and lows moved the settlements", table("Settlements", [
+      ["contract", ([symbol]) => symbol], ["settlement", ([, each]) => each.settlement], ["low", ([, each]) => each.low ?? DASH],
+      ["high", ([, each]) => each.high ?? DASH], ["moved to", ([, each]) => each.moved_to, "roomy"], ["move", ([, each]) => bp(each.move_bp)],
+    ], Object.entries(settlements), ([symbol]) => symbol)),
     all.some((each) => each.volume) && wideSection("intervals", "Observation intervals", intervals(all.map((each) => each.start), all.map((each) => each.volume)),
       all.filter((each) => each.volume).map((each) => html("details", {}, html("summary", {}, `Prices from ${chicago(each.start)}`),
         table(`Prices from ${chicago(each.start)}`, [

@@ -1,9 +1,9 @@
 // The first view: Term SOFR, what the futures imply, and the latest of the other families.
 import { api, latest } from "./api.js";
 import { html, link, note, section, table, title, unbroken, wideSection } from "./dom.js";
-import { DASH, TERM, benchmarkUrl, changeOf, fixingUrl, tenorOf } from "./format.js";
+import { DASH, TERM, benchmarkUrl, changeOf, fixingUrl, tenorOf, withRange } from "./format.js";
 import { historyChart, inRange, rangeChoices } from "./history.js";
-import { alerts, delayTag, marksOf, missingOf, missingText, tag, tagsOf } from "./marks.js";
+import { alerts, delayTag, marksOf, missingOf, missingText, rangeNote, rangeOf, tag, tagsOf } from "./marks.js";
 import { curve, intervals, throughTheDay } from "./panels.js";
 import { benchmarksTable, meetingTable, officialText, valueLink } from "./tables.js";
 
@@ -23,7 +23,8 @@ export async function overview(context) {
   return [
     alerts(now.attention, listed, now.without_input),
     html("section", { id: "term", class: "wide" }, title("Term SOFR"),
-      html("div", { id: "tiles" }, TERM.map((id) => tile(listed.get(id), fixings.get(id), now.attention, indicative.latest)))),
+      html("div", { id: "tiles" }, TERM.map((id) => tile(listed.get(id), fixings.get(id), now.attention, indicative.latest))),
+      rangeNote(TERM.map((id) => fixings.get(id)))),
     section("history", "History", rangeChoices(range, "#/"), historyChart("History of Term SOFR", histories, listed.get(TERM[0]), TERM.map(tenorOf))),
     section("recent", "Recent fixings", recent(histories, context)),
     wideSection("meetings", "What the futures imply for each FOMC meeting", meetingTable(meetings, now.time)),
@@ -49,14 +50,14 @@ function tile(about, fixing, attention, indicative) {
     isOwed ? [
       html("p", { class: "figure" }, link(fixingUrl(id, missing.date), missing.state === "held" ? "Held" : "Late")),
       html("p", {}, `for ${missing.date} `, delayTag(missing)),
-      fixing && note("The last fixing was ", valueLink(fixing, about), ", for ", unbroken(fixing.date), ". ", tagsOf(fixing, attention)),
+      fixing && note("The last fixing was ", valueLink(fixing, about), fixing.quality.range && [" ", rangeOf(fixing)], ", for ", unbroken(fixing.date), ". ", tagsOf(fixing, attention)),
     ] : [
-      html("p", { class: "figure" }, fixing ? valueLink(fixing, about) : DASH),
+      html("p", {}, html("span", { class: "figure" }, fixing ? valueLink(fixing, about) : DASH), " ", fixing && rangeOf(fixing)),
       html("p", {}, fixing ? `for ${fixing.date}${fixing.change == null ? "" : `, ${changeOf(fixing, about)}`}` : "not published yet"),
       html("p", {}, fixing && tagsOf(fixing, attention), missing && tag(`${missing.date}: ${missingText(missing)}`, "error")),
       fixing?.official && note(officialText(fixing, about)),
     ],
-    isAhead && note(`indicative for ${indicative.date}: ${indicative.rates[id]}%`));
+    isAhead && note(withRange(`indicative for ${indicative.date}: ${indicative.rates[id]}%`, indicative.uncertainty_bp[id])));
 }
 
 function recent(histories, { listed, now: { attention } }) {
@@ -66,7 +67,7 @@ function recent(histories, { listed, now: { attention } }) {
     const fixing = fixings.find((each) => each.date === day), owed = missing.find((each) => each.benchmark === id && each.date === day);
     if (!fixing) return owed ? link(fixingUrl(id, day), tag(owed.state, "error")) : DASH;
     const remarks = marksOf(fixing, attention).map(([text, kind]) => html("small", { class: kind }, text.split(":")[0]));
-    return [valueLink(fixing, listed.get(id)), remarks, fixing.official && html("small", { class: "text" }, officialText(fixing, listed.get(id)))];
+    return [valueLink(fixing, listed.get(id)), rangeOf(fixing), remarks, fixing.official && html("small", { class: "text" }, officialText(fixing, listed.get(id)))];
   };
   return table("Recent Term SOFR fixings", [
     ["date", (day) => link(`#/date/${day}`, day)], ...TERM.map((id, index) => [tenorOf(id), cell(id, histories[index])]),

@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 from ratefix_services import api
+from tests.support.curves import MON, TUE, WED, history, prices, settled
 from tests.support.files import saved, workbook
-from tests.support.pipeline import replay
+from tests.support.pipeline import ratefix, replay
 from tests.support.records import flat_sofr, flat_trades, simulated, write_lines
 
 DAY = "2024-09-17"
@@ -86,13 +87,57 @@ def test_run_raises_where_the_command_would_fail_and_warns_of_a_mark():
     spoiled = [*trades, trades[0] | {"id": "x", "size": 0}]
     with pytest.raises(api.RatefixError, match="<input 2>:19: rejected: bad `size`"):
         api.run(sofr, spoiled, only="TERM-*")
-    kept = api.run(sofr, spoiled, only="TERM-*", errors="keep")
+    with pytest.warns(api.RatefixWarning, match="<input 2>:19: rejected"):
+        kept = api.run(sofr, spoiled, only="TERM-*", errors="keep")
     assert repr(kept).startswith("<4 fixings from 2024-09-18 to 2024-09-18; marked: 0")
     with pytest.raises(api.MissingInput, match="there are no futures"):
         api.run(sofr, only="TERM-*")
-    with pytest.warns(api.RatefixWarning, match="marked as possibly wrong"):
+    with pytest.warns(api.RatefixWarning) as caught:
         marked = api.run(sofr, [*trades[:3], trades[3] | {"price": 93.5}, *trades[4:]], only="TERM-*")
     assert all(row["warning"] for row in marked)
+    assert str(caught[-1].message).startswith("marked as possibly wrong: TERM-SOFR-1M for 2024-09-18")
+
+
+def test_run_warns_once_of_every_line_that_the_command_warns_of(tmp_path):
+    days = [f"2026-10-{day:02}" for day in (5, 6, 7, 8, 9, 13, 14, 15)]
+    records = history("2026-10-16")
+    for number, day in enumerate(days):
+        by_symbol = prices(day, SR3Z6=number / 1000)
+        del by_symbol["SR1U7"]
+        records += settled(day, by_symbol)
+    path = write_lines(tmp_path / "days.jsonl", records)
+    said = ratefix("run", path, "--only", "TERM-*").stderr.splitlines()
+    warned = [line for line in said if line.startswith("warning:")]
+    with pytest.warns(api.RatefixWarning) as caught:
+        api.run(path, only="TERM-*", strict=True)
+    assert [str(warning.message) for warning in caught] == ["\n".join(warned)]
+    assert "has no price for SR1U7 [and 7 more" in warned[0]
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.filterwarnings("ignore::ratefix.errors.RatefixWarning")
+@pytest.mark.parametrize(
+    ("days", "cause"),
+    [
+        (settled(TUE, prices(TUE)), None),
+        (settled(TUE, prices(TUE, SR3Z6=-1.8)), "marked as possibly wrong: USDCFIFCTSA3M= for 2026-10-07"),
+        (
+            [*settled(MON, prices(MON)), *settled(WED, prices(WED))],
+            "resting on a fallback: USDCFIFCTSA3M= for 2026-10-07",
+        ),
+    ],
+)
+def test_a_strict_run_raises_just_where_the_strict_command_fails(tmp_path, days, cause):
+    path = write_lines(tmp_path / "days.jsonl", [*history(), *days])
+    only = "USDCFIFCTSA3M="
+    assert ratefix("run", path, "--only", only, "--strict").returncode == (1 if cause else 0)
+    if cause:
+        with pytest.warns(api.RatefixWarning, match=cause):
+            api.run(path, only=only)
+        with pytest.raises(api.RatefixError, match=cause):
+            api.run(path, only=only, strict=True, errors="keep")
+    else:
+        assert [row["rests_on"] for row in api.run(path, only=only, strict=True)] == [["estimated"]]
 
 
 def test_sofr_is_read_from_an_open_file_too(tmp_path):

@@ -29,7 +29,8 @@ def call(model, name, **given):
 
 def live_until_tuesday(*tuesday, **settings):
     system = System(intraday_seconds=0, **{"expected_families": ["term-sofr"]} | settings).at(f"{MON} 06:00")
-    return system.send(*history(), *settled(MON, prices(MON)), *tuesday).at(f"{TUE} 08:00")
+    # One price differs from Tuesday's, or Tuesday's would look like Monday's file sent again.
+    return system.send(*history(), *settled(MON, prices(MON, SR1U7=0.001)), *tuesday).at(f"{TUE} 08:00")
 
 
 class FollowingModel(ReadModel):

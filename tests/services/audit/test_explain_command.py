@@ -2,15 +2,20 @@
 
 import json
 import os
+import re
 from datetime import date
 
 import pytest
 
-from ratefix_services.audit.explain import explanation
+from ratefix.events import topics
+from ratefix.events.outputs import Workings, read_fixing
+from ratefix.rulebook import Rulebook
+from ratefix_services.audit.explain import assemble, explanation, for_benchmark
+from ratefix_services.audit.remarks import remarks
 from ratefix_services.cli.explain_text import summary
 from tests.support.curves import FRI, MON, THU, TUE, WED, history, prices, settled
 from tests.support.pipeline import System, ratefix
-from tests.support.records import OPERATORS, command, flat_sofr, rate, simulated, write_lines
+from tests.support.records import OPERATORS, as_bytes, command, flat_sofr, rate, simulated, write_lines
 from tests.support.scenarios import TERM
 from tests.support.trails import Topics, archive_of
 
@@ -95,6 +100,7 @@ def test_a_value_that_an_operator_set_is_not_said_to_be_made_from_the_prices():
         True,
         True,
     )
+    assert "range" not in said
 
 
 def test_a_fallback_and_what_takes_an_official_value_in_its_place_say_where_they_are_from():
@@ -107,17 +113,76 @@ def test_a_fallback_and_what_takes_an_official_value_in_its_place_say_where_they
     assert f"futures from before {TUE}" in summary_of(days, "TERM-SOFR-3M", WED)
     official = f"takes the official TERM-SOFR-3M that was supplied for {WED}"
     assert official in summary_of(days, "USDCFIFCTSA3M=", WED)
-    assert "official" not in summary_of(days, "USDCFIFCTSA3M=", THU)
+    assert "takes the official" not in summary_of(days, "USDCFIFCTSA3M=", THU)
     assert official in summary_of([*days, command(f"{THU} 04:00", "carry", TERM, THU)], "TERM-SOFR-3M", THU)
 
 
-def test_a_rate_that_is_marked_for_the_failure_of_another_names_it():
-    days = [
-        *history(WED),
-        *settled(MON, prices(MON)),
-        *settled(TUE, prices(TUE, (-40, -15, -10, -5), SR3Z6=-1.8)),
+def closes(product, count, day=TUE):
+    by_symbol = {symbol: price for symbol, price in prices(day).items() if symbol.startswith(product)}
+    return settled(day, dict(list(by_symbol.items())[:count]))
+
+
+def test_a_rate_is_said_to_share_the_failure_of_another_only_if_that_marked_it():
+    checks = [
+        {"benchmark": "TERM-SOFR-12M", "name": name, "passed": False} for name in ("volatility", "wide_range")
     ]
-    assert "with TERM-SOFR-12M, which failed the check volatility" in summary_of(days, "TERM-SOFR-3M", WED)
+    output = System(intraday_seconds=0).replay([*history(WED), *settled(TUE, prices(TUE))])
+    fixing = read_fixing(as_bytes(output.fixing("TERM-SOFR-3M", WED)))
+    sheet = Workings("term-sofr", fixing.date, fixing.published_at, {"checks": checks})
+
+    def said():
+        found = assemble(
+            fixing.benchmark, fixing.date, None, [fixing], lambda *_: [sheet], [], lambda _: Rulebook.build()
+        )
+        return [remark for remark in found["remarks"] if "together" in remark]
+
+    assert said() == []
+    fixing.detail |= {"warning": "published despite a failed check", "failed_checks": ["volatility"]}
+    assert said() == ["It is checked together with TERM-SOFR-12M, which failed the check volatility."]
+
+
+def test_the_range_is_explained_and_follows_into_a_cash_fallback():
+    records = [*history(WED), *closes("SR3", 5)]
+    range_bp = (
+        System(intraday_seconds=0).replay(records).fixing("TERM-SOFR-3M", WED)["detail"]["uncertainty_bp"]
+    )
+    own, derived = (summary_of(records, name, WED) for name in ("TERM-SOFR-3M", "USDCFIFCTSA3M="))
+    assert f"range: ±{range_bp:.2f} bp" in own
+    assert "the part of the curve that the prices leave open" in own
+    assert "snapshots" not in own
+    assert "Nothing in the input can confirm the prices of SR3U6" in own
+    assert f"range: ±{range_bp:.2f} bp\nrests on: estimated" in derived
+    assert "That is the range of TERM-SOFR-3M" in derived
+    assert "It rests on an estimate" in derived
+
+
+def test_only_the_uncovered_meetings_of_a_rate_s_own_term_are_named():
+    output = System(intraday_seconds=0).replay([*history(WED), *settled(TUE, prices(TUE))])
+    (sheet,) = (sheet for sheet in output.records(topics.WORKINGS) if sheet["family"] == "term-sofr")
+    sheet["workings"]["uncertainty"]["uncovered_meetings"] = ["2027-03-17", "2027-09-15"]
+
+    def said(name):
+        fixing = read_fixing(as_bytes(output.fixing(name, WED)))
+        return " ".join(remarks(fixing, for_benchmark(name, sheet["workings"]), lambda *_: ()))
+
+    assert "No FOMC meeting in its term lies beyond the last price" in said("TERM-SOFR-3M")
+    assert "No price covers these FOMC meetings in its term: 2027-03-17." in said("TERM-SOFR-6M")
+    # Workings from before version 3 of the conventions have neither key.
+    del sheet["workings"]["uncertainty"], sheet["workings"]["settlements"]
+    assert "meeting" not in said("TERM-SOFR-6M")
+
+
+def test_explain_says_how_a_high_and_a_low_moved_a_settlement(tmp_path):
+    day = settled(TUE, prices(TUE) | {"SR3M7": 96.5})
+    (ranged,) = (record for record in day if record["symbol"] == "SR3M7")
+    ranged |= {"low": 96.49, "high": 96.55}
+    said = ratefix(
+        "explain", "TERM-SOFR-12M", WED, write_lines(tmp_path / "in", [*history(WED), *day])
+    ).stdout
+    # (96.55 + 96.49 + 2 * 96.5) / 4 = 96.51
+    assert "SR3M7 moved most: by 1.00 bp, from 96.5 to 96.51, with a low of 96.49 and a high of 96.55" in said
+    assert re.search(r"SR3M7 +96.5 +96.49 +96.55 +96.51 +1.00", said)
+    assert re.search(r"outside_range +passed +contract SR3M7, distance 0.0 bp, limit 5.0 bp", said)
 
 
 def test_an_index_says_when_its_table_does_not_reach_back_to_its_base():

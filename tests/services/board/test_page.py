@@ -8,6 +8,7 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
+from ratefix.events import topics
 from tests.support.board import live_until_tuesday, served
 from tests.support.browser import open_page
 from tests.support.cluster import get
@@ -52,6 +53,48 @@ def site(system):
 def violations(page):
     found = Axe().run(page).response["violations"]
     return [(each["id"], [node["html"][:200] for node in each["nodes"][:3]]) for each in found]
+
+
+def range_of(fixing):
+    return f"±{fixing['detail']['uncertainty_bp']:.2f} bp"
+
+
+def test_a_range_and_what_a_value_rests_on_stand_beside_it_in_every_view():
+    day = settled(TUE, prices(TUE) | {"SR3M7": 96.5})
+    next(record for record in day if record["symbol"] == "SR3M7").update(low=96.49, high=96.55)
+    system = live_until_tuesday(*day).at(f"{WED} 09:00")
+    term, derived = (system.fixing(name, WED) for name in ("TERM-SOFR-3M", "USDCFIFCTSA3M="))
+    beside = {
+        "#/": [
+            (TILE, term),
+            (f'#recent [data-id="{WED}"]', term),
+            ('#derived [data-id="USDCFIFCTSA3M="]', derived),
+        ],
+        f"#/date/{WED}": [('[data-id="USDCFIFCTSA3M="]', derived)],
+        "#/benchmark/USDCFIFCTSA3M%3D": [(f'#recent [data-id="{WED}"]', derived), (".readout", derived)],
+        f"#/fixing/USDCFIFCTSA3M%3D/{WED}": [("#summary", derived), ("#revisions", derived)],
+        f"#/fixing/TERM-SOFR-3M/{WED}": [("#summary", term)],
+    }
+    with served(system) as site, open_page(site.url, 360) as page:
+        for address, places in beside.items():
+            page.goto(f"{site.url}/{address}")
+            for selector, fixing in places:
+                expect(page.locator(selector)).to_contain_text(range_of(fixing))
+                if fixing is derived:
+                    expect(page.locator(selector)).to_contain_text("rests on an estimate")
+            assert violations(page) == [], address
+            assert page.evaluate("document.documentElement.scrollWidth") <= 360, address
+        expect(page.locator('#settlements [data-id="SR3M7"]')).to_contain_text("96.51+1.00 bp")
+        assert page.problems == []
+
+
+def test_an_indicative_rate_has_its_range():
+    system = live_until_tuesday(*settled(TUE, prices(TUE))).at(f"{TUE} 20:00")
+    latest = system.records(topics.INDICATIVE)[-1]
+    figures = f"{latest['rates']['TERM-SOFR-3M']}% ±{latest['uncertainty_bp']['TERM-SOFR-3M']:.2f} bp"
+    with served(system) as site, open_page(site.url) as page:
+        expect(page.locator(TILE)).to_contain_text(f"indicative for {WED}: {figures}")
+        expect(page.locator("#day")).to_contain_text(f"3M {figures}")
 
 
 def test_a_held_fixing_shows_on_its_tile_and_leads_to_its_workings_and_back():
@@ -116,15 +159,16 @@ def test_the_badge_is_not_green_while_a_family_has_no_input_and_an_approval_is_m
 
 
 def test_a_chart_gives_exact_figures_by_keyboard_and_by_touch(site, system):
-    first, last = (each["value"] for each in system.fixings("TERM-SOFR-3M"))
-    gap = f"{(Decimal(first) - Decimal('2.85')) * 100:.3f}"
+    fixings = system.fixings("TERM-SOFR-3M")
+    first, last = (f"{fixing['value']}% {range_of(fixing)}" for fixing in fixings)
+    gap = f"{(Decimal(fixings[0]['value']) - Decimal('2.85')) * 100:.3f}"
     with open_page(site.url, 390, 800, has_touch=True) as page:
         page.locator(TILE).get_by_role("link", name="3-month Term SOFR").tap()
         expect(page.locator("h1")).to_have_text("3-month Term SOFR")
         plot, readout = page.get_by_role("slider"), page.locator(".readout")
-        expect(readout).to_have_text(f"2024-09-18: {last}%")
+        expect(readout).to_have_text(f"2024-09-18: {last}")
         plot.press("ArrowLeft")
-        expect(readout).to_have_text(f"2024-09-17: {first}% (official 2.85%, gap {gap} bp)")
+        expect(readout).to_have_text(f"2024-09-17: {first} (official 2.85%, gap {gap} bp)")
         expect(page.locator('#recent [data-id="2024-09-17"]')).to_contain_text(f"2.85%{gap} bp")
         # New data leaves the focus and the cursor where they were.
         page.evaluate("import('./api.js').then((api) => api.changed())")
@@ -132,7 +176,7 @@ def test_a_chart_gives_exact_figures_by_keyboard_and_by_touch(site, system):
         expect(plot).to_be_focused()
         expect(plot).to_have_attribute("aria-valuetext", re.compile("^2024-09-17"))
         plot.tap(position={"x": 320, "y": 100})
-        expect(readout).to_have_text(f"2024-09-18: {last}%")
+        expect(readout).to_have_text(f"2024-09-18: {last}")
 
 
 def test_a_range_a_search_and_a_date_each_have_an_address_that_back_leaves(site, system):

@@ -126,7 +126,7 @@ def test_a_change_of_conventions_applies_from_its_date_and_shows_in_the_version(
     )
     assert before[0] == after[0]
     assert before[1]["value"] != after[1]["value"]
-    assert (before[1]["settings"], after[1]["settings"][:2]) == ("2", "2+")
+    assert (before[1]["settings"], after[1]["settings"][:2]) == ("3", "3+")
 
 
 def test_simulated_market_is_seeded_and_believable():

@@ -11,7 +11,7 @@ import pytest
 from ratefix_services.files.export import exporter
 from tests.support.files import saved
 from tests.support.pipeline import ratefix, replay
-from tests.support.records import flat_sofr, write_lines
+from tests.support.records import flat_sofr, rate, write_lines
 
 SOFR = flat_sofr("2024-09-17", days=45)
 
@@ -38,6 +38,47 @@ def test_no_text_is_a_formula(tmp_path, fixing, reason):
     assert (sheet["G2"].data_type, sheet["G2"].value[0]) == ("s", "'")
     assert (sheet["C2"].value, sheet["C2"].number_format) == (-0.56, "0.000")
     assert sheet["B2"].value == datetime.fromisoformat(fixing["date"])
+
+
+@pytest.mark.parametrize(
+    ("detail", "cells"),
+    [
+        ({}, ["", ""]),
+        ({"uncertainty_bp": 0.4, "rests_on": ["approved", "fallback"]}, ["0.4", "approved, fallback"]),
+        # Before version 3 of the conventions, a fixing had no `rests_on`.
+        ({"rests_on_fallback": "TERM-SOFR-1M for 2024-09-17"}, ["", "fallback"]),
+        ({"decision": {"kind": "approve", "reason": "news"}}, ["", "approved"]),
+        ({"rests_on": ["=1+1"]}, ["", "'=1+1"]),
+    ],
+)
+def test_the_range_and_the_grounds_come_after_the_released_columns(tmp_path, fixing, detail, cells):
+    with written(tmp_path / "f.csv", [fixing | {"detail": detail}]).open(newline="") as stream:
+        headings, row = csv.reader(stream)
+    released = "benchmark date value revision status published_at reason settings warning"
+    assert headings == [*released.split(), "index_volume", "initial_volume", "uncertainty_bp", "rests_on"]
+    assert row[-2:] == cells
+
+
+def test_compare_gives_the_share_of_gaps_inside_our_range(tmp_path):
+    ours = [
+        rate("2024-09-16", "4.85", "TERM-SOFR-3M", uncertainty_bp=0.5, rests_on="excluded"),
+        rate("2024-09-17", "4.85", "TERM-SOFR-3M", uncertainty_bp=0.5),
+        rate("2024-09-18", "4.85", "TERM-SOFR-3M", uncertainty_bp=2),
+        rate("2024-09-19", "4.85", "TERM-SOFR-3M", uncertainty_bp="wide"),
+    ]
+    theirs = "date,TERM-SOFR-3M\n2024-09-16,4.845\n2024-09-17,4.8551\n2024-09-18,4.86\n2024-09-19,4.85"
+    files = (write_lines(tmp_path / "ours", ours), saved(tmp_path / "theirs", theirs))
+    done = ratefix("compare", *files, "--json", "--plot", tmp_path / "gaps.svg")
+    rows = [json.loads(line) for line in done.stdout.splitlines()]
+    assert [(row.get("uncertainty_bp"), row.get("in_range"), row.get("rests_on")) for row in rows] == [
+        ("0.50", True, "excluded"),
+        ("0.50", False, None),
+        ("2.00", True, None),
+        (None, None, None),
+    ]
+    assert (done.returncode, "inside our range: 2 of 3 (66%)" in done.stderr) == (0, True)
+    assert ratefix("compare", *files).stdout.rstrip().endswith("2 of 3 (66%)")
+    assert "with our ranges shaded" in (tmp_path / "gaps.svg").read_text("utf-8")
 
 
 def test_failed_export_leaves_the_old_file(tmp_path, fixing):

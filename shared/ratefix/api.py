@@ -6,8 +6,8 @@ a mapping or a Series. Bad or missing input raises RatefixError. To change the b
 `rulebook=Rulebook.build(overrides)`. `ratefix_services.api` has all of this, and reads files too.
 """
 
+import warnings
 from collections.abc import Iterable, Mapping
-from decimal import Decimal
 from typing import Any
 
 from ratefix.accrual.benchmarks import (
@@ -31,16 +31,15 @@ from ratefix.accrual.periods import (
     rates_in_arrears,
 )
 from ratefix.accrual.recent import history_of
-from ratefix.arguments import Day, as_number, is_absent, items_of
+from ratefix.arguments import Day
 from ratefix.arguments import Number as Number
 from ratefix.calendars import covered_day
-from ratefix.contracts import Contract
-from ratefix.errors import MissingInput, MissingRate, RatefixError, quoted
+from ratefix.errors import MissingInput, MissingRate, RatefixError, RatefixWarning
 from ratefix.repo.ladder import RepoRate
 from ratefix.repo.rate_from_trades import rate_from_records
 from ratefix.rulebook import Rulebook
-from ratefix.symbols import parse_symbol
-from ratefix.term_sofr.rates import TermModel, TermSofr
+from ratefix.term_sofr.rates import TermSofr
+from ratefix.term_sofr.rates_from_prices import checked_rates, market_day
 
 __all__ = [
     "Fallback",
@@ -67,29 +66,27 @@ __all__ = [
 ]
 
 
-def term_sofr(sampling_day: Day, prices: Any, sofr: Sofr, *, rulebook: Rulebook = BUILT_IN) -> TermSofr:
-    """Calculates the four Term SOFR rates from the day's 18 contracts, as a mapping or Series of prices.
+def term_sofr(
+    sampling_day: Day,
+    prices: Any,
+    sofr: Sofr,
+    *,
+    highs: Any = None,
+    lows: Any = None,
+    rulebook: Rulebook = BUILT_IN,
+) -> TermSofr:
+    """Calculates the four Term SOFR rates from the day's futures, as a mapping or Series of prices.
 
-    A key is a symbol or a `Contract`. The price of any other SR1 or SR3 is checked, and then left out.
+    A key is a symbol or a `Contract`. `highs` and `lows` give the day's range in the same form. It runs the
+    checks that need no earlier day, and issues one RatefixWarning with all that `ratefix run` would warn of.
     """
     day = covered_day(sampling_day, "the sampling day")
     if not checked_rulebook(rulebook).sifma.is_open(day):
         raise RatefixError(f"{day} is not a SIFMA business day")
-    rules = rulebook.on(day).term_sofr
-    by_contract: dict[Contract, Decimal] = {}
-    for symbol, given in items_of(prices, "the prices"):
-        if is_absent(given):
-            continue
-        instrument = parse_symbol(str(symbol), day)
-        price = as_number(given, f"the price of {symbol}")
-        contract = instrument.legs[0][0] if instrument and instrument.is_outright else symbol
-        if not isinstance(contract, Contract):
-            raise RatefixError(f"{quoted(symbol)} is not an SR1 or SR3 contract")
-        if not rules.lowest_price <= price <= rules.highest_price:
-            raise RatefixError(f"{price} is not a price of {contract.symbol} in index points")
-        if by_contract.setdefault(contract, price) != price:
-            raise RatefixError(f"{contract.symbol} has two prices: {by_contract[contract]} and {price}")
-    return TermModel(day, list(by_contract), history_of(sofr), rulebook).fit(by_contract)
+    result, doubts = checked_rates(market_day(day, prices, highs, lows, history_of(sofr), rulebook))
+    if doubts:
+        warnings.warn(". ".join(doubts), RatefixWarning, stacklevel=2)
+    return result
 
 
 def repo_rate(

@@ -7,11 +7,12 @@ import tempfile
 from pathlib import Path
 
 from ratefix_services.local.broker import LocalKafka, free_port
-from tests.benchmarks import calculation, checks, embedded, loans, long_run, tick_path
+from tests.benchmarks import calculation, checks, embedded, loans, long_run, tick_path, uncertainty
 
 PARTS = {
     "calculation": calculation,
     "checks": checks,
+    "uncertainty": uncertainty,
     "embedded": embedded,
     "loans": loans,
     "tick-path": tick_path,

@@ -13,6 +13,7 @@ from ratefix.calendars import Calendar, add_months
 from ratefix.contracts import Contract, strip
 from ratefix.decimals import rounded
 from ratefix.errors import MissingInput, MissingRate
+from ratefix.family.results import Check
 from ratefix.rulebook import Rulebook
 from ratefix.term_sofr.curve import ImpliedRates, Period, Vector
 from ratefix.term_sofr.fit import fit_curve
@@ -23,20 +24,32 @@ TENOR_MONTHS = {"TERM-SOFR-1M": 1, "TERM-SOFR-3M": 3, "TERM-SOFR-6M": 6, "TERM-S
 
 @dataclass(frozen=True, slots=True, repr=False)
 class TermRate:
-    """One tenor's rate in percent, for the period from `start` up to `end`."""
+    """One tenor's rate in percent, for the period from `start` up to `end`.
+
+    The Python API fills in `uncertainty_bp`, within which the official rate should lie nine times in ten.
+    """
 
     value: Decimal
     unrounded: float
     start: date
     end: date
+    uncertainty_bp: float | None = None
 
     def __repr__(self) -> str:
-        return f"<TermRate {self.value}% from {self.start} to {self.end}>"
+        return f"<TermRate {self.with_range()} from {self.start} to {self.end}>"
+
+    def with_range(self) -> str:
+        if self.uncertainty_bp is None:
+            return f"{self.value}%"
+        return f"{self.value}% ±{self.uncertainty_bp:g} bp"
 
 
 @dataclass(frozen=True, slots=True, repr=False)
 class TermSofr:
-    """The rates by benchmark id, with the curve behind them. Rates and jumps are in percent."""
+    """The rates by benchmark id, with the curve behind them. Rates and jumps are in percent.
+
+    The Python API fills in `checks`, and the `unchecked_prices` that nothing in the input could confirm.
+    """
 
     sampling_day: date
     publication_day: date
@@ -46,12 +59,21 @@ class TermSofr:
     fitted_prices: dict[Contract, float]
     missing_contracts: tuple[Contract, ...]
     substituted_sofr: dict[date, date]
+    checks: tuple[Check, ...] = ()
+    unchecked_prices: tuple[str, ...] = ()
+
+    @property
+    def failed_checks(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(check.name for check in self.checks if check.passed is False))
 
     def __repr__(self) -> str:
-        rates = ", ".join(f"{name.rpartition('-')[2]} {rate.value}%" for name, rate in self.rates.items())
+        rates = ", ".join(
+            f"{name.rpartition('-')[2]} {rate.with_range()}" for name, rate in self.rates.items()
+        )
         gaps = {"contracts": self.missing_contracts, "days of SOFR": self.substituted_sofr}
         lacking = "".join(f"; {name} missing: {len(found)}" for name, found in gaps.items() if found)
-        return f"<TermSofr for {self.publication_day}: {rates}{lacking}>"
+        failed = f"; failed: {', '.join(self.failed_checks)}" if self.failed_checks else ""
+        return f"<TermSofr for {self.publication_day}: {rates}{lacking}{failed}>"
 
 
 def term_periods(publication_day: date, sifma: Calendar) -> dict[str, Period]:

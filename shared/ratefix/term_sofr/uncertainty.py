@@ -30,6 +30,8 @@ _PRICE_NOISE = 0.25
 _QUOTED_PRICE_NOISE = 0.1
 _OVERNIGHT_SPREAD = 5
 _JUMP_SPREAD = 10
+# Markets expect moves to come in runs, so the jumps at neighbouring meetings are alike.
+_JUMP_CORRELATION = 0.6
 # With no SOFR since the last meeting, only the prices say where the curve starts.
 _UNKNOWN_SPREAD = 1000
 # The standard deviation of a close about the day's average, for 1M, 3M, 6M and 12M.
@@ -89,12 +91,13 @@ class OpenCurve:
             prior_spread[0] = _UNKNOWN_SPREAD
             to_prior[0] = 0
 
-        covariance = np.linalg.inv(slopes.T @ slopes / noise**2 + np.diag(prior_spread**-2))
+        precision = np.linalg.inv(_prior_correlation(len(theta)) * np.outer(prior_spread, prior_spread))
+        covariance = np.linalg.inv(slopes.T @ slopes / noise**2 + precision)
         term_slopes = model.term_rates.jacobian(theta)
         # How far each tenor moves for 1 bp in each contract's rate.
         self.gains: Vector = term_slopes @ covariance @ slopes.T / noise**2
         self.open_bp: Vector = np.sqrt(np.diag(term_slopes @ covariance @ term_slopes.T))
-        pull_of_prior = term_slopes @ covariance @ (to_prior / prior_spread**2)
+        pull_of_prior = term_slopes @ covariance @ precision @ to_prior
         self.lean_bp: Vector = self.gains @ residuals + pull_of_prior
         # The meetings of whose moves the prices leave over half the doubt.
         share_left = np.sqrt(np.diag(covariance)) / prior_spread
@@ -153,6 +156,15 @@ def worth_bp(day: MarketDay, fit: Fit, missing: Collection[Contract]) -> float:
     without = OpenCurve(model, found, fit.result, day.sofr, day.rulebook, observed)
     with_them = OpenCurve(model, found, fit.result, day.sofr, day.rulebook, model.contracts)
     return sqrt(max((without.open_bp**2 - with_them.open_bp**2).max(), 0))
+
+
+def _prior_correlation(size: int) -> Vector:
+    """Between the overnight rate, which is first and owes nothing to the jumps, and the jumps in order."""
+    order = np.arange(size)
+    correlation: Vector = _JUMP_CORRELATION ** np.abs(np.subtract.outer(order, order))
+    correlation[0, 1:] = 0
+    correlation[1:, 0] = 0
+    return correlation
 
 
 def _pace(curve: TermSofr) -> float:

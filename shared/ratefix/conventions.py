@@ -93,11 +93,13 @@ Correction = Literal[
     "date_roll",
     "evening_quotes",
     "index_ties",
+    "late_repo_records",
     "marks_follow",
     "old_sofr",
     "overrides_follow",
     "partial_prices",
     "quality_follows",
+    "repo_cut_off",
     "repo_ids",
     "sound_standards",
     "supplied_before_estimate",
@@ -217,10 +219,20 @@ class RepoLimits(Rules):
     special_outlier_bp: Limit = 100
     policy_move_bp: Limit = 75
     outlier_size_ratio: Limit = 20
+    outlier_pull: float | None = Field(default=None, ge=1)
     material_bp: Limit = 1
 
 
+REPO_ZONES = {
+    "EUR": ZoneInfo("Europe/London"),
+    "GBP": ZoneInfo("Europe/London"),
+    "JPY": ZoneInfo("Asia/Tokyo"),
+}
+
+
 class RepoRules(Rules):
+    """A market's times are in its zone of `REPO_ZONES`."""
+
     btec_eu: VenueHours = VenueHours()
     mts: VenueHours = VenueHours()
     btec_uk: VenueHours = VenueHours()
@@ -230,10 +242,11 @@ class RepoRules(Rules):
     jpy_publication_time: ClockTime = time(18, 30)
     close_before_minutes: int = Field(default=0, ge=0, le=600)
     lowest_supplied_rate: Decimal = Field(default=Decimal(-5), ge=-25, le=0)
-    correction_days: int = Field(default=2, ge=0, le=5)
+    correction_days: int = Field(default=2, ge=0, le=10)
 
     filtered_share: Decimal = Field(default=Decimal("0.25"), ge=0, lt=1)
     filter_by: Literal["count", "volume"] = "count"
+    pool_settlement_dates: bool = True
 
     volume_history_days: int = Field(default=20, ge=1, le=250)
     volume_least_history_days: int = Field(default=5, ge=1)

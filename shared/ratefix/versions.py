@@ -79,8 +79,10 @@ _SECOND = CHANGES["2"]
 CHANGES["3"] = {
     "corrections": [
         *_SECOND["corrections"],
+        "late_repo_records",
         "overrides_follow",
         "quality_follows",
+        "repo_cut_off",
         "sound_standards",
         "supplied_before_estimate",
     ],
@@ -95,6 +97,7 @@ CHANGES["3"] = {
             "wide_range",
         ],
     },
+    "repo": {"correction_days": 10, "pool_settlement_dates": False, "limits": {"outlier_pull": 2}},
 }
 LATEST_VERSION = list(CHANGES)[-1]
 

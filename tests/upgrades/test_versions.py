@@ -34,7 +34,7 @@ def test_a_version_can_begin_on_a_date_and_keeps_the_overrides_before_it(monkeyp
     before, after = (rulebook.edition(date(2027, 2, 28)), rulebook.edition(date(2027, 3, 1)))
     assert [each.version.partition("+")[0] for each in (before, after)] == [LATEST_VERSION, "next"]
     assert [(e.rules.repo.correction_days, e.rules.repo.filter_by) for e in (before, after)] == [
-        (2, "volume"),
+        (10, "volume"),
         (4, "volume"),
     ]
 

@@ -60,6 +60,7 @@ def recorded_rulebook(trail: Trail, fallback: Rulebook) -> Rulebook:
 
 
 _RANGE = "its low and high"
+_BY_START = "its specials by settlement date"
 
 
 def _spliced(earlier: Holidays, later: Holidays, since: date) -> Holidays:
@@ -121,12 +122,16 @@ class InputReconciliation:
             our_versions = _final(self._ours[subject], known_to[service])
             their_versions = _final(self._theirs[subject], known_to[service])
             # What a later release added to a summary is compared only where the journal has it.
-            in_full = all(_is_in_full(entry) for _, entry in (*our_versions, *their_versions))
+            both = [entry for _, entry in (*our_versions, *their_versions)]
+            in_full = all(map(_is_in_full, both))
             ours = _content(our_versions, in_full)
             theirs = _content(their_versions, in_full)
             if _RANGE not in theirs:
                 # Before release 0.3, the journal had no ranges.
                 ours.pop(_RANGE, None)
+            if any(map(_pools_settlement_dates, both)):
+                ours.pop(_BY_START, None)
+                theirs.pop(_BY_START, None)
             differing = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
             if differing:
                 key = min(differing)
@@ -187,6 +192,11 @@ def _is_in_full(entry: Summary) -> bool:
     return not isinstance(entry, RepoSummary) or entry.venue_days is not None
 
 
+def _pools_settlement_dates(entry: Summary) -> bool:
+    ladders = entry.ladders.values() if isinstance(entry, RepoSummary) else ()
+    return any(ladder.specials and not ladder.specials_by_start for ladder in ladders)
+
+
 def _content(versions: list[tuple[Position, Summary]], in_full: bool) -> dict[str, Any]:
     entries = [entry for _, entry in versions]
     intervals = [entry for entry in entries if isinstance(entry, IntervalSummary)]
@@ -208,6 +218,9 @@ def _repo_content(summaries: list[RepoSummary], in_full: bool) -> dict[str, Any]
         ladder = pooled(summary.ladders.get(country, Ladder()) for summary in summaries)
         if ladder == Ladder():
             continue
+        if ladder.specials_by_start:
+            content.setdefault(_BY_START, {})[country] = ladder.specials_by_start
+            ladder = replace(ladder, specials_by_start={})
         # Past this many ISINs, which ones are listed depends on the partitions.
         if len(ladder.isins) >= MAX_LISTED:
             ladder = replace(ladder, isins={})

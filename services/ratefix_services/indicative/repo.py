@@ -15,7 +15,7 @@ from ratefix.timestamps import parse_instant
 
 # Parts are kept for longer than the time from a spot-next trade to its day's last correction, holidays
 # included.
-_KEPT = timedelta(days=21)
+_KEPT = timedelta(days=28)
 
 
 class PartKey(NamedTuple):

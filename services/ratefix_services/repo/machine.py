@@ -24,7 +24,7 @@ from ratefix.repo.id_table import IdTable, LoneTrade
 from ratefix.repo.ladder import bounded
 from ratefix.repo.markets import MARKETS, VENUES
 from ratefix.repo.running import running_rates
-from ratefix.repo.trade_ids import Arrival, DayVersions, IdHistory, Trade
+from ratefix.repo.trade_ids import Arrival, Counted, DayVersions, IdHistory, Trade
 from ratefix.repo.verdicts import TERMS_FIELDS, CachedVerdict, SentTrade
 from ratefix.rulebook import Rulebook
 from ratefix.timestamps import (
@@ -36,6 +36,7 @@ from ratefix.timestamps import (
     parse_instant,
     parse_instants,
 )
+from ratefix_services.repo.late_records import LateRecordLog
 from ratefix_services.repo.open_days import OpenDays, day_key
 
 Record = RepoTrade | RepoCancel | Heartbeat | Clock
@@ -65,6 +66,7 @@ class RepoMachine(Upstream):
         self._ids = IdTable(store, self._rules)
         self._verdicts: dict[tuple[object, ...], CachedVerdict] = {}
         self._days = OpenDays(store, rulebook, self._rules, self.time)
+        self._late = LateRecordLog(store, self._ids, self._days, self._rules)
         self._sweep = store.cell("sweep", Sweep)
         self._restore_totals()
 
@@ -160,14 +162,19 @@ class RepoMachine(Upstream):
         return None
 
     def _judge_in_full(self, raw: bytes | None) -> CachedVerdict | None:
-        """Reads and checks every field of a record. None if it is not a valid trade of one of our venues."""
+        """Reads and checks every field of a record. None if it is not a valid trade of one of our venues.
+
+        It is also None for a trade that starts before it was made, which may be a late amendment.
+        """
         if len(self._verdicts) >= _MOST_VERDICTS:
             self._verdicts.clear()
         with suppress(BadRecord):
             trade = _read(raw)
             if isinstance(trade, RepoTrade) and trade.venue in VENUES:
                 validate(trade)
-                return CachedVerdict.of(trade, parse_instant(trade.ts), self._rules, self._ids)
+                verdict = CachedVerdict.of(trade, parse_instant(trade.ts), self._rules, self._ids)
+                if trade.start >= verdict.session.trade_date:
+                    return verdict
         return None
 
     def _sums_for(self, verdict: CachedVerdict) -> KindSums | None:
@@ -211,14 +218,21 @@ class RepoMachine(Upstream):
         is_repeated = stamp in held.cancels or any(
             stamp in trade.cancels and len(trade.cancels) > 1 for trade in history.trades(self._rules)
         )
-        self._rebook(key, held, history)
-        return DUPLICATE if is_repeated else USED
+        has_effect = self._rebook(key, held, history, stamp)
+        if is_repeated:
+            return DUPLICATE
+        if not has_effect and self._reports_late_records(key.venue, stamp):
+            self._late.watch_cancel(key, stamp)
+        return USED
+
+    def _reports_late_records(self, venue: str, stamp: int) -> bool:
+        return self.rulebook.corrects("late_repo_records", self._rules.session(venue, stamp).trade_date)
 
     def _trade(self, key: RepoTradeKey, record: RepoTrade, stamp: int) -> str:
         held = self._ids.get(key)
         history = held.with_version(record, stamp, Arrival(self.arrival, self.time.clock > 0), self._rules)
         if history != held:
-            self._rebook(key, held, history)
+            self._rebook(key, held, history, stamp)
         session = self._rules.session(record.venue, stamp)
         own_day = session.benchmark_day(record)
         self._days.note_presence(record.venue, session, stamp, own_day, is_heartbeat=False)
@@ -235,6 +249,13 @@ class RepoMachine(Upstream):
                 self._notify_of_amendment(own_trade)
             made_at = own_trade.made_at
         verdict = self._rules.judge(record, made_at)
+        # An amendment of a trade that has been forgotten looks like a new trade that starts in the past.
+        if (
+            verdict == "other_start_date"
+            and self._reports_late_records(key.venue, stamp)
+            and self._days.is_past_correction(key.venue, record.start)
+        ):
+            self._late.add(key, record.start)
         return ineligible(verdict) if isinstance(verdict, str) else USED
 
     def _notify_of_amendment(self, trade: Trade) -> None:
@@ -247,14 +268,24 @@ class RepoMachine(Upstream):
         notice = Notice("id_reused", "warning", format_instant(max(self.arrival, trade.last_stamp)), message)
         self.send(topics.NOTICES, notice.code, notice)
 
-    def _rebook(self, key: RepoTradeKey, held: IdHistory, history: IdHistory) -> None:
-        """Replaces an id's history and updates the totals. Raises BadRecord if a day is past correction."""
+    def _rebook(self, key: RepoTradeKey, held: IdHistory, history: IdHistory, stamp: int) -> bool:
+        """Replaces an id's history and updates the totals, and says whether any changed.
+
+        Raises BadRecord if a day is past correction.
+        """
         if history.size > MAX_PER_ID:
             raise BadRecord("too_many", f"{key.venue} id {quoted(key.id)} already has {MAX_PER_ID} versions")
-        before = list(held.counted(self._rules))
-        after = list(history.counted(self._rules))
-        moves = [(trade, -1) for trade in before if trade not in after]
-        moves += [(trade, 1) for trade in after if trade not in before]
+        moves = self._moves(held, history)
+        late = [move for move in moves if self._days.is_past_correction(key.venue, move[0].day)]
+        if late and self._reports_late_records(key.venue, stamp):
+            # A cancel may point at an old trade only until its own trade comes. So it is kept, and the old
+            # day is left alone. Only a version of a trade is refused.
+            of_versions = self._moves(IdHistory(held.days), IdHistory(history.days))
+            days = {trade.day for trade, _ in of_versions} & {trade.day for trade, _ in late}
+            if days:
+                self._late.add(key, min(days))
+            else:
+                moves = [move for move in moves if move not in late]
         # Check every move before making any, so that a rejected record changes no total.
         for trade, sign in moves:
             if not self._days.open(key.venue, trade.day):
@@ -268,6 +299,14 @@ class RepoMachine(Upstream):
             self._days.states[changed].stale = True
             self._days.unreported[changed].add(trade.terms.country)
         self._ids.set(key, history)
+        return bool(moves)
+
+    def _moves(self, held: IdHistory, history: IdHistory) -> list[tuple[Counted, int]]:
+        """The trades that leave the totals, each with -1, and then those that join them, each with 1."""
+        before = list(held.counted(self._rules))
+        after = list(history.counted(self._rules))
+        moves = [(trade, -1) for trade in before if trade not in after]
+        return moves + [(trade, 1) for trade in after if trade not in before]
 
     def report_corrections(self) -> None:
         for key, state in sorted(self._days.states.items()):
@@ -288,6 +327,14 @@ class RepoMachine(Upstream):
             self._days.noted.clear()
             self._verdicts.clear()
             self._drop_old_trades()
+
+    def close_minute(self) -> None:
+        too_late, unmatched = self._late.judge_cancels()
+        if too_late:
+            self.tally[USED] -= too_late
+            self.tally[ineligible("too_late")] += too_late
+        for notice in self._late.take_notices(unmatched, self.time.now):
+            self.send(topics.NOTICES, notice.code, notice)
 
     def report_intraday(self) -> None:
         """A sole partition sends running rates. One of several sends ladders, for `indicative` to join."""

@@ -6,6 +6,7 @@ from datetime import date
 from msgspec import field
 from msgspec.structs import replace
 
+from ratefix.calendars import ONE_DAY
 from ratefix.events.journal import HALF_HOUR, RepoSummary, Sums, VenueDay
 from ratefix.events.keys import key_text
 from ratefix.machine.store import State, Store
@@ -13,8 +14,9 @@ from ratefix.machine.upstream import PartitionTime
 from ratefix.repo.day_totals import DayTotals
 from ratefix.repo.eligibility import Eligibility, Session
 from ratefix.repo.ladder import bounded
-from ratefix.repo.markets import VENUES
+from ratefix.repo.markets import MARKETS, VENUES
 from ratefix.rulebook import Rulebook
+from ratefix.timestamps import local_day
 
 _MOST_CONFLICTS = 20
 
@@ -46,7 +48,7 @@ class DayState(State):
 
 
 class OpenDays:
-    """The days that can still be corrected. Each table is keyed by `day_key`, and only `states` is saved.
+    """The days that can still be corrected. Each public table is keyed by `day_key`; `states` is saved.
 
     `unreported` has the countries whose totals have changed since the last running figures were sent.
     """
@@ -56,29 +58,58 @@ class OpenDays:
         self._rules = rules
         self._time = time
         self.states = store.cell("days", dict[str, DayState])
-        self.totals = {key: DayTotals() for key in self.states}
+        self.totals = {key: self._new_totals(state) for key, state in self.states.items()}
         self.unreported: dict[str, set[str]] = defaultdict(set)
         # What `note_presence` has been told today, as nearly every record tells it the same again.
         self.noted: set[tuple[str, int, bool, date | None]] = set()
+        # By currency, the first day that may be opened. The trades of an earlier one may have been dropped,
+        # under a shorter `correction_days` than today's.
+        self._first_days = store.table("first_days", date)
+        if any("late_repo_records" in edition.rules.corrections for edition in rulebook.editions):
+            self._take_over()
+
+    def _take_over(self) -> None:
+        """Lets the days that have not yet closed follow today's conventions, and keeps old days shut."""
+        now = self._time.now
+        for currency, market in MARKETS.items():
+            states = [state for state in self.states.values() if state.currency == currency]
+            for state in states:
+                if state.closes > now:
+                    state.expires = self._rules.expiry(market, state.day)
+            if currency not in self._first_days:
+                today = local_day(now, market.zone)
+                self._first_days[currency] = min([today, *(state.day for state in states)])
+
+    def is_past_correction(self, venue: str, day: date) -> bool:
+        if day_key(venue, day) in self.states:
+            return False
+        market = VENUES[venue]
+        is_forgotten = day < self._first_days.get(market.currency, date.min)
+        return is_forgotten or self._rules.expiry(market, day) <= self._time.now
 
     def open(self, venue: str, day: date) -> DayState | None:
         """The state of a benchmark day, created if need be. Returns None if the day is past correction."""
         key = day_key(venue, day)
         if key in self.states:
             return self.states[key]
+        if self.is_past_correction(venue, day):
+            return None
         market = VENUES[venue]
         expires = self._rules.expiry(market, day)
-        if expires <= self._time.now:
-            return None
         state = DayState(market.currency, day, self._rules.close(market, day), expires)
         if self._rulebook.corrects("three_trade_dates", day):
             state.venue_days = []
         self.states[key] = state
-        self.totals[key] = DayTotals()
+        self.totals[key] = self._new_totals(state)
         return state
 
+    def _new_totals(self, state: DayState) -> DayTotals:
+        return DayTotals(MARKETS[state.currency].filters_dates_apart(self._rulebook.on(state.day).repo))
+
     def forget(self, key: str) -> None:
-        del self.states[key]
+        state = self.states.pop(key)
+        if state.day >= self._first_days.get(state.currency, date.max):
+            self._first_days[state.currency] = state.day + ONE_DAY
         del self.totals[key]
         self.unreported.pop(key, None)
 

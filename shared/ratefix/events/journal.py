@@ -4,7 +4,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 from ratefix.events.codec import VersionedReader
 from ratefix.events.commands import Command
@@ -41,12 +41,14 @@ class Entry(Struct, kw_only=True):
 class Progress(Entry, tag="progress"):
     """No later entry of this origin takes effect before `at`. `tally` counts its input by outcome.
 
-    `heard` has the time of each gateway's last heartbeat.
+    `heard` has the time of each gateway's last heartbeat. `read_to`, where it is given, says that all input
+    that arrived before that time is in the journal.
     """
 
     partitions: Annotated[int, Meta(ge=1, le=10_000)]
     tally: dict[str, int]
     heard: dict[str, int] = {}
+    read_to: Annotated[int, Meta(ge=0, le=LATEST)] | UnsetType = UNSET
 
 
 class Snapshot(Struct, frozen=True):
@@ -93,12 +95,14 @@ class Ladder(Struct):
     """One country's eligible repo trades. `specials` is keyed by rate, in billionths of a percent.
 
     `generals` splits `general` by rate in the same way. The first release did not write it.
+    `specials_by_start` splits `specials` by settlement date, on a day whose dates are filtered apart.
     """
 
     general: Sums = Sums()
     specials: dict[int, Sums] = {}
     isins: dict[str, Sums] = {}
     generals: dict[int, Sums] = {}
+    specials_by_start: dict[date, dict[int, Sums]] = {}
 
 
 class VenueDay(Struct):

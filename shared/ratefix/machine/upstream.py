@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from msgspec import field
+from msgspec import UNSET, UnsetType, field
 
+from ratefix.conventions import REPO_ZONES
 from ratefix.errors import BadRecord, quoted
 from ratefix.events import topics
 from ratefix.events.codec import encode
@@ -17,7 +18,16 @@ from ratefix.events.seal import seal
 from ratefix.machine.base import USED, Machine, Message, ineligible
 from ratefix.machine.store import State, Store
 from ratefix.rulebook import Rulebook
-from ratefix.timestamps import DAY, MINUTE, SECOND, floor_minute, format_instant, parse_instant
+from ratefix.timestamps import (
+    DAY,
+    MINUTE,
+    SECOND,
+    floor_minute,
+    format_instant,
+    instant_at,
+    local_day,
+    parse_instant,
+)
 
 # Under a wall clock, a record dated further ahead than this is rejected. That limits the days held in memory.
 MAX_LEAD = 7 * DAY
@@ -136,6 +146,7 @@ class Upstream(Machine):
         time = self.time
         sources = self.context.sources
         instant = parse_instant(record.ts)
+        clock_before = time.clock
         if isinstance(record, Clock):
             self.checked_clock(record)
             self.report_corrections()
@@ -154,12 +165,30 @@ class Upstream(Machine):
             now = max(min(now, time.clock + MAX_SKEW), time.clock - self.context.grace)
         if now > time.now:
             self._advance(now)
+        if floor_minute(time.clock) > clock_before:
+            self._report_cut_off(clock_before)
         return USED
+
+    def _report_cut_off(self, clock_before: int) -> None:
+        """Reports at once that the clock has passed the publication time of a repo market.
+
+        That market's fixing waits for this news, and the partition's own time can be `grace` behind.
+        """
+        clock = self.time.clock
+        for currency, zone in REPO_ZONES.items():
+            day = local_day(clock, zone)
+            publication = instant_at(day, self.rulebook.on(day).repo.publication_time(currency), zone)
+            is_news = max(clock_before, self.time.now) < publication <= clock
+            if is_news and self.rulebook.corrects("repo_cut_off", day):
+                self._report_progress(read_to=clock)
+                return
 
     def _advance(self, now: int) -> None:
         self.report_corrections()
         before = self.time.now
         self.time.now = now
+        if floor_minute(now) > before:
+            self.close_minute()
         self.close_periods()
         every = self.context.intraday_every
         if every and now // every != before // every:
@@ -167,17 +196,23 @@ class Upstream(Machine):
         if now // self.catch_up_step != before // self.catch_up_step:
             self._send_intraday()
         if floor_minute(now) > before:
-            # The tally does not yet include the record that is moving time, so we add it here.
-            tally = dict(sorted({**self.tally, USED: self.tally[USED] + 1}.items()))
-            heard = {source: at for source, at in self.time.heartbeats.items() if source != REPLAY_SOURCE}
-            progress = Progress(partitions=self.context.partitions, tally=tally, heard=heard)
-            self.journal(progress, floor_minute(now))
+            self._report_progress()
+
+    def _report_progress(self, read_to: int | UnsetType = UNSET) -> None:
+        # The tally does not yet include the record that is moving time, so we add it here.
+        tally = dict(sorted({**self.tally, USED: self.tally[USED] + 1}.items()))
+        heard = {source: at for source, at in self.time.heartbeats.items() if source != REPLAY_SOURCE}
+        progress = Progress(partitions=self.context.partitions, tally=tally, heard=heard, read_to=read_to)
+        self.journal(progress, floor_minute(self.time.now))
 
     def report_corrections(self) -> None:
         """Journals again, as of `arrival`, each closed period that a late record has changed."""
 
     def close_periods(self) -> None:
         """Journals each period that has ended, and forgets those that are past correction."""
+
+    def close_minute(self) -> None:
+        """Sends what is gathered for a minute at a time."""
 
     def report_intraday(self) -> None:
         """Sends the running aggregates that have changed."""

@@ -10,7 +10,15 @@ from ratefix.errors import BadRecord, quoted
 from ratefix.events import topics
 from ratefix.events.commands import Authority, Command
 from ratefix.events.inputs import Clock, Replay
-from ratefix.events.journal import CommandEntry, Input, JournalRecord, Progress, RateEntry, ReplayEntry
+from ratefix.events.journal import (
+    CommandEntry,
+    Input,
+    JournalRecord,
+    Progress,
+    RateEntry,
+    ReplayEntry,
+    RepoSummary,
+)
 from ratefix.family.results import DraftNotice
 from ratefix.machine.base import Message
 from ratefix.machine.command_verifier import CommandVerifier
@@ -25,6 +33,7 @@ from ratefix.publication.reorder_buffer import ReorderBuffer
 from ratefix.publication.restatement import Cause
 from ratefix.publication.scheduler import FamilyScheduler, Step
 from ratefix.publication.supplied_rates import SuppliedRates
+from ratefix.repo.family import SCHEDULES as REPO_SCHEDULES
 from ratefix.rulebook import Rulebook
 from ratefix.sofr import SOFR
 from ratefix.timestamps import MINUTE, checked_day, floor_minute, local_day, parse_instant
@@ -33,6 +42,8 @@ from ratefix.timestamps import MINUTE, checked_day, floor_minute, local_day, par
 _OUTAGE = 5 * MINUTE
 # and get this long to catch up before their silence counts as missing data.
 _CATCH_UP = MINUTE
+# At a fixing's cut-off, time stands still for at most this long while the last input comes through.
+_IN_FLIGHT = MINUTE
 
 
 class Pace(State):
@@ -63,6 +74,11 @@ class EventTimeLoop:
             name = family.schedule.family
             publisher = Publisher(family.schedule, context, ledgers[name], self.rates, self._outbox)
             self.schedulers[name] = FamilyScheduler(family, publisher, context, self.buffer, store)
+        self._repo_schedulers = {
+            currency: self.schedulers[schedule.family]
+            for currency, schedule in REPO_SCHEDULES.items()
+            if schedule.family in self.schedulers
+        }
         self.supplied = SuppliedRates(store, context, self.rates, self._outbox)
         self._verifier = CommandVerifier(store, authority)
         self._pace = store.cell("pace", Pace)
@@ -127,10 +143,38 @@ class EventTimeLoop:
         """The time up to which it is safe to act."""
         clock = self.context.time.clock
         if clock and clock >= self._pace.catching_up_until:
-            return clock
+            return self._before_input_in_flight(clock)
         services = self._pace.services or topics.TIMED_INPUTS.values()
         slowest = min(map(self.buffer.reached, services))
         return min(slowest, clock) if clock else slowest
+
+    def _before_input_in_flight(self, clock: int) -> int:
+        """The clock's time, or the instant before a cut-off whose last input is still on its way.
+
+        The clock's record reaches the journal sooner than the services' answers to it, and that is no lag.
+        """
+        horizon = clock
+        for scheduler in self._repo_schedulers.values():
+            day = scheduler.cursor.next_day
+            if day is None:
+                continue
+            publication = scheduler.schedule.publication(day, self.context.rulebook)
+            is_due = publication <= clock <= publication + _IN_FLIGHT
+            if is_due and scheduler.lag.lagging(day) and not scheduler.lag.far_behind(day):
+                horizon = min(horizon, publication - 1)
+        return horizon
+
+    def _is_early_correction(self, entry: Input) -> bool:
+        """Whether the entry has trades that came after the cut-off of a live fixing that is not yet out."""
+        if not isinstance(entry, RepoSummary) or entry.currency not in self._repo_schedulers:
+            return False
+        scheduler = self._repo_schedulers[entry.currency]
+        cut_off = scheduler.lag.cut_off(entry.day)
+        if not self.context.live or cut_off is None or entry.at < cut_off:
+            return False
+        # This may be the family's first input, from a service that was down until now.
+        scheduler.start(entry.day)
+        return entry.day in scheduler.cursor.waiting or not scheduler.is_past(entry.day)
 
     def _advance(self) -> None:
         time = self.context.time
@@ -145,10 +189,15 @@ class EventTimeLoop:
             entry_at = self.buffer.next_at()
             if entry_at is not None and entry_at < entries_before and (not step or entry_at < step.at):
                 time.now = max(time.now, entry_at)
-                self._pass_on(self._apply(self.buffer.pop()))
+                if self._is_early_correction(self.buffer.peek()):
+                    self.buffer.defer()
+                else:
+                    self._pass_on(self._apply(self.buffer.pop()))
             elif step and step.at <= horizon:
                 time.now = max(time.now, step.at)
                 self._pass_on(step.run())
+                # The step may have ended a wait.
+                self.buffer.resume()
             else:
                 time.now = horizon
                 return

@@ -21,6 +21,7 @@ from ratefix.publication.publisher import UPSTREAM_LAGGING, Publisher, benchmark
 from ratefix.publication.rate_book import RateChange
 from ratefix.publication.reorder_buffer import ReorderBuffer
 from ratefix.publication.restatement import Cause
+from ratefix.publication.upstream_lag import UpstreamLag
 from ratefix.timestamps import MINUTE, floor_minute, local_day, midnight
 
 # A change of input is followed up for this many publication days.
@@ -80,6 +81,7 @@ class FamilyScheduler:
         self.context = context
         self._buffer = buffer
         self._last_results = LastResults(self.schedule, family.view, store)
+        self.lag = UpstreamLag(family, context, buffer)
         self.cursor = store.cell(f"{self.name}/cursor", Cursor)
         self.calendar = self.schedule.calendar(context.rulebook)
         # The next day with its close and its publication time, which are asked for at every journal record.
@@ -141,7 +143,7 @@ class FamilyScheduler:
         steps = []
         if cursor.review:
             steps.append(Step(cursor.review.at, self._review))
-        if cursor.waiting and not self._lagging(cursor.waiting[0]):
+        if cursor.waiting and not self.lag.lagging(cursor.waiting[0]):
             steps.append(Step(self.context.time.now, self._catch_up))
         if cursor.timers:
             steps.append(Step(cursor.timers[0][0], self._fire_timer))
@@ -164,7 +166,7 @@ class FamilyScheduler:
         if day in self.ledger.past and not self.family.derived:
             return self._last_results.recall(day)
         determination = self.family.determine(day, self.ledger.peek(day).excluded)
-        lagging = self._lagging(day) if day in self.cursor.waiting else []
+        lagging = self.lag.lagging(day) if day in self.cursor.waiting else []
         if lagging:
             finding = f"its input is not complete, and it waits for {listed(lagging)} to catch up"
             determination.checks = [
@@ -178,18 +180,6 @@ class FamilyScheduler:
                 DraftNotice(UPSTREAM_LAGGING, "warning", message, names, {"partitions": lagging})
             ]
         return determination
-
-    def _lagging(self, day: date) -> list[str]:
-        """The partitions that have not yet read all that came before the day's publication time."""
-        rulebook = self.context.rulebook
-        if not self.context.live or self.family.derived:
-            return []
-        minutes = rulebook.on(day).control.max_lag_minutes
-        if minutes is None:
-            return []
-        needed = max(self.schedule.publication(day, rulebook) - minutes * MINUTE, self.family.close(day) or 0)
-        reached = self._buffer.watermarks(dict.fromkeys((self.family.upstream, "reference")))
-        return [origin for origin, at in reached.items() if at < needed]
 
     def _catch_up(self) -> list[RateChange]:
         day = self.cursor.waiting.pop(0)
@@ -268,7 +258,7 @@ class FamilyScheduler:
         assert day is not None
         cursor.next_day = self.calendar.after(day)
         cursor.previewed = False
-        if self._lagging(day):
+        if self.lag.lagging(day):
             cursor.waiting.append(day)
         changes = self.publisher.skip(day) if self.ledger.edit(day).skipped else self._offer(day)
         if self.ledger.peek(day).outstanding and self.context.is_attended(self.name, day):
@@ -276,7 +266,11 @@ class FamilyScheduler:
             alert = self.schedule.publication(day, rulebook) + wait
             day_end = midnight(day + ONE_DAY, self.schedule.zone)
             cursor.timers = sorted([*cursor.timers, (alert, "alert", day), (day_end, "carry", day)])
-        oldest = self.calendar.before(day, REVIEW_DAYS - 1)
+        kept_days = REVIEW_DAYS - 1
+        if self.family.upstream == "repo":
+            # The repo service takes corrections until the end of the last of these days.
+            kept_days = max(kept_days, rulebook.on(day).repo.correction_days)
+        oldest = self.calendar.before(day, kept_days)
         cursor.waiting = [late_day for late_day in cursor.waiting if late_day >= oldest]
         self.ledger.forget(oldest, self._has_no_deadline)
         self.family.forget(oldest)

@@ -1,9 +1,10 @@
 """Runs all the checks of one repo market's day, and keeps the history of volumes that they compare with."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from functools import partial
 from typing import Any, TypeVar
 
 from msgspec.structs import replace
@@ -16,17 +17,18 @@ from ratefix.family.view import RatesView
 from ratefix.machine.store import Store
 from ratefix.repo.ladder import RepoRate, whole_units
 from ratefix.repo.markets import RepoMarket
-from ratefix.repo.rate_checks import Outliers, conflict_check, move_check, turn_room_bp, volume_check
+from ratefix.repo.rate_checks import conflict_check, move_check, move_limit_bp, turn_room_bp, volume_check
+from ratefix.repo.trade_checks import TradeChecks
 from ratefix.repo.venue_checks import (
     Activity,
     silence_check,
-    venue_rate_check,
     venue_volume_check,
     volumes_of,
 )
 
 V = TypeVar("V")
-_FEW_TRADES = 2
+Dated = tuple[date, Decimal]
+_ONE_DAY_IS_ENOUGH = {"volume_least_history_days": 1}
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,10 +58,11 @@ class RepoChecks:
         self._venue_volumes = store.table(f"{family}/venue-volumes", dict[str, list[int]], date)
 
     def run(self, today: RepoDay, earlier: Sequence[Activity]) -> list[Check]:
-        checks = [*self._of_rates(today), *self._of_carried_values(today)]
+        of_trades = TradeChecks(self._market, today.day, today.ladders, today.rates, self._view.rulebook)
+        checks = [*self._of_rates(today, of_trades), *self._of_carried_values(today)]
         # With a venue unavailable, §7.1 itself says what to publish.
         if not today.venue_unavailable:
-            of_venues = self._of_venues(today, earlier, checks)
+            of_venues = self._of_venues(today, earlier, of_trades)
             # A venue's fault can touch any country, so these count against every benchmark of the market.
             for draft in today.drafts:
                 checks += [replace(check, benchmark=draft.benchmark) for check in of_venues]
@@ -86,27 +89,75 @@ class RepoChecks:
             for day in earlier[:-kept]:
                 del table[day]
 
-    def _of_rates(self, today: RepoDay) -> Iterator[Check]:
+    def _of_rates(self, today: RepoDay, of_trades: TradeChecks) -> Iterator[Check]:
         day = today.day
-        rules = self._rules(day)
         recent = self._recent(self._volumes, day)
-        extra_bp = self._turn_room_bp(day)
-        if self._market.by_trade_date:
-            # Trades with several start dates can straddle a policy move.
-            extra_bp += rules.limits.policy_move_bp
-        outliers = Outliers(today.ladders, extra_bp, rules)
         conflicts = sorted(conflict for summary in today.summaries for conflict in summary.conflicts)
         for name, rate in today.rates.items():
-            history = [volumes[name] for volumes in recent if name in volumes]
-            yield volume_check(name, whole_units(rate.initial_volume), history, rules)
-            last = self._last_sound_value(name, day)
-            room_bp = self._turn_room_bp(day)
-            if last:
-                last_day, _ = last
-                room_bp = max(room_bp, self._turn_room_bp(last_day))
-            yield move_check(name, rate, last, room_bp, rules.limits)
-            yield outliers.check(name, self._market.benchmarks[name], rate)
+            history = {past: volumes[name] for past, volumes in recent.items() if name in volumes}
+            of_volume = partial(volume_check, name, whole_units(rate.initial_volume))
+            yield self._against_history(of_volume, history, name, day)
+            yield self._of_move(name, rate, day)
+            yield of_trades.single_trade[name]
             yield conflict_check(name, self._market.benchmarks[name], conflicts)
+
+    def _against_history(
+        self,
+        check: Callable[[Sequence[V], RepoRules], Check],
+        history: Mapping[date, V],
+        benchmark: str,
+        day: date,
+    ) -> Check:
+        """Runs a check of volume. A day that is unlike its history still passes if it is like the sound days.
+
+        The other days stay in the history, as a lasting change of volume would otherwise fail for ever.
+        """
+        rules = self._rules(day)
+        result = check(list(history.values()), rules)
+        if result.passed is not False or not self._view.rulebook.corrects("sound_standards", day):
+            return result
+        sound = [past for past in history if self._view.own_doubt(benchmark, past).is_standard]
+        return check([history[past] for past in sound], rules.model_copy(update=_ONE_DAY_IS_ENOUGH))
+
+    def _of_move(self, benchmark: str, rate: RepoRate, day: date) -> Check:
+        """Passes if the rate is near any of its standards, and otherwise reports the latest of them."""
+        limits = self._rules(day).limits
+        checks = []
+        for since, value in reversed(self._standards(benchmark, rate, day)):
+            checks.append(move_check(benchmark, rate, (since, value), self._turn_room_bp(since, day), limits))
+        if not checks:
+            return move_check(benchmark, rate, None, 0, limits)
+        return next((check for check in checks if check.passed), checks[0])
+
+    def _standards(self, benchmark: str, rate: RepoRate, day: date) -> list[Dated]:
+        """The recent values, oldest first, that a move may be measured from.
+
+        The first is the last sound value. The market may have gone on from there to an operator's value, or
+        by plausible steps to a value that was marked for another cause. A carried value tells nothing new.
+        """
+        recent = self._recent_values(benchmark, day)
+        if not self._view.rulebook.corrects("sound_standards", day):
+            for past, value in recent:
+                if not self._view.is_marked(benchmark, past):
+                    return [(past, value)]
+            return []
+        later: list[Dated] = []
+        for past, value in recent:
+            doubt = self._view.last_doubt(benchmark, past)
+            if doubt.is_standard:
+                standards = [(past, value)]
+                break
+            if not doubt.fallback:
+                later.append((past, value))
+        else:
+            return []
+        for past, value in reversed(later):
+            since, before = standards[-1]
+            limit_bp = move_limit_bp(rate, self._turn_room_bp(since, past), self._rules(day).limits)
+            is_overridden = self._view.own_doubt(benchmark, past).status == "overridden"
+            if is_overridden or abs(value - before) * 100 <= limit_bp:
+                standards.append((past, value))
+        return standards
 
     def _of_carried_values(self, today: RepoDay) -> Iterator[Check]:
         limit = self._view.rulebook.on(today.day).control.stale_after_days
@@ -114,40 +165,38 @@ class RepoChecks:
             if source_day := draft.detail.get("carried_from"):
                 yield stale_value_check(draft.benchmark, today.day, source_day, self._calendar, limit)
 
-    def _of_venues(self, today: RepoDay, earlier: Sequence[Activity], so_far: Sequence[Check]) -> list[Check]:
+    def _of_venues(self, today: RepoDay, earlier: Sequence[Activity], of_trades: TradeChecks) -> list[Check]:
         day = today.day
-        rules = self._rules(day)
-        # A venue's sums still hold what was excluded. One wrong trade also skews them, and has its own check.
-        outliers = max((check.figures["outliers"] for check in _failed("single_trade", so_far)), default=0)
-        are_skewed = today.has_exclusions or 0 < outliers <= _FEW_TRADES
-        sums = None if are_skewed else today.activity
+        # A venue's sums still hold what was excluded.
+        sums = None if today.has_exclusions else today.activity
+        of_volume = partial(venue_volume_check, of_trades.unless_skewed(sums))
+        history = self._recent(self._venue_volumes, day)
         return [
             silence_check(self._market, day, today.activity, earlier, self._view.rulebook),
-            venue_volume_check(sums, self._recent(self._venue_volumes, day), rules),
-            venue_rate_check(sums, rules.limits.venue_rate_bp + self._turn_room_bp(day)),
+            self._against_history(of_volume, history, self._market.benchmark, day),
+            of_trades.venue_rate(sums),
         ]
 
     def _rules(self, day: date) -> RepoRules:
         return self._view.rulebook.on(day).repo
 
-    def _recent(self, table: Mapping[date, V], day: date) -> list[V]:
+    def _recent(self, table: Mapping[date, V], day: date) -> dict[date, V]:
         earlier = sorted(past for past in table if past < day)
         kept = self._rules(day).volume_history_days
-        return [table[past] for past in earlier[-kept:]]
+        return {past: table[past] for past in earlier[-kept:]}
 
-    def _turn_room_bp(self, day: date) -> float:
-        return turn_room_bp(day, self._market, self._calendar, self._rules(day).limits)
+    def _turn_room_bp(self, *days: date) -> float:
+        """The room of whichever day has most."""
+        return max(turn_room_bp(day, self._market, self._calendar, self._rules(day).limits) for day in days)
 
-    def _last_sound_value(self, benchmark: str, day: date) -> tuple[date, Decimal] | None:
-        """The latest value with no warning, if there is a recent one."""
+    def _recent_values(self, benchmark: str, day: date) -> Iterator[Dated]:
+        """The values before a day that are not yet stale, the latest first."""
         oldest = self._calendar.before(day, self._view.rulebook.on(day).control.stale_after_days)
         while last := self._view.last_value(benchmark, day):
             day, _ = last
             if day < oldest:
-                return None
-            if not self._view.is_marked(benchmark, day):
-                return last
-        return None
+                return
+            yield last
 
 
 def _failed(name: str, checks: Sequence[Check]) -> list[Check]:

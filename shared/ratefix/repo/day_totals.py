@@ -29,10 +29,20 @@ class Kind(NamedTuple):
     isin: str | None
     venue: str
     trade_date: date
+    start: date
 
     @classmethod
     def of(cls, terms: RepoTrade, trade_date: date) -> "Kind":
-        return cls(terms.country, terms.collateral == "special", terms.isin, terms.venue, trade_date)
+        special = terms.collateral == "special"
+        return cls(terms.country, special, terms.isin, terms.venue, trade_date, terms.start)
+
+
+class _Pool(NamedTuple):
+    """The trades that share one table of rates. `start` is None where settlement dates are not told apart."""
+
+    country: str
+    special: bool
+    start: date | None
 
 
 class _Rung(Struct, gc=False):
@@ -69,21 +79,33 @@ class KindSums(Struct):
 
 
 class DayTotals:
-    """`rates` counts the lines of all its ladders, and `unclear` the trades with versions in conflict."""
+    """`rates` counts the lines of all its ladders, and `unclear` the trades with versions in conflict.
 
-    def __init__(self) -> None:
+    With `by_start`, its ladders also give the specials of each settlement date.
+    """
+
+    def __init__(self, by_start: bool = False) -> None:
+        self._by_start = by_start
         self.rates = 0
         self.unclear: Counter[tuple[str, str, str]] = Counter()
-        # By country, the rates of general collateral and those of specials.
-        self._rungs: dict[str, tuple[dict[int, _Rung], dict[int, _Rung]]] = defaultdict(lambda: ({}, {}))
+        self._rungs: dict[_Pool, dict[int, _Rung]] = defaultdict(dict)
         self._kinds: dict[Kind, KindSums] = {}
 
     @property
     def ladders(self) -> dict[str, Ladder]:
-        ladders = {}
-        for country, rungs in self._rungs.items():
-            generals, specials = map(_as_sums, rungs)
-            ladders[country] = Ladder(reduce(plus, generals.values(), Sums()), specials, {}, generals)
+        ladders: dict[str, Ladder] = {}
+        for pool, rungs in self._rungs.items():
+            ladder = ladders.setdefault(pool.country, Ladder())
+            by_rate = _as_sums(rungs)
+            if not pool.special:
+                ladder.general = reduce(plus, by_rate.values(), Sums())
+                ladder.generals = by_rate
+            elif pool.start is None:
+                ladder.specials = by_rate
+            else:
+                ladder.specials_by_start[pool.start] = by_rate
+                for rate, rung in by_rate.items():
+                    add_at(ladder.specials, rate, rung)
         for kind, sums in self._kinds.items():
             if kind.isin and sums.trades:
                 add_at(ladders[kind.country].isins, kind.isin, Sums(sums.trades, sums.volume, sums.weighted))
@@ -100,9 +122,8 @@ class DayTotals:
     def has_room_for(self, trade: Counted) -> bool:
         if self.rates < MAX_RATES:
             return True
-        generals, specials = self._rungs.get(trade.terms.country, ({}, {}))
-        rungs = specials if trade.terms.collateral == "special" else generals
-        return to_nanos(trade.terms.rate) in rungs
+        pool = self._pool_of(Kind.of(trade.terms, trade.trade_date))
+        return to_nanos(trade.terms.rate) in self._rungs.get(pool, {})
 
     def add(self, trade: Counted, sign: int = 1) -> None:
         """A `sign` of -1 takes the trade out again."""
@@ -113,9 +134,12 @@ class DayTotals:
 
     def sums_of(self, kind: Kind) -> KindSums:
         if kind not in self._kinds:
-            generals, specials = self._rungs[kind.country]
-            self._kinds[kind] = KindSums(self, specials if kind.special else generals)
+            self._kinds[kind] = KindSums(self, self._rungs[self._pool_of(kind)])
         return self._kinds[kind]
+
+    def _pool_of(self, kind: Kind) -> _Pool:
+        start = kind.start if kind.special and self._by_start else None
+        return _Pool(kind.country, kind.special, start)
 
 
 def _as_sums(rungs: Mapping[int, _Rung]) -> dict[int, Sums]:

@@ -1,9 +1,11 @@
 """Names the repo inputs that an operator can exclude, and leaves them out."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from decimal import Decimal
 from fractions import Fraction
+
+from msgspec.structs import replace
 
 from ratefix.decimals import NANO, short_text
 from ratefix.events.journal import Ladder, Sums
@@ -43,12 +45,15 @@ def without(excluded: Collection[str], country: str, ladder: Ladder) -> Ladder:
         return ladder
     if country in excluded:
         return Ladder()
-    specials = {
-        rate: sums
-        for rate, sums in ladder.specials.items()
-        if level_name(country, True, rate) not in excluded
-    }
+
+    def kept(specials: Mapping[int, Sums]) -> dict[int, Sums]:
+        return {
+            rate: sums for rate, sums in specials.items() if level_name(country, True, rate) not in excluded
+        }
+
+    by_start = {start: kept(specials) for start, specials in ladder.specials_by_start.items()}
+    rest = replace(ladder, specials=kept(ladder.specials), specials_by_start=by_start)
     if f"{country}@general" in excluded:
-        return Ladder(Sums(), specials, ladder.isins)
+        return replace(rest, general=Sums(), generals={})
     rates = [rate for rate in ladder.generals if level_name(country, False, rate) in excluded]
-    return without_general(Ladder(ladder.general, specials, ladder.isins, ladder.generals), rates)
+    return without_general(rest, rates)

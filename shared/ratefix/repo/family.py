@@ -10,6 +10,7 @@ from ratefix.decimals import rounded_text, short_text
 from ratefix.events.journal import Input, Ladder, RepoSummary
 from ratefix.family.base import Family
 from ratefix.family.carrying import carried_mark
+from ratefix.family.quality import resting_on
 from ratefix.family.results import Determination, Draft, DraftNotice
 from ratefix.family.schedule import Schedule
 from ratefix.family.view import RatesView
@@ -96,9 +97,13 @@ class RepoFamily(Family):
         heard = activity(market, day, summaries, self.view.rulebook)
         absent = [venue for venue in venues_of(market) if not _has_sent_data(venue, summaries, heard)]
         ladders = {}
+        # The countries from which an operator's exclusion took some trade.
+        touched = set()
         for country in market.countries:
             pool = pooled(summary.ladders.get(country, Ladder()) for summary in summaries)
             ladders[country] = without(excluded, country, pool)
+            if ladders[country] != pool:
+                touched.add(country)
         cause = f"no data from {' or '.join(absent)}" if absent else "no eligible trade"
         determination = Determination(self.view.rulebook.edition(day).version)
         workings: dict[str, Any] = {}
@@ -118,6 +123,11 @@ class RepoFamily(Family):
                 determination.drafts.append(self._carried(benchmark, day, last, cause))
             else:
                 valueless.append(benchmark)
+        # With a venue unavailable, the values are carried whatever was excluded.
+        if not absent and self.view.rulebook.corrects("quality_follows", day):
+            for draft in determination.drafts:
+                if touched.intersection(market.benchmarks[draft.benchmark]):
+                    draft.detail = resting_on(draft.detail, ["excluded"])
         carried = [draft.benchmark for draft in determination.drafts if draft.status == "carried"]
         if carried:
             message = f"{', '.join(carried)} for {day}: {cause}, so the last value is carried"

@@ -5,19 +5,21 @@ collateral. Trades can be added and removed in any order, and ladders can be add
 keeps its own.
 """
 
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
-from functools import reduce
 from math import floor
 from operator import itemgetter
 from typing import Any, TypeVar
+
+from msgspec.structs import replace
 
 from ratefix.conventions import RepoRules
 from ratefix.decimals import NANO, ratio_text, rounded, rounded_text, short_text, to_nanos
 from ratefix.events.inputs import RepoTrade
 from ratefix.events.journal import Ladder, Sums
+from ratefix.family.results import Check
 
 PLACES = 3
 # Volumes are summed in hundredths of the currency.
@@ -35,6 +37,7 @@ class RepoRate:
     """A RepoFunds Rate, with its volume before the specials filter (initial) and after it (index).
 
     `rate` is in percent, unrounded. `cut_rate` is the highest rate from which the filter removed volume.
+    `checks` are those that `api.repo_rate` ran on it.
     """
 
     rate: Fraction
@@ -43,6 +46,11 @@ class RepoRate:
     trades: int
     filtered_trades: Fraction
     cut_rate: Fraction | None
+    checks: tuple[Check, ...] = field(default=(), compare=False)
+
+    @property
+    def failed_checks(self) -> tuple[str, ...]:
+        return tuple(check.name for check in self.checks if check.passed is False)
 
     @property
     def value(self) -> Decimal:
@@ -50,7 +58,8 @@ class RepoRate:
 
     def __repr__(self) -> str:
         volumes = f"{whole_units(self.index_volume):,} of {whole_units(self.initial_volume):,}"
-        return f"<RepoRate {self.value}% from {self.trades:,} trades, with a volume of {volumes}>"
+        failed = f"; failed {', '.join(self.failed_checks)}" if self.failed_checks else ""
+        return f"<RepoRate {self.value}% from {self.trades:,} trades, with a volume of {volumes}{failed}>"
 
 
 def plus(a: Sums, b: Sums) -> Sums:
@@ -71,12 +80,17 @@ def sums_of(trade: RepoTrade, sign: int = 1) -> Sums:
     return Sums(sign, volume, to_nanos(trade.rate) * volume)
 
 
-def add_trade(ladder: Ladder, trade: RepoTrade, sign: int = 1) -> None:
-    """Adds a trade to a ladder, or removes it if `sign` is -1. DBV counts as general collateral."""
+def add_trade(ladder: Ladder, trade: RepoTrade, sign: int = 1, *, by_start: bool = False) -> None:
+    """Adds a trade to a ladder, or removes it if `sign` is -1. DBV counts as general collateral.
+
+    With `by_start`, a special is also added under its settlement date.
+    """
     rate = to_nanos(trade.rate)
     sums = sums_of(trade, sign)
     if trade.collateral == "special":
         add_at(ladder.specials, rate, sums)
+        if by_start:
+            add_at(ladder.specials_by_start.setdefault(trade.start, {}), rate, sums)
     else:
         ladder.general = plus(ladder.general, sums)
         add_at(ladder.generals, rate, sums)
@@ -95,17 +109,21 @@ def pooled(ladders: Iterable[Ladder]) -> Ladder:
             add_at(pool.generals, rate, sums)
         for isin, sums in ladder.isins.items():
             add_at(pool.isins, isin, sums)
+        for start, specials in ladder.specials_by_start.items():
+            for rate, sums in specials.items():
+                add_at(pool.specials_by_start.setdefault(start, {}), rate, sums)
     return Ladder(
         pool.general,
         dict(sorted(pool.specials.items())),
         dict(sorted(pool.isins.items())),
         dict(sorted(pool.generals.items())),
+        {start: dict(sorted(specials.items())) for start, specials in sorted(pool.specials_by_start.items())},
     )
 
 
 def bounded(ladder: Ladder) -> Ladder:
     """A sorted copy to be sent, with only the ISINs that have most volume. No rate depends on the ISINs."""
-    return pooled([Ladder(ladder.general, ladder.specials, dict(_largest(ladder.isins)), ladder.generals)])
+    return pooled([replace(ladder, isins=dict(_largest(ladder.isins)))])
 
 
 def _largest(table: dict[K, Sums]) -> list[tuple[K, Sums]]:
@@ -125,11 +143,14 @@ def without_general(ladder: Ladder, rates: Collection[int]) -> Ladder:
         if rate in kept:
             gone = kept.pop(rate)
             general = plus(general, Sums(-gone.trades, -gone.volume, -gone.weighted))
-    return Ladder(general, ladder.specials, ladder.isins, kept)
+    return replace(ladder, general=general, generals=kept)
 
 
 def all_specials(ladder: Ladder) -> Sums:
-    rungs = ladder.specials.values()
+    return _total(ladder.specials.values())
+
+
+def _total(rungs: Collection[Sums]) -> Sums:
     return Sums(
         trades=sum(rung.trades for rung in rungs),
         volume=sum(rung.volume for rung in rungs),
@@ -137,18 +158,41 @@ def all_specials(ladder: Ladder) -> Sums:
     )
 
 
+def _populations(ladder: Ladder, rules: RepoRules) -> list[dict[int, Sums]]:
+    """The sets of specials that are filtered apart: one for each settlement date, or else one for all."""
+    by_start = list(ladder.specials_by_start.values())
+    split_trades = sum(_total(specials.values()).trades for specials in by_start)
+    # An older summary does not give the dates, and its specials can only be pooled.
+    if rules.pool_settlement_dates or split_trades != all_specials(ladder).trades:
+        return [ladder.specials]
+    return by_start
+
+
 def removed_shares(ladder: Ladder, rules: RepoRules) -> dict[int, Fraction]:
-    """Applies the specials filter (§4), and gives the share of the specials that it removes at each rate.
+    """The share of the specials' volume that the filter removes at each rate."""
+    populations = _populations(ladder, rules)
+    if len(populations) == 1:
+        return _filter(ladder.specials, rules)
+    shares: dict[int, Fraction] = {}
+    for specials in populations:
+        for rate, share in _filter(specials, rules).items():
+            if volume := ladder.specials[rate].volume:
+                shares[rate] = shares.get(rate, 0) + share * specials[rate].volume / volume
+    return shares
+
+
+def _filter(specials: Mapping[int, Sums], rules: RepoRules) -> dict[int, Fraction]:
+    """Applies the specials filter (§4) to one population, and gives the share that it removes at each rate.
 
     The filter works from the lowest rate up. Where the cut falls among trades at one rate, each loses the
     same share, so their order cannot matter.
     """
     by_count = rules.filter_by == "count"
-    total = all_specials(ladder)
+    total = _total(specials.values())
     share = Fraction(rules.filtered_share)
     left: Fraction | int = floor(share * total.trades) if by_count else share * total.volume
     shares = {}
-    for rate, sums in sorted(ladder.specials.items()):
+    for rate, sums in sorted(specials.items()):
         if left <= 0:
             break
         size = sums.trades if by_count else sums.volume
@@ -165,28 +209,30 @@ def filtered_rate(ladder: Ladder, rules: RepoRules) -> RepoRate | None:
     total = plus(ladder.general, all_specials(ladder))
     if total.volume <= 0:
         return None
-    shares = removed_shares(ladder, rules)
     filtered_trades = Fraction(0)
     volume = Fraction(total.volume)
     weighted = Fraction(total.weighted)
-    cut_rate = None
-    if shares:
+    cut_rates = []
+    for specials in _populations(ladder, rules):
+        shares = _filter(specials, rules)
+        if not shares:
+            continue
         # Only the last rate can be cut in part. For speed, the others are summed as integers, not fractions.
         *lower_rates, last_rate = shares
-        whole = reduce(plus, (ladder.specials[rate] for rate in lower_rates), _EMPTY)
-        last = ladder.specials[last_rate]
+        whole = _total([specials[rate] for rate in lower_rates])
+        last = specials[last_rate]
         share = shares[last_rate]
-        filtered_trades = whole.trades + share * last.trades
+        filtered_trades += whole.trades + share * last.trades
         volume -= whole.volume + share * last.volume
         weighted -= whole.weighted + share * last.weighted
-        cut_rate = Fraction(last_rate, NANO)
+        cut_rates.append(Fraction(last_rate, NANO))
     return RepoRate(
         rate=weighted / volume / NANO,
         index_volume=volume / CENTS,
         initial_volume=Fraction(total.volume, CENTS),
         trades=total.trades,
         filtered_trades=filtered_trades,
-        cut_rate=cut_rate,
+        cut_rate=max(cut_rates, default=None),
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 from ratefix.calendars import Calendar
+from ratefix.conventions import REPO_ZONES, RepoRules
 from ratefix.rulebook import Rulebook
 
 
@@ -36,6 +37,10 @@ class RepoMarket:
         own = {f"RFR-{code}": (code,) for code in self.countries} if len(self.countries) > 1 else {}
         return {self.benchmark: tuple(self.countries), **own}
 
+    def filters_dates_apart(self, rules: RepoRules) -> bool:
+        """Whether a day's trades have several settlement dates, each with a filter of its own (§4)."""
+        return self.by_trade_date and not rules.pool_settlement_dates
+
 
 _EURO_COUNTRIES = {
     "AT": "Austria",
@@ -49,21 +54,25 @@ _EURO_COUNTRIES = {
     "NL": "Netherlands",
     "PT": "Portugal",
 }
-_LONDON = ZoneInfo("Europe/London")
 
 MARKETS = {
     market.currency: market
     for market in (
-        RepoMarket("EUR", "Euro", _EURO_COUNTRIES, lambda rules: rules.target, _LONDON, "ACT/360"),
+        RepoMarket("EUR", "Euro", _EURO_COUNTRIES, lambda rules: rules.target, REPO_ZONES["EUR"], "ACT/360"),
         RepoMarket(
-            "GBP", "Sterling", {"GB": "United Kingdom"}, lambda rules: rules.london, _LONDON, "ACT/ACT"
+            "GBP",
+            "Sterling",
+            {"GB": "United Kingdom"},
+            lambda rules: rules.london,
+            REPO_ZONES["GBP"],
+            "ACT/ACT",
         ),
         RepoMarket(
             "JPY",
             "JBOND",
             {"JP": "Japan"},
             lambda rules: rules.tokyo,
-            ZoneInfo("Asia/Tokyo"),
+            REPO_ZONES["JPY"],
             "ACT/365",
             collateral=("general", "special"),
             by_trade_date=True,

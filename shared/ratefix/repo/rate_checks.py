@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from math import inf
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -63,6 +64,14 @@ def turn_room_bp(day: date, market: RepoMarket, calendar: Calendar, limits: Repo
     return room if spans_the_turn else room * _BESIDE_THE_TURN
 
 
+def move_limit_bp(rate: RepoRate, room_bp: float, limits: RepoLimits) -> float:
+    limit = limits.move_bp + room_bp
+    if rate.trades < _THIN_TRADES:
+        # In a thin market the mix of specials differs from day to day, and moves the rate by itself.
+        limit += limits.thin_move_bp
+    return limit
+
+
 def move_check(
     benchmark: str,
     rate: RepoRate,
@@ -70,15 +79,12 @@ def move_check(
     room_bp: float,
     limits: RepoLimits,
 ) -> Check:
-    """`last` is the latest value that went out with no warning."""
+    """`last` is the earlier value that the move is measured from."""
     if last is None:
         return Check(benchmark, "move", None, {})
     last_day, last_value = last
     move = (rate.value - last_value) * 100
-    limit = limits.move_bp + room_bp
-    if rate.trades < _THIN_TRADES:
-        # In a thin market the mix of specials differs from day to day, and moves the rate by itself.
-        limit += limits.thin_move_bp
+    limit = move_limit_bp(rate, room_bp, limits)
     figures = {"since": last_day, "move_bp": rounded_text(move, 1), "limit_bp": rounded_text(limit, 1)}
     finding = f"{benchmark} has moved by more than {limit:g} bp since {last_day}"
     return Check(benchmark, "move", abs(move) <= limit, figures, finding, f": by {figures['move_bp']} bp")
@@ -106,7 +112,7 @@ def _mean_size(level: Level) -> float:
 
 
 class Outliers:
-    """Finds the trades of a market that are far from the others, in rate or in size.
+    """Finds the trades of a market that are far from the others in rate, in size, or in both together.
 
     The limits on rates are wider by `extra_bp`, for a day on which rates are known to scatter.
     """
@@ -124,36 +130,52 @@ class Outliers:
         if self._trades == total and self._trades > _LEAST_OTHERS:
             self._found = list(self._outliers_among(levels, extra_bp))
             gross_bp = extra_bp + rules.limits.move_bp
-            self._gross = [level for level in self._found if self._is_far(level, levels, gross_bp)]
+            self._gross = [level for level in self._found if self._distance(level, levels, gross_bp) > 1]
 
     def _outliers_among(self, levels: Sequence[Level], extra_bp: float) -> Iterator[Level]:
-        """The levels of few trades that are huge, or far in rate from both their market and their country."""
+        """The levels of few trades that are huge, far from both their market and their country, or both.
+
+        A trade moves an average by its size times its distance. That product is its pull, which is 1 for a
+        trade of the usual size at the limit on rates.
+        """
+        limits = self._rules.limits
         by_country = defaultdict(list)
         for level in levels:
             by_country[level.country].append(level)
         most_trades = max(1, _OUTLIER_SHARE * self._trades)
-        largest_size = self._rules.limits.outlier_size_ratio * median(map(_mean_size, levels))
+        usual_size = median(map(_mean_size, levels))
         for level in levels:
             if level.sums.trades > most_trades:
                 continue
-            if _mean_size(level) > largest_size or (
-                self._is_far(level, levels, extra_bp)
-                and self._is_far(level, by_country[level.country], extra_bp)
+            size = _mean_size(level)
+            furthest = 1.0
+            if limits.outlier_pull is not None and size > limits.outlier_pull * usual_size:
+                furthest = limits.outlier_pull * usual_size / size
+            if size > limits.outlier_size_ratio * usual_size or (
+                self._distance(level, levels, extra_bp) > furthest
+                and self._distance(level, by_country[level.country], extra_bp) > furthest
             ):
                 yield level
 
-    def _is_far(self, level: Level, levels: Sequence[Level], extra_bp: float) -> bool:
-        """Specials trade below general collateral, so the going rate is the others' upper quartile."""
+    def _distance(self, level: Level, levels: Sequence[Level], extra_bp: float) -> float:
+        """How far a level is from the going rate, as a multiple of the limit on that side.
+
+        Specials trade below general collateral, so the going rate is the others' upper quartile.
+        """
         limits = self._rules.limits
         others = [other for other in levels if other is not level]
         left = sum(other.sums.trades for other in others) * 3 // 4
         for going in others:
             left -= going.sums.trades
-            if left < 0:
-                distance_bp = (level.rate - going.rate) / _NANOS_PER_BP
-                below = limits.special_outlier_bp if level.special else limits.outlier_bp
-                return not -below - extra_bp <= distance_bp <= limits.outlier_bp + extra_bp
-        return True
+            if left >= 0:
+                continue
+            gap_bp = (level.rate - going.rate) / _NANOS_PER_BP
+            if not gap_bp:
+                return 0
+            limit_bp = limits.special_outlier_bp if level.special and gap_bp < 0 else limits.outlier_bp
+            limit_bp += extra_bp
+            return abs(gap_bp) / limit_bp if limit_bp else inf
+        return inf
 
     def check(self, benchmark: str, countries: Sequence[str], rate: RepoRate) -> Check:
         """Fails if a few such trades move the benchmark materially, or any number that are grossly far."""

@@ -3,6 +3,8 @@
 from collections.abc import Collection, Iterator, Mapping
 from datetime import date
 
+from msgspec.structs import replace
+
 from ratefix.conventions import RepoRules
 from ratefix.events.journal import Ladder
 from ratefix.events.outputs import RepoAggregate
@@ -42,4 +44,4 @@ def benchmark_ladder(ladders: Mapping[str, Ladder], countries: Collection[str]) 
     ladder = pooled(ladders[country] for country in countries if country in ladders)
     if len(countries) == 1:
         return ladder
-    return Ladder(ladder.general, ladder.specials, generals=ladder.generals)
+    return replace(ladder, isins={})

@@ -1,12 +1,16 @@
 """The checks on the RepoFunds Rates, on a made-up euro market in which every day is alike."""
 
+import warnings
 from datetime import date
+from itertools import pairwise
 from random import Random
 
 import pytest
 
+from ratefix import api
 from ratefix.calendars import TARGET
 from ratefix.catalog import matching
+from ratefix.errors import RatefixWarning
 from ratefix.events import topics
 from tests.support.control import GILT
 from tests.support.markets import rough_market
@@ -204,3 +208,78 @@ def test_a_policy_move_and_a_year_end_spike_mark_nothing():
     found = replay(rough_market("2023-12-18", 12, 400, markets=["repo"]), REPO).fixings()
     assert len(found) > 100
     assert {name for each in found for name in each["detail"].get("failed_checks", ())} <= {"volume"}
+
+
+def gilts(size=1, distance_bp=0, **more):
+    """Forty trades of 10 at 4% for Wednesday, and one of `size` times that at a distance from them."""
+    trades = [repo(f"{(MON, TUE, WED)[n % 3]} 09:00", WED, THU, 4, 10, **GILT) for n in range(20)]
+    trades += [repo(f"{TUE} 09:00", WED, THU, 3.99 + n % 2 / 50, 10, **GILT) for n in range(20)]
+    return [*trades, repo(f"{WED} 10:00", WED, THU, 4 + distance_bp / 100, 10 * size, **GILT, **more)]
+
+
+# The one trade moves the rate by size × distance / (40 + size).
+@pytest.mark.parametrize(
+    ("size", "distance_bp", "fails"),
+    [(19, 20, True), (19, -20, True), (15, 6, True), (4, 22, True), (19, 2, False), (1, 22, False)],
+)
+def test_a_trade_inside_both_limits_fails_where_its_size_and_distance_move_the_rate(size, distance_bp, fails):
+    records = gilts(size, distance_bp)
+    names = ["single_trade"] if fails else []
+    assert failed(records, "RFR-GBP").get(WED, []) == names
+    with warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("always")
+        direct = api.repo_rate(records, "RFR-GBP", WED)
+    assert (list(direct.failed_checks), [check.name for check in direct.checks]) == (
+        names,
+        ["single_trade", "venue_rate"],
+    )
+    assert [(each.category, each.filename) for each in warned] == [(RatefixWarning, __file__) for _ in names]
+
+
+def test_version_2_judges_size_and_distance_apart():
+    assert "warning" not in replay(gilts(19, 20), conventions={"version": 2}).fixing("RFR-GBP", WED)["detail"]
+
+
+def test_the_api_compares_a_countrys_trades_with_its_whole_market():
+    records = [each for each in market(MON, WED) if each["type"] == "repo"]
+    with pytest.warns(RatefixWarning, match="RFR-FR has only one trade that is far from the market"):
+        api.repo_rate([*records, repo(f"{TUE} 10:00", WED, THU, 25, 1, country="FR")], "RFR-FR", WED)
+    fractions = [each | {"rate": each["rate"] / 100} if of("MTS", TUE)(each) else each for each in records]
+    with pytest.warns(RatefixWarning, match=f"the trades of MTS on {TUE}"):
+        assert "venue_rate" in api.repo_rate(fractions, "RFR-DE", WED).failed_checks
+
+
+@pytest.mark.parametrize(("later_rate", "marked"), [(2, {}), (4, {}), (6, {THU: ["move"]})])
+def test_after_an_override_the_rate_may_be_near_it_or_near_the_last_sound_value(later_rate, marked):
+    records = market(rate_on=lambda start: later_rate if start >= THU else 2)
+    override = command(f"{WED} 09:00", "override", "RFR-EUR", WED, value="4")
+    assert failed([*records, override], first=THU, last=THU) == marked
+
+
+def test_a_year_end_rate_that_was_carried_keeps_its_room():
+    records = market("2026-12-23", "2027-01-08", lambda start: -3 if start == "2026-12-31" else 2)
+    carry = command("2027-01-04 09:00", "carry", "RFR-EUR", "2027-01-04")
+    assert failed([*records, carry], first="2027-01-05", last="2027-01-08") == {}
+
+
+def test_a_move_is_also_measured_from_a_value_that_was_marked_for_another_cause():
+    records = market(rate_on=lambda start: 2 + 0.75 * (start >= WED) + 0.5 * (start >= THU))
+    versions = [repo(f"{TUE} 10:00", WED, THU, each, 1, "twice") for each in (2.7, 2.71)]
+    assert failed([*records, *versions]) == {WED: ["conflicting_versions"]}
+
+
+def test_a_wrong_rate_that_lasts_is_no_standard_for_itself():
+    records = market(rate_on=lambda start: 4 if start >= WED else 2)
+    assert failed(records) == {day: ["move"] for day in (WED, THU, FRI)}
+
+
+def test_marked_days_of_low_volume_are_no_standard_for_a_sound_day():
+    # The first five days have a tenth of the volume, and each is marked for a trade in two versions.
+    days = [str(day) for day in TARGET.days(date(2026, 10, 1), date(2026, 10, 9))]
+    records = [
+        each | {"nominal": each["nominal"] / 10} if each.get("start") in days[:5] else each
+        for each in market()
+    ]
+    for start, end in pairwise(days):
+        records += [repo(f"{start} 10:00", start, end, each, 1, start) for each in (2, 2.01)]
+    assert failed(records, first="2026-10-08") == {}

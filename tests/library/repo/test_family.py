@@ -9,11 +9,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ratefix import api
 from ratefix.calendars import TARGET
 from ratefix.events import topics
 from ratefix.repo.markets import MARKETS
 from tests.support.pipeline import System, replay
-from tests.support.records import repo, simulated, stamp, venue_heartbeats
+from tests.support.records import command, repo, simulated, stamp, venue_heartbeats
+from tests.support.upgrading import upgraded
 
 MON, TUE, WED, THU, FRI = (f"2026-03-{day:02}" for day in range(9, 14))
 GILT = {"venue": "BTEC-UK", "country": "GB", "currency": "GBP"}
@@ -309,7 +311,7 @@ def test_analytics_are_unfiltered_and_marked_as_no_benchmark():
 
 def test_old_days_leave_no_state_and_take_no_trade():
     system = System().replay(
-        [tom_next(2), cancel({"venue": "MTS", "id": "never"}), *venue_heartbeats("2026-03-24")]
+        [tom_next(2), cancel({"venue": "MTS", "id": "never"}), *venue_heartbeats("2026-03-31")]
     )
     (task,) = system.send(tom_next(3)).tasks[topics.REPO_TRADES]
     task.commit()
@@ -322,3 +324,70 @@ def test_simulated_days_give_all_13_benchmarks():
     assert len({fixing["benchmark"] for fixing in output.fixings()}) == 13
     assert [fixing["status"] for fixing in output.fixings()] == ["calculated"] * 39
     assert output.rejects() == output.notices() == []
+
+
+def yen_specials():
+    """Four that settle on Wednesday and four on Thursday. Both dates have one at 0.30."""
+    terms = {(WED, THU): (0.30, 0.40, 0.50, 0.60), (THU, FRI): (0.10, 0.20, 0.30, 0.40)}
+    return [
+        repo(f"{TUE} 09:00", *term, rate, collateral="special", **JGB)
+        for term, rates in terms.items()
+        for rate in rates
+    ]
+
+
+# Apart, 0.30 and 0.10 go, and the six others sum to 2.40. Pooled, 0.10 and 0.20 go, and the rest sum to 2.50.
+@pytest.mark.parametrize(
+    ("conventions", "value"),
+    [({}, "0.400"), ({"repo": {"pool_settlement_dates": True}}, "0.417"), ({"version": 2}, "0.417")],
+)
+@pytest.mark.parametrize("partitions", [1, 3])
+def test_the_yens_specials_are_filtered_by_settlement_date(conventions, value, partitions):
+    system = System(partitions, conventions=conventions).replay(yen_specials(), Random(1), restart_chance=1)
+    running = [each["rate"] for each in system.records(topics.INTRADAY) if each["type"] == "repo_rate"]
+    direct = api.repo_rate(yen_specials(), "RFR-JPY", TUE, rulebook=api.Rulebook.build(conventions))
+    assert [system.fixing("RFR-JPY", TUE)["value"], running[-1], str(direct.value)] == [value] * 3
+
+
+def test_the_yens_workings_give_the_share_removed_at_each_rate():
+    (record,) = replay(yen_specials(), workings=True).records(topics.WORKINGS)
+    rungs = record["workings"]["benchmarks"]["RFR-JPY"]["analytics"]["specials"]
+    removed = {rung["rate"]: rung["removed"] for rung in rungs if rung["removed"] != "0"}
+    assert removed == {"0.1": "1", "0.3": "0.5"}
+
+
+def test_an_exclusion_leaves_the_yens_dates_apart():
+    # Wednesday is left with three specials and keeps them all: (0.3 + 0.4 + 0.5 + 0.2 + 0.3 + 0.4) / 6.
+    exclusion = command(f"{MON} 12:00", "exclude", "RFR-JPY", TUE, input="JP@0.6")
+    assert replay([*yen_specials(), exclusion]).fixing("RFR-JPY", TUE)["value"] == "0.350"
+
+
+@pytest.mark.parametrize(("hour", "value"), [("01", "0.400"), ("04:20", "0.417")])
+def test_an_upgrade_splits_the_yens_stored_trades_and_pools_a_summary_that_has_no_dates(hour, value):
+    # Tokyo's day is summarised at 04:00 in Chicago, and published at 04:30.
+    system = System(conventions={"version": 2}).at(f"{MON} 18:00").send(*yen_specials()).at(f"{TUE} {hour}")
+    upgraded(system).at(f"{TUE} 04:30")
+    assert system.fixing("RFR-JPY", TUE)["value"] == value
+
+
+def test_an_exclusion_shows_on_the_rates_that_it_touched_and_on_a_value_carried_from_them():
+    trades = [
+        tom_next(2),
+        tom_next(2.1),
+        tom_next(2, country="IT"),
+        repo(f"{TUE} 09:00", THU, FRI, 2, country="IT"),
+    ]
+    exclusions = [
+        command(f"{TUE} 12:00", "exclude", "RFR-EUR", WED, input=name) for name in ("DE@general@2.1", "IT@7")
+    ]
+    output = replay([*trades, *exclusions, *venue_heartbeats(WED)])
+    assert {
+        (each["benchmark"], each["date"]): each["detail"].get("rests_on") for each in output.fixings()
+    } == {
+        ("RFR-EUR", WED): ["excluded"],
+        ("RFR-DE", WED): ["excluded"],
+        ("RFR-IT", WED): None,
+        ("RFR-EUR", THU): None,
+        ("RFR-DE", THU): ["excluded"],
+        ("RFR-IT", THU): None,
+    }

@@ -105,7 +105,7 @@ def test_two_versions_that_nothing_orders_give_one_value_and_a_mark():
 
 def test_an_id_that_comes_every_day_keeps_only_its_recent_trades():
     days = [f"2026-10-{day}" for day in (12, 13, 14, 15, 16, 19, 20, 21, 22, 23, 26)]
-    system = System(intraday_seconds=0).replay(
+    system = System(intraday_seconds=0, conventions={"repo": {"correction_days": 2}}).replay(
         [repo(f"{day} 09:00", day, end, 4, id="1", **GILT) for day, end in pairwise(days)]
     )
     assert [each["detail"]["initial_volume"] for each in system.fixings("RFR-GBP")] == [1_000_000] * 10

@@ -67,7 +67,7 @@ def test_restarts_change_no_summary_and_leave_no_trade_behind():
         summaries.append(
             [(each["day"], each["ladders"], each["venue_days"]) for each in journal if "ladders" in each]
         )
-        assert [key for key in task.saved if "/" in key] == []
+        assert [key for key in task.saved if "/" in key and not key.startswith("first_days/")] == []
     assert summaries[0] == summaries[1] != []
 
 

@@ -85,7 +85,7 @@ def _checks(trail: Trail, label: str) -> list[dict[str, Any]]:
 
 
 def _brief(fixing: Fixing, why: str | None) -> dict[str, Any]:
-    fields = ("benchmark", "date", "revision", "value", "status")
+    fields = ("benchmark", "date", "revision", "value", "status", "uncertainty_bp", "rests_on")
     return {name: getattr(fixing, name) for name in fields} | {
         "why": why or fixing.detail.get("decision", {}).get("reason", "")
     }

@@ -47,13 +47,17 @@ def test_the_prices_of_a_held_day_seed_the_next_only_if_it_is_approved(action, m
 
 
 # Tuesday 2024-09-03 is the first publication day, so the 16th is the tenth.
-@pytest.mark.parametrize(("corrected_on", "reviewed"), [("2024-09-16", True), ("2024-09-17", False)])
-def test_a_fixing_is_reviewed_and_can_be_restated_for_ten_publication_days(corrected_on, reviewed):
+@pytest.mark.parametrize(
+    ("version", "corrected_on", "reviewed"),
+    [("2", "2024-09-16", True), ("2", "2024-09-17", False), ("3", "2024-09-17", True)],
+)
+def test_only_earlier_versions_limit_an_index_to_ten_publication_days(version, corrected_on, reviewed):
     day = "2024-09-03"
     rates = [rate(each, "3.6", ONE_MONTH) for each in SIFMA.days(date(2024, 8, 30), date(2024, 9, 19))]
     correction = rate("2024-08-30", 101, "TSFI01", received_at=chicago(f"{corrected_on} 09:00"))
     order = command(f"{corrected_on} 10:00", "restate", "TSFI01", day)
-    output = replay([*rates, rate("2024-08-30", 100, "TSFI01"), correction, order], {"TSFI01"})
+    records = [*rates, rate("2024-08-30", 100, "TSFI01"), correction, order]
+    output = replay(records, {"TSFI01"}, conventions={"version": version})
     assert ("restatement_flagged" in codes(output, day, "return-indices")) == reviewed
     # 3.6% for the four days of Labor Day weekend.
     levels = [level for *_, level in history(output, "TSFI01", day)]

@@ -24,9 +24,9 @@ def marked(output, benchmark):
     return [each["date"] for each in output.fixings(benchmark) if "warning" in each["detail"]]
 
 
-def test_a_fallback_takes_the_mark_of_its_day_and_an_index_keeps_it():
+def test_a_fallback_takes_the_mark_of_its_day_and_in_version_2_an_index_keeps_it():
     records = [*days(MON, TUE, WED, wrong=[TUE]), rate(TUE, 100, "TSFI03")]
-    output = replay(records, ONLY)
+    output = replay(records, ONLY, conventions={"version": "2"})
     assert (marked(output, "TERM-SOFR-3M"), marked(output, "USDCFIFCTSA3M=")) == ([WED], [WED])
     assert marked(output, "TSFI03") == [THU, FRI]
     assert f"TERM-SOFR-3M for {WED}" in output.fixing("TSFI03", FRI)["detail"]["warning"]
@@ -80,11 +80,13 @@ def test_an_approved_or_overridden_value_has_no_mark_and_a_carry_of_a_marked_one
         assert marked(replay([*days(MON, TUE, wrong=[MON, TUE]), order], ONLY), "USDCFIFCTSA3M=") == marks
 
 
-def test_a_supplied_rate_comes_before_a_fallback_of_ours_but_not_before_a_calculation():
+@pytest.mark.parametrize(("version", "before_estimate"), [("2", False), ("3", True)])
+def test_a_supplied_rate_comes_before_a_fallback_of_ours(version, before_estimate):
     official = [rate(day, "3.5", "TERM-SOFR-3M") for day in (TUE, WED)]
-    output = replay([*days(MON, THU), *official, rate(TUE, 100, "TSFI03")], ONLY)
+    records = [*days(MON, THU), *official, rate(TUE, 100, "TSFI03")]
+    output = replay(records, ONLY, conventions={"version": version})
     found = {each["date"]: each for each in output.fixings("USDCFIFCTSA3M=")}
-    assert [each["value"] == "3.76161" for each in found.values()] == [False, True, False, False]
+    assert [each["value"] == "3.76161" for each in found.values()] == [before_estimate, True, False, False]
     assert [day for day in found if "rests_on_fallback" in found[day]["detail"]] == [THU]
     levels = {each["date"]: Decimal(each["value"]) for each in output.fixings("TSFI03")}
     assert levels[THU] / levels[WED] == pytest.approx(1 + Decimal("3.5") / 36000, abs=Decimal("1e-8"))

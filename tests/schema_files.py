@@ -47,6 +47,7 @@ WRITTEN = {
 }
 # The fields that an earlier release did not write.
 ADDED = {
+    "notice": ("fixings",),
     "settings": ("holidays", "skip_journal_offsets", "max_clock_lead_seconds"),
     "journal-progress": ("heard",),
     "journal-repo": ("venue_days", "conflicts"),

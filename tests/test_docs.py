@@ -6,6 +6,7 @@ from typing import get_args
 
 from ratefix.conventions import Conventions, Correction, RepoCheck, TermCheck
 from ratefix.family.shortfalls import AWAITED, TOO_SHORT
+from ratefix.publication.publisher import UPSTREAM_LAGGING
 from ratefix.publication.restatement import Verdict
 from ratefix.versions import CHANGES
 from ratefix_services.monitoring.metrics import METRICS
@@ -28,6 +29,7 @@ def test_runbook_has_every_notice_and_alert_and_no_other():
     assert first_cells("runbook.md") == alerts | spelled_out | {each.value for each in Verdict} | {
         AWAITED,
         TOO_SHORT,
+        UPSTREAM_LAGGING,
         "shifted",
     }
 

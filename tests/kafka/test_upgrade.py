@@ -39,7 +39,12 @@ def test_services_take_over_in_mid_window_with_a_fixing_held(start_cluster, rele
     cluster = start_cluster(partitions=PARTITIONS, conventions={"version": RELEASES[release]}, **SETTINGS)
     load(cluster, rows(release, "topics"))
     before = len(cluster.raw())
-    assert "is empty" in cluster.ratefix("operate", "list").stderr
+    listing = cluster.ratefix("operate", "list")
+    if release == "bd21b03":
+        # That release had no status topic.
+        assert "is empty" in listing.stderr
+    else:
+        assert listing.stdout.count("held") == 4
     cluster.serve()
     cluster.wait_for(1, topics.STATUS)
     assert cluster.ratefix("operate", "list").stdout.count("held") == 4

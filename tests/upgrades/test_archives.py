@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -89,7 +90,7 @@ def test_a_new_holiday_in_the_installed_package_changes_no_replay(tmp_path):
         "usual = holidays.financial_holidays\n"
         "holidays.financial_holidays = lambda *a, **k: {*usual(*a, **k), datetime.date(2024, 9, 25)}\n"
     )
-    env = os.environ | {"PYTHONPATH": str(tmp_path)}
+    env = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
     assert ratefix(*run, env=env).stdout != before
     for archive in (tmp_path / "today.gz", ORDINARY):
         assert ratefix("verify", archive, "--ticks", env=env).returncode == 0

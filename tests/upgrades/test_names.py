@@ -169,4 +169,4 @@ def test_a_renamed_argument_is_taken_under_its_old_keyword():
     from ratefix_services.repo.machine import RepoMachine
 
     context = PartitionContext(partition=1, partitions=2)
-    assert RepoMachine(Store(), Rulebook(), placement=context).context is context
+    assert RepoMachine(Store(), Rulebook.build(), placement=context).context is context

@@ -19,6 +19,7 @@ from ratefix.timestamps import HOUR, parse_instant
 from tests.support.markets import rough_market
 from tests.support.pipeline import replay
 from tests.support.records import chicago, rate
+from tests.support.sample_days import sample_days, with_ranges, without_ranges
 
 TERM, REPO = matching(["TERM-*"]), matching(["RFR-*"])
 ERRORS_BP = (25, 30, 50, 100, 250, 900)
@@ -100,6 +101,36 @@ def real_days(reference):
         yield history, [json.loads(line) for line in path.read_text().splitlines()]
 
 
+def ten_contracts(reference):
+    """Puts each real price out by 27 bp. A miss is said if the fixing names that price as unchecked."""
+    for title, choose in (("no ranges", without_ranges), ("with the SR3s' ranges", with_ranges)):
+        counts = Counter()
+        for number, (history, given) in enumerate(sample_days(reference)):
+            prices = choose(given)
+            days = {str(SIFMA.after(date.fromisoformat(prices[0]["date"])))}
+            sound = fixings_of([*history, *prices], TERM, days)
+            counts["sound days"] += 1
+            counts["of them marked"] += any("warning" in fixing["detail"] for fixing in sound.values())
+            for index, record in enumerate(prices):
+                wrong = record | {"price": round(float(record["price"]) + 0.27 * (-1) ** (number + index), 4)}
+                found = fixings_of([*history, *prices[:index], wrong, *prices[index + 1 :]], TERM, days)
+                moved = [
+                    f
+                    for key, f in found.items()
+                    if abs(float(f["value"]) - float(sound[key]["value"])) > 0.01
+                ]
+                if not moved:
+                    continue
+                counts["errors over 1 bp"] += 1
+                if all("warning" in fixing["detail"] for fixing in moved):
+                    counts["caught"] += 1
+                elif record["symbol"] in moved[0]["detail"].get("unchecked_prices", ()):
+                    counts["missed, and named as unchecked"] += 1
+                else:
+                    counts["missed in silence"] += 1
+        yield f"ten real settlements, {title}: " + ", ".join(f"{n} {name}" for name, n in counts.items())
+
+
 def simulated_days(count):
     """Two days of ticks each, at all points of the month, the quarter and the policy cycle."""
     for seed in range(1, count + 1):
@@ -140,6 +171,11 @@ def faulty_feeds(ticks, day, random):
         # With no quote to bound it, a wrong trade goes straight into the price.
         unquoted = [t for t in ticks if t["type"] != "quote"]
         yield ["one large trade wrong", SINGLE], [*unquoted, moved(trade, points) | {"id": "x", "size": 2000}]
+    yield (
+        ["quotes 8 bp from the trades"],
+        [moved(t, 0.08) if t["type"] == "quote" and "-" not in t["symbol"] else t for t in ticks],
+    )
+    yield ["one size mistyped"], [*ticks, trades[-1] | {"id": "x", "size": 1_000_000}]
     hour, points = random.uniform(7.5, 11), random.choice((-0.2, -0.1, -0.05, 0.05, 0.1, 0.2))
     yield (
         ["spreads in points, not basis points"],
@@ -248,6 +284,7 @@ def run(_, __, scale, ___):
     if reference := os.environ.get("RATEFIX_REFERENCE"):
         for history, prices in real_days(Path(reference)):
             score_settlements(score, "real settlements", history, prices, random, len(ERRORS_BP))
+        yield from ten_contracts(Path(reference))
     else:
         yield "real days: not run, as RATEFIX_REFERENCE does not name the folder of published data"
     for sofr, days, ticks in simulated_days(max(int(6 * scale), 1)):

@@ -249,6 +249,7 @@ def _from_parquet(source: Source, chosen: Mapping[str, str]) -> Book:
     content = source.whole()
     file = ParquetTable(source, io.BytesIO(content), len(content))
     table, texts = file.whole(MOST_CELLS)
+    _check_size(source, 0, table.num_columns, 0)
     if not is_header(table.column_names, chosen):
         raise _no_header(source, [Row(0, table.column_names)])
     columns: list[Sequence[str]] = []

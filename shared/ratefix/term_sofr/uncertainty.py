@@ -22,6 +22,7 @@ from ratefix.term_sofr.inputs import DayPrices
 from ratefix.term_sofr.market_day import Fit, MarketDay
 from ratefix.term_sofr.rates import TermModel, TermSofr
 from ratefix.term_sofr.recent_sofr import recent_sofr
+from ratefix.term_sofr.reliability.findings import UNSEEN
 
 # Like the fit, these figures belong to the versions of the conventions that use them, and must not change.
 _COVERAGE = 0.9
@@ -99,11 +100,10 @@ class OpenCurve:
         self.open_bp: Vector = np.sqrt(np.diag(term_slopes @ covariance @ term_slopes.T))
         pull_of_prior = term_slopes @ covariance @ precision @ to_prior
         self.lean_bp: Vector = self.gains @ residuals + pull_of_prior
-        # The meetings of whose moves the prices leave over half the doubt.
-        share_left = np.sqrt(np.diag(covariance)) / prior_spread
-        self.open_meetings = [
-            meeting.day for meeting, share in zip(model.meetings, share_left[1:], strict=True) if share > 0.5
-        ]
+        # A jump is open if some change to the curve moves it and leaves every price as it was.
+        share_seen = np.diag(np.linalg.pinv(slopes, UNSEEN) @ slopes)
+        seen = zip(model.meetings, share_seen[1:], strict=True)
+        self.open_meetings = [meeting.day for meeting, share in seen if share < 0.9]
 
 
 @dataclass(frozen=True, slots=True)
@@ -137,7 +137,7 @@ def ranges_of(
     for row, name in enumerate(model.terms):
         parts = (float(open_curve.open_bp[row]), float(drift[row]), float(snapshot[row]))
         lean = float(open_curve.lean_bp[row])
-        range_bp = ceil(_covering(lean, hypot(*parts)) * 100) / 100
+        range_bp = ceil(covering(lean, hypot(*parts)) * 100) / 100
         tenors[name] = Uncertainty(range_bp, *parts, lean)
     last_end = max(term.end for term in model.terms.values())
     covered_to = max((contract.end for contract in open_curve.contracts), default=date.min)
@@ -239,7 +239,7 @@ def _snapshot_spread(found: DayPrices, open_curve: OpenCurve) -> Vector:
     return np.sqrt(variance)
 
 
-def _covering(lean: float, spread: float) -> float:
+def covering(lean: float, spread: float) -> float:
     """The distance from zero within which a normal variable lies nine times in ten, found by bisection."""
     miss = NormalDist(lean, spread)
     low = 0.0

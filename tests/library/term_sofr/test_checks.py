@@ -25,31 +25,23 @@ from tests.support.markets import rough_market
 from tests.support.pipeline import System, replay
 from tests.support.records import command, flat_sofr, quote, rate, trade
 from tests.support.scenarios import TERM
+from tests.support.term_day import Day
 
 DEEPER_CUTS = (-40, -15, -10, -5)
-
-
-class Day:
-    """Wednesday's 3-month rate from some records, with its checks."""
-
-    def __init__(self, *records, day=WED, sofr=None, **term_sofr):
-        self.output = replay(
-            [*(sofr or history()), *records], TERM_ONLY, True, conventions={"term_sofr": term_sofr}
-        )
-        self.fixing = self.output.fixing("TERM-SOFR-3M", day)
-        self.failed = self.fixing["detail"].get("failed_checks", [])
-        (sheet,) = [each["workings"] for each in self.output.records(topics.WORKINGS) if each["date"] == day]
-        self.checks = {each["name"]: each for each in sheet["checks"] if each["benchmark"] == "TERM-SOFR-3M"}
-        assert bool(self.failed) <= ("warning" in self.fixing["detail"])
-
-    def error_bp(self, *moves, value=None):
-        return abs(float(value or self.fixing["value"]) - true_rate(self.fixing, *moves)) * 100
 
 
 def test_a_sound_day_passes_and_a_check_without_its_data_says_not_run():
     day = Day(*settled(TUE, prices(TUE)))
     results = {name: each["result"] for name, each in day.checks.items()}
-    passed = {"residual", "zigzag", "large_jump", "overnight", "sofr_spike", "second_calculation"}
+    passed = {
+        "residual",
+        "zigzag",
+        "large_jump",
+        "overnight",
+        "sofr_spike",
+        "second_calculation",
+        "wide_range",
+    }
     assert results == {name: "passed" if name in passed else "not run" for name in results}
     assert {each["passed"] for name, each in day.checks.items() if name not in passed} == {None}
     assert day.error_bp() < 0.01
@@ -149,7 +141,10 @@ def test_trades_through_frozen_quotes_fail_and_fresh_quotes_do_not():
     old, new = prices(TUE), prices(TUE, (-26, -15, -10, -5))
     ticks = [*quoted(f"{TUE} 06:50", old), *all_day(TUE, new)]
     frozen = Day(*ticks)
-    assert (frozen.failed, frozen.error_bp((-26, -15, -10, -5)) > 4) == (["stale_quote"], True)
+    assert (frozen.failed, frozen.error_bp((-26, -15, -10, -5)) > 4) == (
+        ["stale_quote", "quotes_apart"],
+        True,
+    )
     without = frozen.checks["stale_quote"]["figures"]["rates_without"]["TERM-SOFR-3M"]
     assert frozen.error_bp((-26, -15, -10, -5), value=without) < 0.1
     assert Day(*ticks, *quoted(f"{TUE} 06:55", new)).failed == []
@@ -196,9 +191,10 @@ def test_a_feed_that_dies_fails_if_it_was_busy_or_was_never_silent_the_day_befor
 
 
 @pytest.mark.parametrize(
-    ("silent", "failed"), [("SR3", True), ("SR1", True), ("SR1X6", True), ("SR1U7", False)]
+    ("silent", "failed"),
+    [("SR3", True), ("SR1", True), (("SR1X6", "SR1Z6", "SR3U6"), True), ("SR1X6", False), ("SR1U7", False)],
 )
-def test_a_product_or_an_important_contract_with_no_data_all_day_fails(silent, failed):
+def test_a_product_or_contracts_that_could_move_a_rate_fail_with_no_data_all_day(silent, failed):
     rest = {symbol: price for symbol, price in prices(TUE).items() if not symbol.startswith(silent)}
     assert Day(*settled(MON, prices(MON)), *all_day(TUE, rest)).failed == ["thin_input"] * failed
 

@@ -43,12 +43,11 @@ def day_checks(
         "second_calculation": lambda: second_calculation_check(fit, rules.limits.objective_gap),
     }
     of_the_curve += [run() for name, run in further.items() if name in rules.checks]
-    of_each_rate = []
-    if "volatility" in rules.checks:
-        of_each_rate += volatility_checks(day, fit, view, ranges)
+    checks = volatility_checks(day, fit, view, ranges) if "volatility" in rules.checks else []
+    checks += for_each_rate(of_the_curve)
     if "wide_range" in rules.checks:
-        of_each_rate += wide_range_checks(ranges, rules.limits.uncertainty_bp)
-    return of_each_rate + for_each_rate(of_the_curve)
+        checks += wide_range_checks(ranges, rules.limits.uncertainty_bp)
+    return checks
 
 
 def for_each_rate(checks: Sequence[Check]) -> list[Check]:

@@ -49,12 +49,17 @@ def repeated_prices_check(day: MarketDay, day_before: MarketDay) -> Check:
 
 
 def _prices_as_sent(day: MarketDay) -> dict[Contract, Fraction]:
-    """Each contract's average trade, or else its settlement. No snapshot or range has touched these."""
+    """Each contract's average trade, or else its settlement. No snapshot or range has touched these.
+
+    A quiet contract often trades at one price for days, so its trades count only if their price changed.
+    """
     prices = {contract: Fraction(price) for contract, price in day.settlements.items()}
     for contract in day.window.contracts:
         samples = [interval[contract.symbol] for interval in day.samples if contract.symbol in interval]
-        if volume := sum(sample.volume for sample in samples):
-            prices[contract] = Fraction(sum(sample.notional for sample in samples), volume)
+        traded = [sample for sample in samples if sample.volume]
+        if len({Fraction(sample.notional, sample.volume) for sample in traded}) > 1:
+            notional = sum(sample.notional for sample in traded)
+            prices[contract] = Fraction(notional, sum(sample.volume for sample in traded))
     return prices
 
 

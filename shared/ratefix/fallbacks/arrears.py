@@ -116,9 +116,12 @@ class ArrearsFamily(DerivedFamily):
     def derive(self, day: date, determination: Determination, shortfalls: Shortfalls) -> None:
         spreads = self.view.rulebook.on(day).derived.spreads
         self._overnight(day, determination, shortfalls)
+        # A wanted day's notices of restatement are about all of its periods.
+        in_full = self.view.wants_date(day)
         for (tenor, days_early), rates in self._rates.items():
             for series, (setting_day, start, end) in self._periods_due(day, tenor, days_early):
-                if not self.view.wants_date(setting_day):
+                is_chosen = self.view.wants_date(setting_day)
+                if not (in_full or is_chosen):
                     continue
                 dates = {"start": start, "end": end, "publication_day": day}
                 for rate in rates:
@@ -127,7 +130,8 @@ class ArrearsFamily(DerivedFamily):
                         adjusted = series.rate(start, end, rate.method)
                     except MissingRate as error:
                         fixing_day = self.view.rulebook.sofr.preceding(error.day)
-                        shortfalls.missing(SOFR, fixing_day, rics, series.first, setting_day)
+                        if is_chosen:
+                            shortfalls.missing(SOFR, fixing_day, rics, series.first, setting_day)
                     else:
                         determination.drafts += _drafts(rics, setting_day, adjusted, spreads[tenor], dates)
         for key, replacement in self.view.replacements(SCHEDULE.family, day).items():

@@ -21,7 +21,16 @@ def outputs(path, first=None, last=None):
     output, report = Output(), Report(Selection(None, first, last), False, None)
     calculate(Settings(), [path], None, output.add, report=report)
     fixings = [each | {"previous": None, "hash": None} for each in output.fixings()]
-    return fixings, [json.loads(raw) for raw in output.raw[topics.NOTICES]]
+    return fixings, [part for raw in output.raw[topics.NOTICES] for part in by_fixing(json.loads(raw))]
+
+
+def by_fixing(notice):
+    """A notice on rates in arrears concerns the dates of those fixings, and not its own."""
+    parts = [
+        {"code": notice["code"], "detail": notice["detail"], "fixing": key, "date": key.partition("|")[2]}
+        for key in notice["fixings"]
+    ]
+    return parts or [notice]
 
 
 @pytest.fixture(scope="module")

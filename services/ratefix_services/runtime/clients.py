@@ -16,6 +16,12 @@ log = logging.getLogger("ratefix.kafka")
 
 MAX_MESSAGE_BYTES = 8 * 1024 * 1024
 _REFUSALS = (KafkaError._AUTHENTICATION, KafkaError._SSL, KafkaError.SASL_AUTHENTICATION_FAILED)
+_NO_LEADER = (
+    KafkaError.NOT_LEADER_FOR_PARTITION,
+    KafkaError.LEADER_NOT_AVAILABLE,
+    KafkaError.UNKNOWN_TOPIC_OR_PART,
+    KafkaError._UNKNOWN_PARTITION,
+)
 
 
 class BrokerUnavailable(RatefixError):
@@ -148,6 +154,18 @@ def assign(reader: Consumer, starts: Sequence[TopicPartition]) -> None:
     for topic in {start.topic for start in starts}:
         reader.list_topics(topic, timeout=10)
     reader.assign(list(starts))
+
+
+def watermarks(reader: Consumer, partition: TopicPartition, patience: float) -> tuple[int, int]:
+    """A partition's first offset and its end. It waits for a leader, which a new topic lacks for a moment."""
+    deadline = time.monotonic() + patience
+    while True:
+        try:
+            return reader.get_watermark_offsets(partition, patience)
+        except KafkaException as error:
+            if error.args[0].code() not in _NO_LEADER or time.monotonic() > deadline:
+                raise
+        time.sleep(0.1)
 
 
 def read_to_end(

@@ -54,7 +54,7 @@ def extents(settings: Settings, *names: str) -> list[Extent]:
             Extent(
                 settings.plain_name(start.topic),
                 start.partition,
-                *reader.get_watermark_offsets(start, settings.broker_wait_seconds),
+                *clients.watermarks(reader, start, settings.broker_wait_seconds),
             )
             for start in _beginnings(settings, names)
         ]

@@ -49,8 +49,9 @@ WRITTEN = {
 ADDED = {
     "notice": ("fixings",),
     "settings": ("holidays", "skip_journal_offsets", "max_clock_lead_seconds"),
-    "journal-progress": ("heard",),
+    "journal-progress": ("heard", "read_to"),
     "journal-repo": ("venue_days", "conflicts"),
+    "journal-settlement": ("high", "low"),
 }
 
 

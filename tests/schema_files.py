@@ -48,6 +48,7 @@ WRITTEN = {
 # The fields that an earlier release did not write.
 ADDED = {
     "notice": ("fixings",),
+    "indicative": ("uncertainty_bp",),
     "settings": ("holidays", "skip_journal_offsets", "max_clock_lead_seconds"),
     "journal-progress": ("heard", "read_to"),
     "journal-repo": ("venue_days", "conflicts"),

@@ -52,7 +52,8 @@ def test_with_under_70_changes_and_no_earlier_prices_no_test_applies(calm):
 def test_input_test_allows_150_percent_of_the_prices_move_or_of_its_floor(prices_bp, allowed_bp, excess):
     records = [*flat_sofr(TUE), *flat_trades(MON), *flat_trades(TUE, 96 - prices_bp / 100)]
     before = value(replay(records, TERM_ONLY)) - Decimal(allowed_bp) / 100 - Decimal(excess)
-    conventions = {"derived": {"prefer_supplied": True}}
+    # Version 3 tries once more, with room for what the prices leave open.
+    conventions = {"version": 2, "derived": {"prefer_supplied": True}}
     output = replay([*records, rate(TUE, str(before), ONE_MONTH)], TERM_ONLY, True, conventions=conventions)
     check = output.records(topics.WORKINGS)[-1]["workings"]["checks"][0]
     assert (check["passed"], check["figures"]["inputs"]["limit_bp"]) == (excess == "0", f"{allowed_bp}.000")
@@ -134,7 +135,8 @@ def test_a_wholly_silent_day_is_refitted_to_the_prior_prices_and_published_by_th
     fixing = live([*flat_sofr(TUE), *flat_trades(MON)]).at(f"{WED} 05:00").fixing(ONE_MONTH, WED)
     expected = calm.fixing(ONE_MONTH, WED)
     assert (fixing["status"], fixing["published_at"]) == ("prior_inputs", f"{WED}T10:00:00Z")
-    assert (fixing["value"], fixing["detail"]) == (expected["value"], expected["detail"])
+    assert fixing["value"] == expected["value"]
+    assert fixing["detail"] | {"uncertainty_bp": 0} == expected["detail"] | {"uncertainty_bp": 0}
 
 
 def test_a_missing_sofr_takes_the_last_one_published(calm):

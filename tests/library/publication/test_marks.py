@@ -17,7 +17,11 @@ ONLY = {"TSFI03", "USDCFIFCTSA3M="}
 
 
 def days(*sampled, wrong=()):
-    return [*history(), *(each for day in sampled for each in settled(day, prices(day, SR3Z6=day in wrong)))]
+    records = history()
+    for number, day in enumerate(sampled):
+        # One far price creeps, or the days would look like one file that was sent again.
+        records += settled(day, prices(day, SR3Z6=day in wrong, SR1V7=number / 10_000))
+    return records
 
 
 def marked(output, benchmark):
@@ -116,7 +120,7 @@ def test_the_table_the_exports_and_explain_show_the_mark(tmp_path):
     assert ("residual" in term["warning"], term["index_volume"]) == (True, "")
     assert (sterling["index_volume"], sterling["initial_volume"]) == ("25000000", "25000000")
     *_, row = openpyxl.load_workbook(tmp_path / "out.xlsx").active.values
-    assert row[-3:] == ("published despite a failed check: venue_silent", 25_000_000, 25_000_000)
+    assert row[-5:-2] == ("published despite a failed check: venue_silent", 25_000_000, 25_000_000)
     head = ratefix("explain", "TERM-SOFR-3M", WED, tmp_path / "trail.gz").stdout
     assert ("WARNING" in head[:300], "suspect SR3Z6" in head[:600], "not run" in head) == (True, True, True)
     assert ratefix("compare", tmp_path / "out.csv", tmp_path / "out.xlsx").returncode == 0

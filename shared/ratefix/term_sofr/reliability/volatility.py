@@ -44,7 +44,8 @@ def _history(name: str, market: MarketDay, view: RatesView) -> list[Decimal]:
         if not _is_standard(name, market, view):
             return []
         # An estimate is compared with our estimate of the day before, which is out in much the same way.
-        rate_on = view.published_rate
+        prefers_supplied = market.rulebook.on(day).derived.prefer_supplied
+        rate_on = view.accruing_rate if prefers_supplied else view.published_rate
     else:
         if view.is_marked(name, day):
             return []

@@ -14,7 +14,7 @@ class _Ground(NamedTuple):
 
 
 _GROUNDS = {
-    "approved": _Ground("an approval", "an operator approved a value that had failed a check"),
+    "approved": _Ground("an approval", "an operator let out this value, or one behind it, despite a check"),
     "estimated": _Ground("an estimate", "a value behind it was estimated from settlement prices or bars"),
     "excluded": _Ground("an exclusion", "an operator excluded some of the input"),
     "fallback": _Ground("a fallback", "a value behind it is a stand-in, made from an earlier day"),

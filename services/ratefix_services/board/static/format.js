@@ -21,7 +21,7 @@ export const withUnit = (value, about) => (about.unit === "percent" ? `${value}%
 export const signed = (text) => (+text > 0 ? `+${text}` : `${text}`);
 export const bp = (text) => (text == null ? DASH : `${signed(text)} bp`);
 // A fixing's range comes in words from the API. This writes the same for a figure that is no fixing.
-export const withRange = (text, range) => (range == null ? text : `${text} \u00B1${(+range).toFixed(2)} bp`);
+export const withRange = (text, range) => (range == null ? text : `${text} \u00B1${(+range).toFixed(2)}\u00A0bp`);
 export const count = (number) => Number(number).toLocaleString("en-US");
 export const spaced = (name) => name.replaceAll("_", " ");
 

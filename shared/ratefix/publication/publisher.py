@@ -232,7 +232,9 @@ class Publisher:
             ledger.published[key] = entry
             latest = head.latest if head and head.latest.day > draft.day else entry
             ledger.chain_heads[benchmark] = ChainHead(latest, digest)
-            if benchmark in BUILT_ON:
+            # An operator may carry any value forward, except a rate in arrears.
+            follows_all = self._context.rulebook.corrects("quality_follows", draft.day)
+            if benchmark in BUILT_ON or (follows_all and not self._schedule.dated_by):
                 self._rates.note_doubt(draft)
             if self._schedule.chained:
                 self._rates.note_level(draft)

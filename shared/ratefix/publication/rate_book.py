@@ -216,8 +216,10 @@ class RateBook(RatesView):
             if decision.kind == "override" and decision.value:
                 found[key] = Replacement(Decimal(decision.value), Doubt(False, False, "overridden"))
             elif decision.kind == "carry" and (last := self.last_value(key.benchmark, key.day)):
-                _, value = last
-                found[key] = Replacement(value, Doubt(False, True, "carried"))
+                last_day, value = last
+                source = self.last_doubt(key.benchmark, last_day)
+                doubt = Doubt(source.marked, True, "carried", tuple(source.grounds))
+                found[key] = Replacement(value, doubt)
         return found
 
     def overridden_levels(self, index: str) -> Mapping[date, Decimal]:
@@ -236,5 +238,6 @@ def _doubt_of(draft: Draft, corrections: Collection[Correction]) -> Doubt:
     fallback = "supplied_before_fallback" in corrections and draft.status in FALLBACK_STATUSES
     if "quality_follows" in corrections:
         rests_on = tuple(draft.detail.get("rests_on", ()))
-        return Doubt(marked, fallback, draft.status, rests_on, draft.detail.get("uncertainty_bp"))
+        range_bp = draft.detail.get("uncertainty_bp") if draft.benchmark in SOURCES else None
+        return Doubt(marked, fallback, draft.status, rests_on, range_bp)
     return Doubt(marked, fallback and (marked or draft.benchmark in SOURCES))

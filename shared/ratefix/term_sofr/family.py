@@ -6,6 +6,8 @@ from fractions import Fraction
 from statistics import mean
 from typing import Any
 
+from msgspec import structs
+
 from ratefix.decimals import rounded_text, short_text
 from ratefix.errors import FitFailed, MissingInput
 from ratefix.events.journal import Input, IntervalSummary, SettlementEntry
@@ -217,7 +219,9 @@ class TermSofrFamily(Family):
         if not self.view.rulebook.corrects("sound_standards", sampling_day):
             return self.view.last_doubt(NAMES[0], day)
         doubts = [self.view.own_doubt(name, day) for name in NAMES]
-        return min(doubts, key=lambda doubt: doubt.marked)
+        # A shifted rate also rests on its own last value, which the prices do not.
+        shared = set.intersection(*(set(doubt.rests_on) for doubt in doubts)) - {"overridden"}
+        return structs.replace(min(doubts, key=lambda doubt: doubt.marked), rests_on=tuple(sorted(shared)))
 
     def _previous_prices_mark(self, market: MarketDay) -> dict[str, Any]:
         """Passes on the quality of the day whose prices stand in for this day's."""

@@ -81,6 +81,22 @@ def test_compare_gives_the_share_of_gaps_inside_our_range(tmp_path):
     assert "with our ranges shaded" in (tmp_path / "gaps.svg").read_text("utf-8")
 
 
+@pytest.mark.parametrize("form", ["csv", "xlsx", "parquet", "jsonl"])
+def test_an_export_is_read_back_as_values_with_their_ranges_and_as_no_prices(tmp_path, fixing, form):
+    detail = {"prices": {"SR3Z4": "95.5"}, "uncertainty_bp": 0.75, "rests_on": ["approved", "excluded"]}
+    term = fixing | {"benchmark": "TERM-SOFR-3M", "date": "2024-09-17", "value": "4.85000", "detail": detail}
+    ours = written(tmp_path / f"ours.{form}", [fixing, term])
+    done = ratefix(
+        "compare", ours, saved(tmp_path / "theirs", "date,TERM-SOFR-3M\n2024-09-17,4.845"), "--json"
+    )
+    row = json.loads(done.stdout)
+    assert (done.returncode, row["uncertainty_bp"], row["rests_on"]) == (0, "0.75", "approved, excluded")
+    assert "inside our range: 1 of 1" in done.stderr
+    done = ratefix("run", ours, "--only", "USDCFIFCTSA3M=", "--json")
+    # The spread of the 3-month fallback is 0.26161.
+    assert [json.loads(line)["value"] for line in done.stdout.splitlines()] == ["5.11161"]
+
+
 def test_failed_export_leaves_the_old_file(tmp_path, fixing):
     path = saved(tmp_path / "f.csv", "old")
     with pytest.raises(TypeError):

@@ -60,6 +60,9 @@ _FIELDS = {
     "on_book": "",
     "source": "",
     "received_at": "",
+    # An export has these beside each value, and `compare` shows them.
+    "uncertainty_bp": "",
+    "rests_on": "",
 }
 FIELD_NAMES = frozenset(_FIELDS)
 # The New York Fed's headings, FRED's series and Bloomberg's tickers.

@@ -6,6 +6,7 @@ from itertools import chain, islice
 from typing import Any
 
 from ratefix.errors import BadRecord, listed, quoted
+from ratefix.family.quality_words import grounds_text
 from ratefix_services.files.formats import documents
 from ratefix_services.files.formats.registry import Evidence, Format
 from ratefix_services.files.formats.sheets import MOST_COLUMNS
@@ -35,8 +36,21 @@ def _flat(fields: Mapping[str, Any]) -> dict[str, str]:
     return found
 
 
+def _cells(fields: Mapping[str, Any]) -> dict[str, str]:
+    """The `detail` of a fixing has the futures prices of another day, so only its quality is lifted."""
+    detail = fields.get("detail")
+    if "benchmark" not in fields or not isinstance(detail, dict):
+        return _flat(fields)
+    grounds = detail.get("rests_on")
+    quality = {
+        "uncertainty_bp": detail.get("uncertainty_bp"),
+        "rests_on": grounds_text([str(ground) for ground in grounds]) if isinstance(grounds, list) else None,
+    }
+    return _flat({**fields, "detail": quality})
+
+
 def _as_rows(objects: Iterable[tuple[int, Mapping[str, Any]]]) -> Iterator[Row]:
-    rows = ((number, _flat(fields)) for number, fields in objects)
+    rows = ((number, _cells(fields)) for number, fields in objects)
     sample = list(islice(rows, _SAMPLE_OBJECTS))
     names = list(dict.fromkeys(name for _, row in sample for name in row))[:MOST_COLUMNS]
     yield Row(0, names)

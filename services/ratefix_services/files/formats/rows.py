@@ -37,10 +37,11 @@ _FIELDS_OF = {
 }
 _FIELDS = {kind: [*names.split(), "received_at"] for kind, names in _FIELDS_OF.items()}
 _SERIES_FIELDS = ["date", "value_date", "published_on", "received_at"]
+_QUALITY_FIELDS = ["uncertainty_bp", "rests_on"]
 _CME_FIELDS = ["month", "year", "instrument_type", "strike", "quote_flag", "indicative_flag", "cancel_flag"]
 _FIELDS_USED = {
     "history": _SERIES_FIELDS,
-    "named rates": [*_SERIES_FIELDS, "name", "value", "rate"],
+    "named rates": [*_SERIES_FIELDS, "name", "value", "rate", *_QUALITY_FIELDS],
     "settlements": [*_FIELDS["settlement"], *_CME_FIELDS],
     "ticks": ["date", *_FIELDS["trade"], *_FIELDS["quote"], *_CME_FIELDS],
     "bars": ["date", "ts", "symbol", "price", "vwap", "size", "month", "year"],
@@ -300,4 +301,6 @@ class RowReader:
         record: Record = {"type": "rate", "name": name, "date": day, "value": value}
         if "received_at" in row:
             record["received_at"] = self._style.instant(row["received_at"])
+        if self._header.kind == "named rates":
+            record |= {field: row[field][:100] for field in _QUALITY_FIELDS if field in row}
         return record

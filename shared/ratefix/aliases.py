@@ -130,6 +130,17 @@ ALIASES = {
     "ratefix_services.runtime.supervisor": "ratefix_services.local.supervisor",
     "ratefix_services.services:Seat": "ratefix_services.services:TaskContext",
     "ratefix_services.services:TaskContext.placement": "partition_context",
+    "ratefix_services.audit.verify:LEAD": "ratefix_services.audit.period:LEAD",
+    "ratefix_services.audit.verify:export": "ratefix_services.audit.extract:export",
+    "ratefix_services.audit.verify:time_in": "ratefix_services.audit.extract:time_in",
+    "ratefix_services.audit.input_reconciliation:recorded_rulebook": (
+        "ratefix_services.audit.recorded_conventions:recorded_rulebook"
+    ),
+    "ratefix_services.audit.report:OIS_SHARE": "ratefix_services.audit.ois:OIS_SHARE",
+    "ratefix_services.audit.report:OIS_MONTHS": "ratefix_services.audit.ois:OIS_MONTHS",
+    "ratefix_services.audit.report:read_volumes": "ratefix_services.audit.ois:read_volumes",
+    "ratefix_services.audit.input_reconciliation:Summary": "ratefix.events.journal:Input",
+    "ratefix_services.cli.audit:verify": "ratefix_services.cli.verify:verify",
 }
 
 # Each class or function whose argument was renamed, as it is named today: the old keyword, and today's.

@@ -1,12 +1,20 @@
 """Audit trails, as archives and in a form that a test can tamper with."""
 
+import json
+import os
+
 from ratefix.events import topics
 from ratefix.events.outputs import Position
 from ratefix.events.seal import seal
+from ratefix.publication.context import Scope
 from ratefix_services.audit.archive import ArchiveTrail
 from ratefix_services.audit.trail import Opening, Record, Trail
-from tests.support.pipeline import ratefix
-from tests.support.records import write_lines
+from ratefix_services.replay.embedded import Pipeline
+from ratefix_services.settings import Settings
+from tests.support.pipeline import Output, ratefix
+from tests.support.records import OPERATORS, write_lines
+
+TRUSTING = os.environ | {"RATEFIX_OPERATORS": json.dumps(OPERATORS)}
 
 
 def archive_of(records, folder):
@@ -36,7 +44,17 @@ def resealed(raw, old, new):
 
 def in_memory(path):
     archive = ArchiveTrail(path)
-    names = (topics.JOURNAL, topics.FIXINGS, topics.SETTINGS, *topics.TIMED_INPUTS)
+    names = (topics.JOURNAL, topics.FIXINGS, topics.NOTICES, topics.SETTINGS, *topics.TIMED_INPUTS)
     trail = Topics({topic: [record.value for record in archive.records(topic)] for topic in names})
     trail.opening = archive.opening
     return trail
+
+
+def journal_replayed(journal, only):
+    """What a new fixing service makes of a journal."""
+    machine = Pipeline(Settings(operators=OPERATORS), Scope(only, workings=False)).fixing
+    machine.consume(journal, lambda offset: Position(topics.JOURNAL, 0, offset))
+    output = Output()
+    for message in machine.take_output():
+        output.add(message)
+    return output

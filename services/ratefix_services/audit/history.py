@@ -9,8 +9,8 @@ from ratefix.events import topics
 from ratefix.events.inputs import Rate
 from ratefix.events.outputs import Fixing
 from ratefix.indices.averages import AVERAGE_DAYS
+from ratefix_services.audit.replayer import Replayer
 from ratefix_services.audit.trail import Trail
-from ratefix_services.audit.verify import Replayer
 
 
 def history_records(trail: Trail) -> Iterator[Rate]:

@@ -1,105 +1,40 @@
-"""Recalculates fixings from the journal, under the settings that were on record at the time."""
+"""Recalculates a period's fixings and judgements from the journal, and compares them with those published.
+
+The whole journal is replayed, as a fixing can be restated at any time. Damage outside the period matters only
+if it changes something inside, and the comparison shows whether it does.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import islice
-from pathlib import Path
-from zoneinfo import ZoneInfo
+from functools import partial
 
-from msgspec import Raw, Struct
-
-from ratefix.calendars import ONE_DAY, installed_holidays
-from ratefix.errors import BadRecord, RatefixError
+from ratefix.calendars import installed_holidays
+from ratefix.catalog import SCHEDULE_OF
 from ratefix.events import topics
-from ratefix.events.codec import FORMAT, Reader, encode
-from ratefix.events.commands import Authority
-from ratefix.events.inputs import Clock, Heartbeat
-from ratefix.events.journal import Entry, JournalRecord, read_entry
-from ratefix.events.outputs import Fixing, Position, Reject, SettingsRecord, read_fixing, read_reject
-from ratefix.events.seal import is_intact
-from ratefix.machine.store import Store
-from ratefix.publication.context import Scope
-from ratefix.rulebook import Rulebook
-from ratefix.timestamps import DAY, HOUR, LATEST, SECOND, instant_or_zero, midnight, parse_instant
-from ratefix_services.audit.archive import write_archive
+from ratefix.events.journal import Entry, JournalRecord, RateEntry, read_entry
+from ratefix.events.outputs import Fixing, Position, read_fixing, read_notice
+from ratefix.machine.base import Message
+from ratefix_services.audit.chains import Chains, check_fixing_chains, named
 from ratefix_services.audit.decisions import first_difference
-from ratefix_services.audit.trail import (
-    Difference,
-    Opening,
-    Record,
-    Trail,
-    first_release_holidays,
-    rulebook_of,
-)
-from ratefix_services.fixing.machine import FixingMachine
+from ratefix_services.audit.judgements import Judgements
+from ratefix_services.audit.period import Period, publication_day, time_range
+from ratefix_services.audit.replayer import Replayer
+from ratefix_services.audit.subjects import Amendments, market_of
+from ratefix_services.audit.trail import Difference, Record, Trail, first_release_holidays
 
-# A day's inputs begin up to this long before it: a spot-next trade, across the longest holiday.
-LEAD = 14 * DAY
-_UTC = ZoneInfo("UTC")
-_read_time = Reader[Clock | Heartbeat](Clock | Heartbeat).read
-
-
-def time_range(first: date | None, last: date | None) -> tuple[int, int]:
-    """From well before the first day's input, to when the last day has ended everywhere."""
-    begins = midnight(first, _UTC) - LEAD if first else 0
-    ends = midnight(last + 2 * ONE_DAY, _UTC) if last else LATEST
-    return begins, ends
-
-
-class Replayer:
-    """A fixing machine that restarts, with new settings, wherever the real one did."""
-
-    def __init__(self, trail: Trail) -> None:
-        self._saved = {key: bytes(value) for key, value in trail.opening.state.items()}
-        self._scope = Scope(trail.opening.only, workings=False)
-        self._changes = trail.settings()[::-1]
-        self.machine = self._build(self._saved, Rulebook.build(), Authority(), [])
-        self._rejects_later_formats = False
-        self.last_reject: Reject | None = None
-
-    def _build(
-        self, saved: dict[str, bytes], rulebook: Rulebook, authority: Authority, skip_offsets: list[int]
-    ) -> FixingMachine:
-        machine = FixingMachine(Store(saved), rulebook, authority, self._scope, skip_offsets)
-        machine.store.check_all_restored()
-        return machine
-
-    def read(self, record: Record) -> tuple[list[bytes], bool]:
-        """The fixings that a journal record brings about, and whether it was rejected."""
-        change: SettingsRecord | None = None
-        while self._changes and self._changes[-1].after_records <= self.machine.records_read:
-            change = self._changes.pop()
-        if change:
-            authority = Authority(change.operators, change.operators_required)
-            self.machine = self._build(
-                self.state(), rulebook_of(change), authority, change.skip_journal_offsets or []
-            )
-            self.machine.max_clock_lead = change.max_clock_lead_seconds * SECOND
-            # The first release, which recorded no such offsets, rejected every entry of a later format.
-            self._rejects_later_formats = change.skip_journal_offsets is None
-        if self._rejects_later_formats:
-            self.machine.skip_offsets = [record.position.offset]
-        self.machine.consume([record.value], lambda _: record.position)
-        output = self.machine.take_output()
-        fixings = [message.value for message in output if message.topic == topics.FIXINGS]
-        rejects = [read_reject(message.value) for message in output if message.topic == topics.REJECTS]
-        if rejects:
-            self.last_reject = rejects[-1]
-        return fixings, bool(rejects)
-
-    def state(self) -> dict[str, bytes]:
-        merged = self._saved | self.machine.checkpoint()
-        self._saved = {key: value for key, value in merged.items() if value is not None}
-        return self._saved
+OPENING_STATE = Position(file="the archive's opening state", line=1)
 
 
 @dataclass
 class Verified:
-    """How many fixings and journal records were found to be in order.
+    """What was found to be in order.
 
-    Of those, the first `lead_fixings` and `lead_entries` lie before the dates that were asked for. `reached`
-    is the time up to which the journal has each upstream service.
+    `fixings`, `judgements` and `days` are the period's, and a day is a family with a publication day. An
+    archive of the period needs the journal's records from `lead_entries` up to `entries`, and the fixings
+    from `lead_fixings` up to `last_fixings`. `reached` is the time up to which the journal has each upstream
+    service, and `opened_at` the time at which it starts. `damage` describes what is wrong outside the period.
+    `pending` says that the journal goes on past the `replayed` records, to fixings that are not yet out.
     """
 
     fixings: int = 0
@@ -108,6 +43,13 @@ class Verified:
     lead_entries: int = 0
     rejected: list[Position] = field(default_factory=list)
     reached: dict[str, int] = field(default_factory=dict)
+    last_fixings: int = 0
+    opened_at: int = 0
+    replayed: int = 0
+    pending: bool = False
+    judgements: int = 0
+    days: set[tuple[str, str]] = field(default_factory=set)
+    damage: list[str] = field(default_factory=list)
 
 
 def verify(
@@ -118,179 +60,166 @@ def verify(
     track: Callable[[Iterable[Record]], Iterable[Record]] = iter,
 ) -> Verified:
     """Raises Difference at the first record that is wrong."""
-    _check_fixing_chains(trail)
-    replayer = Replayer(trail)
-    try:
-        return _replay(trail, replayer, time_range(first, last), on_entry, track)
-    except Difference as difference:
-        raise Difference("\n".join([str(difference), *_likely_causes(trail, replayer)])) from None
+    return Proof(trail, Period(first, last), on_entry).run(track)
 
 
-def _likely_causes(trail: Trail, replayer: Replayer) -> Iterator[str]:
-    if reject := replayer.last_reject:
-        yield f"before that, the replay rejected {reject.position}: {reject.message}"
-    if (
-        any(change.holidays is None for change in trail.settings())
-        and installed_holidays() != first_release_holidays()
-    ):
-        yield "this history recorded no calendars: if it was made with today's, give --installed-holidays"
+class Proof:
+    """One replay. `on_output` is given the period's recalculated records, and then workings are made too."""
 
+    def __init__(
+        self,
+        trail: Trail,
+        period: Period,
+        on_entry: Callable[[Position, JournalRecord], None] = lambda *_: None,
+        on_output: Callable[[Message], None] | None = None,
+    ) -> None:
+        self._trail = trail
+        self._period = period
+        self._on_entry = on_entry
+        self._on_output = on_output
+        self._begins, self._ends = time_range(period.first, period.last)
+        self._result = Verified()
+        warn = self._result.damage.append
+        self._fixing_chains = check_fixing_chains(trail, period, warn)
+        self._published = (
+            record
+            for record in trail.records(topics.FIXINGS)
+            if period.is_whole or record.position in self._fixing_chains.positions
+        )
+        self._journal_chains = Chains(trail, period, warn)
+        # A cut archive starts early, but has the notices and the raw input of its own days only.
+        self._own_period = Period(period.first or trail.opening.first, period.last or trail.opening.last)
+        unreadable = partial(self._journal_chains.damaged, in_period=False)
+        self._judgements = Judgements(trail, self._own_period, unreadable)
+        self._replayer = Replayer(trail)
+        self._fixings_made = 0
 
-def _replay(
-    trail: Trail,
-    replayer: Replayer,
-    times: tuple[int, int],
-    on_entry: Callable[[Position, JournalRecord], None],
-    track: Callable[[Iterable[Record]], Iterable[Record]],
-) -> Verified:
-    begins, ends = times
-    result = Verified()
-    for waiting in replayer.machine.loop.buffer.waiting():
-        on_entry(Position(file="the archive's opening state", line=1), waiting)
-    published = trail.records(topics.FIXINGS)
-    heads: dict[str, str] = {}
-    for record in track(trail.records(topics.JOURNAL)):
-        fixings, rejected = replayer.read(record)
-        if rejected:
+    def run(
+        self,
+        track: Callable[[Iterable[Record]], Iterable[Record]] = iter,
+        amendments: Amendments | None = None,
+    ) -> Verified:
+        """With `amendments`, it replays the journal as other raw input would have written it."""
+        try:
+            self._replay(track(self._trail.records(topics.JOURNAL)), amendments)
+        except Difference as difference:
+            raise Difference("\n".join([str(difference), *self._likely_causes()])) from None
+        return self._result
+
+    def _likely_causes(self) -> Iterator[str]:
+        yield from self._result.damage[:3]
+        if reject := self._replayer.last_reject:
+            yield f"before that, the replay rejected {reject.position}: {reject.message}"
+        has_no_calendars = any(change.holidays is None for change in self._trail.settings())
+        if has_no_calendars and installed_holidays() != first_release_holidays():
+            yield "this history recorded no calendars: if it was made with today's, give --installed-holidays"
+
+    def _replay(self, journal: Iterable[Record], amendments: Amendments | None) -> None:
+        replayer = self._replayer
+        result = self._result
+        result.opened_at = replayer.now
+        for (name, day), value in replayer.machine.loop.rates.all_supplied().items():
+            self._on_entry(OPENING_STATE, RateEntry(origin="reference/0", name=name, day=day, value=value))
+        for waiting in replayer.machine.loop.buffer.waiting():
+            self._on_entry(OPENING_STATE, waiting)
+        for record in journal:
+            if amendments:
+                for added in amendments.due_before(record):
+                    self._compare(replayer.output_of(added, is_added=True), record.position)
+                if amendments.replaces(record):
+                    replayer.pass_over()
+                    continue
+            self._read(record)
+        if extra := next(self._published, None):
+            raise Difference(f"{named(extra)} does not follow from the journal")
+        self._judgements.check_all_follow()
+        result.judgements = len(self._judgements)
+        buffer = replayer.machine.loop.buffer
+        result.reached = {name: buffer.reached(name) for name in topics.TIMED_INPUTS.values()}
+
+    def _read(self, record: Record) -> None:
+        replayer = self._replayer
+        result = self._result
+        was_open = replayer.now < self._ends
+        replayer.want_workings(self._on_output is not None and was_open)
+        output = replayer.output_of(record)
+        if any(message.topic == topics.REJECTS for message in output):
             result.rejected.append(record.position)
         else:
-            entry = read_entry(record.value)
-            on_entry(record.position, entry)
-            if isinstance(entry, Entry):
-                _check_link(record, entry.origin, entry.previous, entry.hash, heads, not trail.opening.state)
-        settled = trail.settled is None or (record.position.offset or 0) < trail.settled
-        # A record that the service has not yet acted on has had none of its fixings published.
-        if fixings and not _compare(fixings, published, record.position, settled):
-            break
-        result.entries += 1
-        result.fixings += len(fixings)
-        now = replayer.machine.loop.context.time.now
-        if now < begins:
-            result.lead_entries = result.entries
-            result.lead_fixings = result.fixings
-        elif now >= ends:
-            break
-    else:
-        if extra := next(published, None):
-            raise Difference(f"{_named(extra)} does not follow from the journal")
-    result.reached = {
-        name: replayer.machine.loop.buffer.reached(name) for name in topics.TIMED_INPUTS.values()
-    }
-    return result
+            self._check_entry(record)
+        bears_on_period = self._compare(output, record.position)
+        if result.pending:
+            return
+        result.replayed += 1
+        if was_open or bears_on_period:
+            result.entries = result.replayed
+            result.last_fixings = self._fixings_made
+        if replayer.now < self._begins:
+            result.lead_entries = result.replayed
+            result.lead_fixings = self._fixings_made
 
+    def _check_entry(self, record: Record) -> None:
+        entry = read_entry(record.value)
+        self._on_entry(record.position, entry)
+        if isinstance(entry, Entry):
+            market = market_of(entry, self._replayer.machine.loop.context.rulebook)
+            in_period = market is not None and self._period.has_day(market[1])
+            self._journal_chains.add(record, entry.origin, entry.previous, entry.hash, in_period)
 
-def _check_fixing_chains(trail: Trail) -> None:
-    heads: dict[str, str] = {}
-    for record in trail.records(topics.FIXINGS):
-        fixing = record.read(Fixing)
-        if fixing.format > FORMAT and is_intact(record.value):
-            raise RatefixError(
-                f"{_named(record)} has format {fixing.format}, and this release reads {FORMAT}"
-            )
-        _check_link(record, fixing.benchmark, fixing.previous, fixing.hash, heads, not trail.opening.state)
+    def _compare(self, output: list[Message], cause: Position) -> bool:
+        """Returns whether any of a record's output is of the period."""
+        settled = self._trail.settled
+        is_settled = settled is None or (cause.offset or 0) < settled
+        bears_on_period = False
+        for message in output:
+            if message.topic == topics.FIXINGS:
+                self._fixings_made += 1
+                fixing = read_fixing(message.value)
+                if not self._period.has_fixing(fixing) or not self._match(
+                    fixing, message.value, cause, is_settled
+                ):
+                    continue
+                bears_on_period = True
+            elif message.topic == topics.NOTICES:
+                notice = read_notice(message.value)
+                if not self._period.has_notice(notice):
+                    continue
+                self._judgements.add(notice, cause, is_settled)
+                bears_on_period = True
+            if self._on_output and not self._result.pending:
+                self._on_output(message)
+        return bears_on_period
 
-
-def _check_link(
-    record: Record, chain: str, previous: str | None, digest: str, heads: dict[str, str], from_start: bool
-) -> None:
-    if not is_intact(record.value):
-        raise Difference(f"{_named(record)} has been altered")
-    # In a trail that does not begin at the start, the first record of a chain follows one that is not there.
-    can_be_checked = from_start or chain in heads
-    if can_be_checked and previous != heads.get(chain):
-        raise Difference(f"the record of {chain} before {_named(record)} is missing or has been altered")
-    heads[chain] = digest
-
-
-def _compare(fixings: list[bytes], published: Iterator[Record], cause: Position, settled: bool) -> bool:
-    """Compares recalculated fixings with the next published ones. False means that those are not out yet."""
-    for ours in fixings:
-        theirs = next(published, None)
-        if theirs is None and not settled:
+    def _match(self, expected: Fixing, ours: bytes, cause: Position, is_settled: bool) -> bool:
+        """Compares a recalculated fixing with the next published one. False means that it is not out yet."""
+        theirs = next(self._published, None)
+        if theirs is None and not is_settled:
+            self._result.pending = True
             return False
-        expected = read_fixing(ours)
         name = f"{expected.benchmark} for {expected.date}, revision {expected.revision}"
         if theirs is None:
             raise Difference(f"{name}, follows from {cause} and is missing from {topics.FIXINGS}")
-        if theirs.value == ours:
-            continue
+        if _content(theirs.value) != _content(ours):
+            self._match_decisions(theirs, expected, name, cause)
+        self._result.fixings += 1
+        if self._own_period.has_fixing(expected):
+            self._result.days.add((SCHEDULE_OF[expected.benchmark].family, publication_day(expected)))
+        return True
+
+    def _match_decisions(self, theirs: Record, expected: Fixing, name: str, cause: Position) -> None:
+        """A record in other words must agree in what it decided, and its chain must vouch for the rest."""
         if difference := first_difference(theirs.read(Fixing), expected):
             wrong, their_value, our_value = difference
             if wrong == "benchmark":
                 raise Difference(
-                    f"{name}, follows from {cause} and is missing: {_named(theirs)} is in its place"
+                    f"{name}, follows from {cause} and is missing: {named(theirs)} is in its place"
                 )
             figures = f"published {str(their_value)[:200]}, recalculated {str(our_value)[:200]}"
-            raise Difference(f"{_named(theirs)} differs in its {wrong} from {name}, as of {cause}: {figures}")
-    return True
+            raise Difference(f"{named(theirs)} differs in its {wrong} from {name}, as of {cause}: {figures}")
+        if broken := self._fixing_chains.loose_ends.get(theirs.position):
+            raise Difference(broken)
 
 
-def _named(record: Record) -> str:
-    if record.position.topic != topics.FIXINGS:
-        return str(record.position)
-    fixing = record.read(Fixing)
-    return f"{record.position} ({fixing.benchmark} for {fixing.date})"
-
-
-def export(
-    trail: Trail, path: Path, first: date | None, last: date | None, found: Verified, inputs: bool
-) -> None:
-    """Writes the verified part of a trail, with the state that it starts from."""
-    replayer = Replayer(trail)
-    journal = trail.records(topics.JOURNAL)
-    for record in islice(journal, found.lead_entries):
-        replayer.read(record)
-    state = (
-        {key: Raw(value) for key, value in replayer.state().items()}
-        if found.lead_entries
-        else trail.opening.state
-    )
-    begins, ends = time_range(first, last)
-    opening = Opening(
-        state, first or trail.opening.first, last or trail.opening.last, trail.opening.only, inputs
-    )
-    with write_archive(path, opening) as archive:
-        # Calendars that had to be assumed are written in, so that the archive verifies by itself.
-        recorded = zip(trail.records(topics.SETTINGS), trail.settings(), strict=True)
-        archive.copy(
-            record._replace(value=encode(settings)) if trail.assumed_holidays else record
-            for record, settings in recorded
-        )
-        archive.copy(islice(journal, found.entries - found.lead_entries))
-        archive.copy(islice(trail.records(topics.FIXINGS), found.lead_fixings, found.fixings))
-        for topic in (topics.NOTICES, topics.WORKINGS):
-            for record in trail.records(topic):
-                if begins <= instant_or_zero(record.read(_Timed).at) < ends:
-                    archive.copy([record])
-        for topic in topics.TIMED_INPUTS if inputs else ():
-            # A replay sends all its rates first, and they are few.
-            bounds = (0, LATEST) if topic == topics.RATES else (begins - LEAD, ends)
-            archive.copy(_between(trail.records(topic), *bounds))
-
-
-class _Timed(Struct):
-    at: str
-
-
-def time_in(record: Record) -> int | None:
-    """The time of a heartbeat or clock record, unless that is far ahead of the broker's."""
-    try:
-        instant = parse_instant(_read_time(record.value).ts)
-    except BadRecord:
-        return None
-    appended_at = record.position.appended_at
-    if appended_at and instant > appended_at + HOUR:
-        return None
-    return instant
-
-
-def _between(records: Iterable[Record], begins: int, ends: int) -> Iterator[Record]:
-    """The records that came while their partition's time was in the range, and the one that ended it."""
-    times: dict[int | None, int] = {}
-    for record in records:
-        before = times.get(record.position.partition, begins)
-        if before < ends:
-            now = time_in(record) or before
-            times[record.position.partition] = now
-            if now >= begins:
-                yield record
+def _content(fixing: bytes) -> bytes:
+    """A fixing's bytes, without its place in a chain and its signature."""
+    return fixing.rpartition(b',"previous":')[0]

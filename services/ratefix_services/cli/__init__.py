@@ -30,7 +30,7 @@ _MODULES = {
     "compare": "export",
     "operate": "operate",
     "explain": "audit",
-    "verify": "audit",
+    "verify": "verify",
     "report": "audit",
 }
 

@@ -1,7 +1,6 @@
 """verify, explain and report."""
 
 import json
-import os
 import re
 from datetime import date
 from decimal import Decimal
@@ -14,13 +13,12 @@ from ratefix.versions import built_in
 from ratefix_services.audit.archive import ArchiveTrail, write_archive
 from ratefix_services.audit.explain import explanation
 from ratefix_services.audit.input_reconciliation import InputReconciliation
-from ratefix_services.audit.report import ois_test
+from ratefix_services.audit.ois import ois_test
 from ratefix_services.audit.trail import Difference, Opening
 from ratefix_services.audit.verify import verify
 from ratefix_services.settings import Settings
 from tests.support.pipeline import System, ratefix
 from tests.support.records import (
-    OPERATORS,
     chicago,
     command,
     flat_sofr,
@@ -30,9 +28,7 @@ from tests.support.records import (
     write_lines,
 )
 from tests.support.scenarios import MON, TERM, TUE, WED, calm_days, suspect_days
-from tests.support.trails import Topics, archive_of, in_memory, resealed
-
-TRUSTING = os.environ | {"RATEFIX_OPERATORS": json.dumps(OPERATORS)}
+from tests.support.trails import TRUSTING, Topics, archive_of, in_memory, resealed
 
 
 @pytest.fixture(scope="module")
@@ -51,8 +47,9 @@ def test_a_simulated_month_verifies_from_its_raw_ticks_and_a_part_of_it_can_be_a
         [int(n.replace(",", "")) for n in re.findall(r"verified ([\d,]+)", each.stdout)]
         for each in (whole, alone)
     ]
-    assert 0 < counts[1][0] < counts[0][0]
-    assert counts[1][1] == counts[0][1] > 0
+    # The archive starts a fortnight before its range, and ends a day after it.
+    assert 0 < counts[0][0] < counts[1][0]
+    assert 0 < counts[1][1] < counts[0][1]
     assert (
         json.loads(ratefix("explain", "RFR-DE", "2024-09-24", part, "--json").stdout)["fixing"]["date"]
         == "2024-09-24"
@@ -173,9 +170,12 @@ def test_an_altered_raw_record_is_traced_to_its_journal_entry(trail, topic, part
 
 
 def test_ticks_can_come_from_files(short_run, tmp_path):
-    good = write_lines(tmp_path / "good.jsonl", flat_trades(TUE))
-    assert ratefix("verify", short_run, "--ticks-from", good).returncode == 0
-    done = ratefix("verify", short_run, "--ticks-from", write_lines(good, flat_trades(TUE)[1:]))
+    def against(trades):
+        file = write_lines(tmp_path / "given.jsonl", [*flat_sofr(TUE), *trades])
+        return ratefix("verify", short_run, "--from", TUE, "--to", TUE, "--ticks-from", file)
+
+    assert against(flat_trades(MON)).returncode == 0
+    done = against(flat_trades(MON)[1:])
     assert (done.returncode, "in SR1U4: journalled" in done.stderr) == (1, True)
 
 

@@ -1,87 +1,143 @@
-"""A month of publication, for an oversight committee."""
+"""A month of publication, for an oversight committee.
+
+Every fact comes from a replay of the journal that has been held against what was published.
+"""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator
 from datetime import date
-from decimal import Decimal
 from typing import Any
 
 import msgspec
 
-from ratefix.calendars import add_months
-from ratefix.catalog import SCHEDULE_OF
-from ratefix.decimals import rounded_text
+from ratefix.calendars import ONE_DAY, add_months
+from ratefix.catalog import SCHEDULE_OF, SCHEDULES, families_for
 from ratefix.errors import RatefixError
 from ratefix.events import topics
-from ratefix.events.outputs import Fixing, Notice, Workings
+from ratefix.events.outputs import Fixing, Notice, Workings, read_fixing, read_notice
+from ratefix.machine.base import Message
 from ratefix.publication.restatement import Verdict
+from ratefix.rulebook import Rulebook
+from ratefix_services.audit.judgements import COMMANDS
+from ratefix_services.audit.ois import Volumes, ois_test
+from ratefix_services.audit.period import Period
+from ratefix_services.audit.recorded_conventions import changes_between, checks_off, recorded_rulebook
 from ratefix_services.audit.trail import Trail
-from ratefix_services.files.formats import cells
-from ratefix_services.files.formats.sheets import text_rows
-from ratefix_services.files.inputs import InputFiles
-from ratefix_services.settings import Settings
+from ratefix_services.audit.verify import Proof
 
-# Term SOFR §6.
-OIS_SHARE = Decimal("0.25")
-OIS_MONTHS = 6
-_VOLUME_COLUMNS = ("month", "oisvolume", "futuresvolume")
 
-Volumes = Mapping[str, tuple[Decimal, Decimal]]
+class _Month:
+    """Gathers a replay's records. A fixing or a notice belongs to the month in which it came out, in UTC."""
+
+    def __init__(self, label: str) -> None:
+        self._label = label
+        self.fixings: list[Fixing] = []
+        self.notices: list[Notice] = []
+        # Each check as it stood at the publication time.
+        self.checks: dict[tuple[date, str, str], dict[str, Any]] = {}
+
+    def add(self, message: Message) -> None:
+        if message.topic == topics.FIXINGS:
+            fixing = read_fixing(message.value)
+            if fixing.published_at.startswith(self._label):
+                self.fixings.append(fixing)
+        elif message.topic == topics.NOTICES:
+            notice = read_notice(message.value)
+            if notice.at.startswith(self._label):
+                self.notices.append(notice)
+        elif message.topic == topics.WORKINGS:
+            sheet = msgspec.json.decode(message.value, type=Workings)
+            if str(sheet.date).startswith(self._label):
+                for check in sheet.workings["checks"]:
+                    key = (sheet.date, check["benchmark"], check["name"])
+                    self.checks.setdefault(key, {"date": sheet.date, **check})
 
 
 def monthly_report(trail: Trail, month: date, volumes: Volumes | None) -> dict[str, Any]:
-    """A fixing belongs to the month in which it was published, in UTC."""
+    """Raises Difference if the month does not verify, and RatefixError if nothing was published in it."""
     label = f"{month:%Y-%m}"
-    all_fixings = (record.read(Fixing) for record in trail.records(topics.FIXINGS))
-    fixings = [fixing for fixing in all_fixings if fixing.published_at.startswith(label)]
-    all_notices = (record.read(Notice) for record in trail.records(topics.NOTICES))
-    notices = [notice for notice in all_notices if notice.at.startswith(label)]
-    by_family: dict[str, Counter[str]] = defaultdict(Counter)
-    for fixing in fixings:
-        if not fixing.revision and fixing.benchmark in SCHEDULE_OF:
-            by_family[SCHEDULE_OF[fixing.benchmark].family][fixing.status] += 1
-    checks = _checks(trail, label)
+    end = add_months(month, 1)
+    found = _Month(label)
+    verified = Proof(trail, Period(month, end - ONE_DAY), on_output=found.add).run()
+    if not found.fixings and not found.notices:
+        raise RatefixError(f"nothing was published in {label}, so there is nothing to report")
+    rulebook = recorded_rulebook(trail, Rulebook.build())
+    days = list(_days(trail, verified.days, month, end, rulebook))
+    short = [row["family"] for row in days if row["missing"]]
+    coverage = (
+        f"{len(days) - len(short)} of {len(SCHEDULES)} families have fixings on all their business days."
+    )
     unpublished = {verdict.value for verdict in Verdict if verdict is not Verdict.RESTATE}
     report: dict[str, Any] = msgspec.to_builtins(
         {
             "month": label,
-            "fixings": [
-                {"family": family, "total": counts.total(), **counts} for family, counts in by_family.items()
-            ],
-            "checks": {
-                "run": sum(check["passed"] is not None for check in checks),
-                "not_run": sum(check["passed"] is None for check in checks),
-                "failed": [check for check in checks if check["passed"] is False],
+            "is_whole": len(days) - len(short) == len(SCHEDULES),
+            "coverage": coverage,
+            "days": days,
+            "verified": {
+                "fixings": verified.fixings,
+                "raw_input": "not tested",
+                "damage_elsewhere": verified.damage,
             },
+            "fixings": _by_family(found.fixings),
+            "changes_of_conventions": list(changes_between(trail, month, end)),
+            "checks": _checks(list(found.checks.values())) | {"off": checks_off(rulebook, month, end)},
+            "marked": sum("warning" in fixing.detail for fixing in found.fixings),
+            "sofr_stood_in_for": [
+                _said(notice) for notice in found.notices if notice.code == "sofr_substituted"
+            ],
             "fallbacks": [
                 _brief(fixing, fixing.detail.get("cause"))
-                for fixing in fixings
+                for fixing in found.fixings
                 if fixing.status not in ("calculated", "overridden")
             ],
-            "restatements": [_brief(fixing, fixing.reason) for fixing in fixings if fixing.revision],
-            "changes_not_published": [_said(notice) for notice in notices if notice.code in unpublished],
-            "judgement": [
-                _said(notice) | notice.detail
-                for notice in notices
-                if notice.code in ("command_applied", "command_refused")
+            "restatements": [_brief(fixing, fixing.reason) for fixing in found.fixings if fixing.revision],
+            "changes_not_published": [
+                _said(notice) for notice in found.notices if notice.code in unpublished
             ],
-            "notices": dict(Counter(notice.code for notice in notices)),
+            "judgement": [
+                _said(notice) | notice.detail for notice in found.notices if notice.code in COMMANDS
+            ],
+            "notices": dict(Counter(notice.code for notice in found.notices)),
             "ois": None if volumes is None else ois_test(volumes, month),
         }
     )
     return report
 
 
-def _checks(trail: Trail, label: str) -> list[dict[str, Any]]:
-    """Each check as it stood at the publication time."""
-    first: dict[tuple[date, str, str], dict[str, Any]] = {}
-    for record in trail.records(topics.WORKINGS):
-        sheet = record.read(Workings)
-        if f"{sheet.date:%Y-%m}" != label:
-            continue
-        for check in sheet.workings["checks"]:
-            first.setdefault((sheet.date, check["benchmark"], check["name"]), {"date": sheet.date, **check})
-    return list(first.values())
+def _days(
+    trail: Trail, published: set[tuple[str, str]], month: date, end: date, rulebook: Rulebook
+) -> Iterator[dict[str, Any]]:
+    """For each family that the trail can have, its business days with and without a fixing."""
+    for family, schedule in SCHEDULES.items():
+        if family in families_for(trail.opening.only):
+            due = list(schedule.calendar(rulebook).days(month, end))
+            missing = [day for day in due if (family, str(day)) not in published]
+            yield {"family": family, "due": len(due), "covered": len(due) - len(missing), "missing": missing}
+
+
+def _by_family(fixings: list[Fixing]) -> list[dict[str, Any]]:
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    for fixing in fixings:
+        if not fixing.revision:
+            counts[SCHEDULE_OF[fixing.benchmark].family][fixing.status] += 1
+    return [{"family": family, "total": statuses.total(), **statuses} for family, statuses in counts.items()]
+
+
+def _checks(checks: list[dict[str, Any]]) -> dict[str, Any]:
+    not_run = [check for check in checks if check["passed"] is None]
+    days_not_run: dict[tuple[str, str], set[date]] = defaultdict(set)
+    for check in not_run:
+        days_not_run[SCHEDULE_OF[check["benchmark"]].family, check["name"]].add(check["date"])
+    return {
+        "run": len(checks) - len(not_run),
+        "not_run": len(not_run),
+        "failed": [check for check in checks if check["passed"] is False],
+        "lacked_data": [
+            {"family": family, "check": name, "days": sorted(days)}
+            for (family, name), days in days_not_run.items()
+        ],
+    }
 
 
 def _brief(fixing: Fixing, why: str | None) -> dict[str, Any]:
@@ -93,47 +149,3 @@ def _brief(fixing: Fixing, why: str | None) -> dict[str, Any]:
 
 def _said(notice: Notice) -> dict[str, Any]:
     return {"at": notice.at, "code": notice.code, "message": notice.message}
-
-
-def ois_test(volumes: Volumes, month: date) -> dict[str, Any]:
-    """Whether OIS volume was over 25% of futures volume in each of the six months that end with `month`."""
-    months = []
-    for back in reversed(range(OIS_MONTHS)):
-        label = f"{add_months(month, -back):%Y-%m}"
-        if label not in volumes:
-            raise RatefixError(f"the OIS test needs the volumes of {label}")
-        ois, futures = volumes[label]
-        share = rounded_text(ois / futures * 100, 2)
-        months.append({"month": label, "share_percent": share, "above": ois > OIS_SHARE * futures})
-    return {"months": months, "consider_inclusion": all(row["above"] for row in months)}
-
-
-def read_volumes(name: str, settings: Settings) -> Volumes:
-    """Reads monthly volumes from delimited text. A month is YYYY-MM, or any day in it."""
-    with InputFiles([], settings, lambda *_: None).open(name) as source:
-        source.as_utf8()
-        head = source.head[:4096].decode(errors="replace")
-        delimiter = max(",;\t", key=head.count)
-        rows = list(text_rows(source, delimiter))
-    for start, row in enumerate(rows, 1):
-        headings = [cells.key(cell) for cell in row.cells]
-        if set(_VOLUME_COLUMNS) <= set(headings):
-            body = rows[start:]
-            break
-    else:
-        raise source.failure("the columns must include month, ois_volume and futures_volume")
-    columns = [headings.index(heading) for heading in _VOLUME_COLUMNS]
-    style = cells.Style(settings.date_order, cells.MARKS.get(settings.decimal_mark or ""))
-    volumes = {}
-    for line, texts in body:
-        try:
-            month, ois, futures = (texts[column] if column < len(texts) else "" for column in columns)
-            day = style.day(f"{month}-01" if len(month) == len("YYYY-MM") and month[:4].isdigit() else month)
-            ois_volume = style.amount(ois)
-            futures_volume = style.amount(futures)
-            if ois_volume < 0 or futures_volume <= 0:
-                raise RatefixError("the volumes must be positive")
-            volumes[f"{day:%Y-%m}"] = (ois_volume, futures_volume)
-        except RatefixError as error:
-            raise source.failure(str(error), line) from None
-    return volumes

@@ -186,7 +186,7 @@ def test_a_change_of_settings_does_not_change_what_is_recalculated_for_earlier_d
     changed = Settings(conventions={"term_sofr": {"jump_penalty": 50}, "derived": {"spreads": {"1M": 1}}})
     system.fixing_task.settings = changed
     system.restart().replay([rate(TUE, 4), *flat_trades(TUE, 95.99)])
-    assert [each["settings"][:2] for each in system.fixings("USDCFIFCTSA1M=")] == ["2", "2+"]
+    assert [each["settings"][:2] for each in system.fixings("USDCFIFCTSA1M=")] == ["3", "3+"]
     trail = Topics(system.raw)
     assert verify(trail).fixings == len(system.fixings())
     del trail.raw[topics.SETTINGS][0]
@@ -244,7 +244,7 @@ def test_explain_as_text_shows_revisions_and_keeps_a_reason_as_text(short_run, t
         "expected</b>\\x1b[2J",
         "residual bp",
         "vwap",
-        "settings: 2",
+        "settings: 3",
     ):
         assert part in shown
     assert "status: prior_inputs" in ratefix("explain", "TERM-SOFR-1M", "2024-09-26", short_run).stdout
@@ -261,8 +261,8 @@ def test_report_gives_a_months_checks_fallbacks_restatements_and_judgement(short
     )
     report = json.loads(ratefix("report", "2024-09", short_run, "--ois", volumes, "--json").stdout)
     assert {"family": "term-sofr", "total": 16, "calculated": 12, "prior_inputs": 4} in report["fixings"]
-    # Four days of four rates, with 14 checks each.
-    assert report["checks"]["run"] + report["checks"]["not_run"] == 4 * 4 * 14
+    # Four days of four rates, with 19 checks each.
+    assert report["checks"]["run"] + report["checks"]["not_run"] == 4 * 4 * 19
     assert {(each["date"], each["result"]) for each in report["checks"]["failed"]} == {(WED, "failed")}
     assert {each["date"] for each in report["fallbacks"]} == {"2024-09-26"}
     assert "TERM-SOFR-1M" in {each["benchmark"] for each in report["restatements"]}

@@ -62,7 +62,9 @@ def test_a_rejected_record_or_a_far_ineligible_one_adds_no_day(stray):
 
 def test_a_warning_that_repeats_is_one_line_with_a_count(tmp_path):
     days = [str(SIFMA.after(date(2024, 7, 1), n)) for n in range(12)]
-    records = [*flat_sofr(days[-1], days=130), *(each for day in days for each in settlements(day)[:-1])]
+    records = flat_sofr(days[-1], days=130)
+    for number, day in enumerate(days):
+        records += settlements(day, 96 + number / 10_000)[:-1]
     lines = ratefix("run", write_lines(tmp_path / "in.jsonl", records), "--only=TERM-*").stderr.splitlines()
     assert lines[0].endswith("has no price for SR3M5 [and 11 more `contracts_missing`, up to 2024-07-18]")
     assert len(lines) == 2

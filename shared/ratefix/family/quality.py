@@ -28,6 +28,11 @@ class Doubt(State, omit_defaults=True):
         return not (self.marked or self.fallback or self.status == "overridden")
 
     @property
+    def passed_as_standard(self) -> bool:
+        """As `is_standard`, for a value that also passed its checks with no need of an approval."""
+        return self.is_standard and "approved" not in self.rests_on
+
+    @property
     def grounds(self) -> set[str]:
         """What a fixing rests on if it is made from this value."""
         own = "fallback" if self.status in FALLBACK_STATUSES else self.status

@@ -161,7 +161,7 @@ class RateBook(RatesView):
         if day not in self._supplied[name]:
             return False
         doubt = self.own_doubt(name, day)
-        if doubt.marked or doubt.status == "estimated":
+        if doubt.marked or doubt.status == "estimated" or "approved" in doubt.rests_on:
             return doubt.fallback or self.rulebook.corrects("supplied_before_estimate", day)
         return doubt.fallback
 

@@ -16,6 +16,9 @@ from ratefix.machine.store import State
 
 # No day has moved a contract by anything like 200 bp.
 _WIDEST_POINTS = 2
+# Neighbouring quarters move together, so a range this far beyond theirs has a mistyped high or low.
+_WIDEST_MULTIPLE = Decimal("1.5")
+_ALLOWANCE_POINTS = Decimal("0.08")
 
 
 class DayRange(State, array_like=True):
@@ -29,8 +32,23 @@ Bounds = tuple[Decimal, Decimal]
 """The low and the high of a range that can be used."""
 
 
-def usable(day_range: DayRange, rules: TermSofrRules) -> Bounds | None:
-    """The range's bounds, or None if it is empty or absurd."""
+def usable(
+    day: date, ranges: Mapping[Contract, DayRange], rules: TermSofrRules
+) -> dict[Contract, Bounds | None]:
+    """The bounds of each range, or None where it is empty or absurd, by itself or beside its neighbours."""
+    found = {contract: _bounds(ranges[contract], rules) for contract in sorted(ranges)}
+    widths = {contract: bounds[1] - bounds[0] for contract, bounds in found.items() if bounds}
+    in_order = list(widths)
+    for place, contract in enumerate(in_order):
+        beside = [other for other in in_order[max(place - 1, 0) : place + 2] if other != contract]
+        # A quarter that has begun hardly moves, so it is no measure for the next one.
+        measures = [widths[other] for other in beside if other.start >= day]
+        if measures and widths[contract] > max(measures) * _WIDEST_MULTIPLE + _ALLOWANCE_POINTS:
+            found[contract] = None
+    return found
+
+
+def _bounds(day_range: DayRange, rules: TermSofrRules) -> Bounds | None:
     low = day_range.low
     high = day_range.high
     if low is None or high is None:

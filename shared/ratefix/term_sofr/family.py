@@ -139,7 +139,9 @@ class TermSofrFamily(Family):
             previous_day = None
             previous = {}
         doubt = self._previous_prices_doubt(previous_day)
-        is_doubtful = not doubt.is_standard if rulebook.corrects("sound_standards", today) else doubt.marked
+        is_doubtful = (
+            not doubt.passed_as_standard if rulebook.corrects("sound_standards", today) else doubt.marked
+        )
         return MarketDay(
             window,
             self.inputs.samples(window),

@@ -86,11 +86,12 @@ class MarketDay:
         """The range of each SR3 settlement that came with one. It is None where it is empty or absurd."""
         if not self.rules.use_day_ranges:
             return {}
-        return {
-            contract: usable(day_range, self.rules)
+        ranges = {
+            contract: day_range
             for contract, day_range in self.day_ranges.items()
             if contract.compounds and contract in self.settlements
         }
+        return usable(self.window.sampling_day, ranges, self.rules)
 
     @cached_property
     def found(self) -> DayPrices:

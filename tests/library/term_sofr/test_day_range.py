@@ -8,7 +8,7 @@ import pytest
 
 from ratefix.contracts import strip
 from ratefix.term_sofr.day_range import towards_the_middle
-from tests.support.curves import TUE, prices, settled
+from tests.support.curves import MON, TUE, prices, settled
 from tests.support.term_day import Day
 
 FAIR = prices(TUE)
@@ -69,3 +69,25 @@ def test_a_price_well_outside_its_own_range_fails(below_bp, failed):
     day = Day(*with_range("SR3H7", high - 0.02, high))
     assert ("outside_range" in day.failed) == failed
     assert float(day.checks["outside_range"]["figures"]["distance_bp"]) == pytest.approx(below_bp)
+
+
+def ranged(day, by_symbol, **wider):
+    """Each SR3 has a range of 6 bp about its price. `wider` adds to some highs."""
+    records = settled(day, by_symbol)
+    for record in records:
+        if record["symbol"].startswith("SR3"):
+            record["low"] = round(record["price"] - 0.03, 5)
+            record["high"] = round(record["price"] + 0.03 + wider.get(record["symbol"], 0), 5)
+    return records
+
+
+@pytest.mark.parametrize("symbol", ["SR3U6", "SR3Z6", "SR3M7", "SR3U7"])
+def test_a_range_far_wider_than_its_neighbours_is_left_out(symbol):
+    day = Day(*ranged(TUE, FAIR, **{symbol: 0.27}))
+    assert symbol in day.output.notices("range_left_out")[0]["message"]
+    assert day.fixing["value"] == Day(*settled(TUE, FAIR)).fixing["value"]
+
+
+def test_five_prices_that_are_sent_again_with_their_ranges_fail():
+    five = {symbol: price for symbol, price in FAIR.items() if symbol.startswith("SR3")}
+    assert Day(*ranged(MON, five), *ranged(TUE, five)).failed == ["repeated_prices"]

@@ -5,7 +5,8 @@ import pytest
 from tests.support.control import TERM_ONLY
 from tests.support.curves import FRI, MON, THU, TUE, WED, all_day, history, prices, quoted, settled, traded
 from tests.support.pipeline import replay
-from tests.support.records import command, quote, trade
+from tests.support.records import command, quote, rate, trade
+from tests.support.scenarios import TERM
 from tests.support.term_day import Day
 
 TIMES = [f"{7 + n // 2:02}:{n % 2 * 30:02}" for n in range(14)]
@@ -98,3 +99,13 @@ def test_a_missing_contract_that_moves_nothing_marks_no_day():
     assert output.fixing("TERM-SOFR-3M", FRI)
     assert [fixing for fixing in output.fixings() if "warning" in fixing["detail"]] == []
     assert output.notices("contracts_missing")
+
+
+def test_an_approved_wrong_rate_is_no_standard_and_gives_way_to_the_official_one():
+    order = command(f"{WED} 04:00", "approve", TERM, WED)
+    records = [*settled(TUE, prices(TUE, SR1X6=0.6)), order, *settled(WED, prices(WED))]
+    assert Day(*records, day=THU).failed == []
+    output = replay([*history(), *records, rate(WED, "3.80000", "TERM-SOFR-3M")])
+    assert output.fixing("TERM-SOFR-3M", WED)["detail"]["rests_on"] == ["approved"]
+    # The spread of 3 months is 0.26161.
+    assert output.fixing("USDCFIFCTSA3M=", WED)["value"] == "4.06161"

@@ -5,7 +5,6 @@ from fractions import Fraction
 
 import numpy as np
 
-from ratefix.contracts import Contract
 from ratefix.family.results import Check
 from ratefix.term_sofr.market_day import Fit, MarketDay
 from ratefix.term_sofr.reliability.findings import UNSEEN, bp, outcome, with_alternative
@@ -48,12 +47,17 @@ def repeated_prices_check(day: MarketDay, day_before: MarketDay) -> Check:
     return outcome("repeated_prices", equal < len(shared), finding, compared=len(shared), equal=equal)
 
 
-def _prices_as_sent(day: MarketDay) -> dict[Contract, Fraction]:
-    """Each contract's average trade, or else its settlement. No snapshot or range has touched these.
+def _prices_as_sent(day: MarketDay) -> dict[object, Fraction]:
+    """Each contract's average trade or else its settlement, and any high and low. No snapshot touched these.
 
     A quiet contract often trades at one price for days, so its trades count only if their price changed.
     """
-    prices = {contract: Fraction(price) for contract, price in day.settlements.items()}
+    prices: dict[object, Fraction] = {
+        contract: Fraction(price) for contract, price in day.settlements.items()
+    }
+    for contract, bounds in day.bounds.items():
+        for side, price in enumerate(bounds or ()):
+            prices[contract, side] = Fraction(price)
     for contract in day.window.contracts:
         samples = [interval[contract.symbol] for interval in day.samples if contract.symbol in interval]
         traded = [sample for sample in samples if sample.volume]

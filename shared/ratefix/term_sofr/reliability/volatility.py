@@ -63,7 +63,7 @@ def _history(name: str, market: MarketDay, view: RatesView) -> list[Decimal]:
 def _is_standard(name: str, market: MarketDay, view: RatesView) -> bool:
     """Whether the day before's rate came from that day's market, and we still have the prices behind it."""
     day = market.window.sampling_day
-    if view.is_skipped(name, day) or not view.own_doubt(name, day).is_standard:
+    if view.is_skipped(name, day) or not view.own_doubt(name, day).passed_as_standard:
         return False
     return market.previous_day in (None, market.rulebook.sifma.before(day))
 

@@ -275,8 +275,8 @@ def sound_days(days):
     values = [
         [(each["benchmark"], each["date"], each["value"]) for each in found] for found in (ours, released)
     ]
-    changed = len(set(values[0]) - set(values[1]))
-    yield f"fixings whose digits differ from version 1 of the conventions: {changed} of {len(ours)}"
+    changed = Counter(benchmark for benchmark, _, _ in set(values[0]) - set(values[1]))
+    yield f"of {len(ours)} fixings, those that differ from version 1 of the conventions: {dict(changed)}"
 
 
 def run(_, __, scale, ___):

@@ -34,11 +34,12 @@ class Stated(NamedTuple):
 
 
 class FileValues(Values):
-    """The values in a file, with what it has `stated` about each."""
+    """The values in a file, with what it has `stated` about each. A later row changed the `revised` ones."""
 
     def __init__(self) -> None:
         super().__init__()
         self.stated: dict[Key, Stated] = {}
+        self.revised: set[Key] = set()
 
 
 class _Value(Struct):
@@ -82,6 +83,8 @@ def read_values(blocks: Iterable[Block], refuse: Refuse) -> FileValues:
                 if not found.value.is_finite() or abs(found.value.adjusted()) > 20:
                     raise BadRecord("bad_value", "bad `value`: it is out of range")
                 key = (found.benchmark or found.name, found.date)
+                if values.get(key, found.value) != found.value:
+                    values.revised.add(key)
                 values[key] = found.value
                 values.stated[key] = Stated(_range_in(found.uncertainty_bp), str(found.rests_on or ""))
             except BadRecord as error:
@@ -179,6 +182,8 @@ def plot(found: Mapping[str, Sequence[Gap]], tolerance: Decimal, path: Path) -> 
     axes.set_xlim(min(every_day) - timedelta(days=3), max(every_day) + timedelta(days=3))
     has_ranges = any(share_in_range(its_gaps) for its_gaps in found.values())
     title = "Ours less published, with our ranges shaded" if has_ranges else "Ours less published"
+    if len(found) > _MOST_LINES:
+        title += f": the {_MOST_LINES} of {len(found)} benchmarks that differ most"
     axes.set(title=title, ylabel="basis points")
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right upper")

@@ -16,17 +16,26 @@ from ratefix.errors import RatefixError
 from ratefix.events import topics
 from ratefix.events.keys import FixingKey
 from ratefix.events.outputs import Fixing, Notice, Workings
+from ratefix.events.seal import is_intact
 from ratefix.fallbacks.terms import IN_ARREARS
 from ratefix.family.quality_words import Quality, quality_of
 from ratefix.indices import averages, returns
 from ratefix.rulebook import Rulebook
 from ratefix.sofr import SOFR
 from ratefix.timestamps import MINUTE, parse_instant
+from ratefix_services.audit import source_limits
+from ratefix_services.audit.chains import named
+from ratefix_services.audit.explain_omissions import left_out, switched_off
 from ratefix_services.audit.explain_range import own_uncertainty, settlements_as_moved
+from ratefix_services.audit.period import publication_day
 from ratefix_services.audit.remarks import Revisions, failures_of_others, remarks
-from ratefix_services.audit.trail import Record, Trail, rulebook_of
+from ratefix_services.audit.trail import Difference, Record, Trail, rulebook_of
 
 _METHODS = {ric: rate.method for rate in IN_ARREARS for ric in (rate.all_in, rate.adjusted)}
+
+
+class _NoFixing(RatefixError):
+    """The source has neither the fixing nor a hold on it."""
 
 
 class _Subject(msgspec.Struct):
@@ -41,6 +50,8 @@ class _Subject(msgspec.Struct):
 
 
 def explanation(trail: Trail, benchmark: str, day: date, revision: int | None = None) -> dict[str, Any]:
+    """The records are read as they were stored. Only a fixing's own hash is tested."""
+
     def about(topic: str, subject: _Subject) -> Iterator[Record]:
         return (record for record in trail.records(topic) if record.read(_Subject) == subject)
 
@@ -48,11 +59,28 @@ def explanation(trail: Trail, benchmark: str, day: date, revision: int | None = 
         return [record.read(Workings) for record in about(topics.WORKINGS, _Subject(issued, family=family))]
 
     def ours(name: str, dated: date) -> list[Fixing]:
-        return [record.read(Fixing) for record in about(topics.FIXINGS, _Subject(dated, name))]
+        return [_intact_fixing(record) for record in about(topics.FIXINGS, _Subject(dated, name))]
 
     revisions = ours(benchmark, day)
     notices = (record.read(Notice) for record in trail.records(topics.NOTICES))
-    return assemble(benchmark, day, revision, revisions, sheets, notices, partial(_rulebook, trail), ours)
+    issued = date.fromisoformat(publication_day(revisions[-1])) if revisions else day
+    limits = source_limits.of_trail(
+        trail, (topics.FIXINGS, topics.WORKINGS, topics.NOTICES), [benchmark], issued
+    )
+    try:
+        found = assemble(
+            benchmark, day, revision, revisions, sheets, notices, partial(_rulebook, trail), ours
+        )
+    except _NoFixing as error:
+        raise RatefixError("; left out: ".join([str(error), *limits])) from None
+    found["left_out"] += limits
+    return found
+
+
+def _intact_fixing(record: Record) -> Fixing:
+    if not is_intact(record.value):
+        raise Difference(f"{named(record)} has been altered")
+    return record.read(Fixing)
 
 
 def assemble(
@@ -69,9 +97,8 @@ def assemble(
     schedule = SCHEDULE_OF[benchmark]
     family = schedule.family
     fixing = next((fixing for fixing in reversed(revisions) if revision in (None, fixing.revision)), None)
-    issued = date.fromisoformat(fixing.detail.get("publication_day", str(day))) if fixing else day
-    sheets = reversed(sheets_of(family, issued))
-    sheet = next((sheet for sheet in sheets if not fixing or sheet.at == fixing.published_at), None)
+    issued = date.fromisoformat(publication_day(fixing)) if fixing else day
+    sheet = _sheet_of(fixing, revisions, sheets_of(family, issued))
     notices = [
         notice
         for notice in all_notices
@@ -82,19 +109,27 @@ def assemble(
     if fixing is None and not is_held:
         which = "no fixing" if revision is None else f"no revision {revision}"
         reasons = [notice.message for notice in notices]
-        raise RatefixError("; ".join([f"there is {which} of {benchmark} for {day}", *reasons]))
+        raise _NoFixing("; ".join([f"there is {which} of {benchmark} for {day}", *reasons]))
     workings = for_benchmark(benchmark, sheet.workings if sheet else {})
     of_others: Iterable[str] = ()
+    checks_off: list[str] = []
+    lacking = list(left_out(revisions, workings if sheet else None))
     if sheet:
         rulebook = rulebook_at(sheet.at)
         rows = _accrual_table(fixing, sheet.workings.get("rates", {}), rulebook) if fixing else []
-        if rows:
+        if rows is None:
+            lacking.append("the daily table, as the workings lack a rate that it needs")
+        elif rows:
             workings["accruals"] = rows
+        listed_checks = {check["name"] for check in workings["checks"]}
+        checks_off = [name for name in switched_off(family, issued, rulebook) if name not in listed_checks]
         if schedule.policy_on(issued, rulebook).holds_together:
             of_others = failures_of_others(
                 benchmark, _checks_against(fixing, sheet.workings.get("checks", []))
             )
     said = list(remarks(fixing, workings, ours)) if fixing else []
+    if fixing and fixing is not revisions[-1]:
+        said.insert(0, f"It no longer stands: revision {revisions[-1].revision} is {revisions[-1].value}.")
     found: dict[str, Any] = msgspec.to_builtins(
         {
             "benchmark": benchmark,
@@ -106,9 +141,24 @@ def assemble(
             "quality": qualities(revisions),
             "workings": workings,
             "notices": notices,
+            "has_workings": sheet is not None,
+            "checks_off": checks_off,
+            "left_out": lacking,
         }
     )
     return found
+
+
+def _sheet_of(fixing: Fixing | None, revisions: list[Fixing], sheets: list[Workings]) -> Workings | None:
+    """The workings that went out with a revision. Those of a held fixing are the latest."""
+    if fixing is None:
+        return sheets[-1] if sheets else None
+    sheets = [sheet for sheet in sheets if sheet.at == fixing.published_at]
+    # Several revisions can go out at one instant, and then only their order tells their workings apart.
+    together = [other for other in revisions if other.published_at == fixing.published_at]
+    if len(sheets) == len(together):
+        return sheets[together.index(fixing)]
+    return sheets[-1] if sheets and len(together) == 1 else None
 
 
 def qualities(revisions: list[Fixing]) -> dict[str, Quality]:
@@ -154,8 +204,11 @@ def _rulebook(trail: Trail, published_at: str) -> Rulebook:
 
 def _accrual_table(
     fixing: Fixing, rates: Mapping[str, Mapping[str, str]], rulebook: Rulebook
-) -> list[dict[str, Any]]:
-    """Lists each day's accrual: over a rate's whole period, or as much of an index as the workings hold."""
+) -> list[dict[str, Any]] | None:
+    """Lists each day's accrual: over a rate's whole period, or as much of an index as the workings hold.
+
+    It gives None where a rate is missing, and no rows for a benchmark that does not accrue.
+    """
     method = _METHODS.get(fixing.benchmark, PLAIN)
     name = SOFR
     spread = Decimal(0)
@@ -175,7 +228,7 @@ def _accrual_table(
     else:
         return []
     if any(period.fixing_day not in history for period in periods):
-        return []
+        return None
     return list(_rows(periods, history, method))
 
 

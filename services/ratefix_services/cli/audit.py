@@ -22,6 +22,7 @@ from ratefix_services.cli import common, display, explain_text, text
 from ratefix_services.settings import Settings
 from ratefix_services.terminal.messages import printable, say
 
+_NOT_TESTED = "all this is shown as it was stored. `verify` recalculates the fixing, but not its workings"
 _sources_argument = click.argument("files", metavar="[FILE]...", nargs=-1, type=common.INPUT_FILE)
 
 
@@ -70,11 +71,17 @@ def explain(
         raise click.BadParameter("no such id: `ratefix benchmarks` lists them", param_hint="BENCHMARK")
     with open_trail(settings, files, {benchmark}) as trail:
         found = explanation(trail, benchmark, day, revision)
+    # A run of input files has just made the records, so only stored ones could have been changed.
+    is_stored = not files or is_archive(files[0])
+    found["not_tested"] = _NOT_TESTED if is_stored else None
+    display.show_omissions(found["left_out"])
     if as_json:
         click.echo(encode(found))
     else:
         for line in explain_text.summary(found):
             click.echo(printable(line))
+        if is_stored:
+            click.echo(f"not tested: {_NOT_TESTED}")
         if not brief:
             click.echo("\nDetails, which --brief leaves out:")
             text.show(explain_text.details(found))

@@ -1,6 +1,7 @@
 """Fixings, notices and rejects as a person reads them."""
 
 import sys
+from collections.abc import Iterable
 
 from ratefix.errors import BadRecord
 from ratefix.events import topics
@@ -64,6 +65,12 @@ def _notes(fixing: Fixing) -> str:
     if source := fixing.detail.get("rests_on_fallback"):
         notes.append(f"rests on a fallback: {source}")
     return "  ".join(notes)
+
+
+def show_omissions(omissions: Iterable[str]) -> None:
+    """The one way in which a command says that its answer is partial."""
+    for omission in omissions:
+        say(f"warning: left out: {omission}")
 
 
 def show_rejects(message: Message) -> None:

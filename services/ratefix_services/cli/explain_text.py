@@ -58,10 +58,12 @@ def summary(found: Found) -> Iterator[str]:
         yield f"rests on fallback: {detail['rests_on_fallback']}"
     if workings.get("excluded"):
         yield f"left out by an operator: {listed(workings['excluded'])}"
-    yield f"checks: {_results(checks)}"
-    for notice in found["notices"][-_MOST_NOTICES:]:
-        if notice["code"] not in _SAID_ALREADY:
-            yield f"notice: {notice['message']}"
+    yield f"checks: {_results(found)}"
+    notices = [notice for notice in found["notices"] if notice["code"] not in _SAID_ALREADY]
+    if len(notices) > _MOST_NOTICES:
+        yield f"notices: the last {_MOST_NOTICES} of {len(notices)} follow, and the details give them all"
+    for notice in notices[-_MOST_NOTICES:]:
+        yield f"notice: {notice['message']}"
 
 
 def _quality_cells(found: Found, revision: Found) -> dict[str, str]:
@@ -106,9 +108,13 @@ def _inputs(workings: Found, detail: Found) -> Iterator[str]:
         yield f"spread adjustment: {detail['spread']}%"
 
 
-def _results(checks: list[Found]) -> str:
+def _results(found: Found) -> str:
+    if not found["has_workings"]:
+        return "not known, as there are no workings of this revision"
     names_by_result = defaultdict(list)
-    for check in checks:
+    for name in found["checks_off"]:
+        names_by_result["switched off"].append(name)
+    for check in found["workings"]["checks"]:
         names_by_result[result_in_words(check["passed"])].append(check["name"])
     parts = []
     for result, names in sorted(names_by_result.items()):
@@ -133,6 +139,7 @@ def details(found: Found) -> dict[str, Any]:
         {"name": check["name"], "result": result_in_words(check["passed"]), "figures": _figures(check)}
         for check in checks
     ]
+    workings["checks"] += [{"name": name, "result": "switched off"} for name in found["checks_off"]]
     intervals = _intervals(workings.pop("intervals", []))
     shown: dict[str, Any] = {}
     if findings:
@@ -148,7 +155,8 @@ def details(found: Found) -> dict[str, Any]:
         for revision in found["revisions"]
     ]
     shown["notices"] = [{"at": notice["at"], "message": notice["message"]} for notice in found["notices"]]
-    shown |= workings
+    if found["has_workings"]:
+        shown |= workings
     if intervals:
         shown["intervals"] = intervals
     return shown

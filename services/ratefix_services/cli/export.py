@@ -1,8 +1,11 @@
 """`ratefix export` and `compare`."""
 
 import sys
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from datetime import date
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 
 import click
@@ -12,15 +15,19 @@ from ratefix.errors import RatefixError
 from ratefix.events import topics
 from ratefix.events.codec import encode
 from ratefix.events.keys import FixingKey
-from ratefix.events.outputs import Fixing
+from ratefix.events.outputs import Fixing, Notice
 from ratefix_services.audit import compare as comparison
+from ratefix_services.audit import source_limits
 from ratefix_services.audit.archive import ArchiveTrail
 from ratefix_services.audit.history import history_records
 from ratefix_services.audit.kafka_trail import KafkaTrail, topic_records
+from ratefix_services.audit.trail import Record
+from ratefix_services.calculation import missing_days
 from ratefix_services.calculation.selection import Selection
 from ratefix_services.cli import common, display, text
 from ratefix_services.files.export import FORMATS, exporter, format_of
 from ratefix_services.files.inputs import InputFiles
+from ratefix_services.runtime.subscriber import extents
 from ratefix_services.settings import Settings
 from ratefix_services.terminal.messages import note, printable, say
 from ratefix_services.terminal.progress import tracked
@@ -46,7 +53,10 @@ def export(
     first: date | None,
     last: date | None,
 ) -> None:
-    """Write the published fixings, with every revision, to FILE or standard output."""
+    """Write the published fixings, with every revision, to FILE or standard output.
+
+    It names what was asked for and is not there. The exit status is 1 if that is everything.
+    """
     if history:
         if only or first or last or not _may_be_json_lines(out, form):
             raise click.UsageError("--history writes all of the history, as JSON Lines")
@@ -54,17 +64,47 @@ def export(
         return
     form = format_of(out, form)
     selection = Selection(only, first, last)
+    records, omitted = _open_source(settings, archive, selection)
+    published: dict[str, set[date]] = defaultdict(set)
     count = 0
-    records = (
-        ArchiveTrail(archive).records(topics.FIXINGS) if archive else topic_records(settings, topics.FIXINGS)
-    )
     with exporter(out, form) as write:
-        for record in tracked(records, "exporting", None, lambda _: 0):
+        for record in tracked(records(topics.FIXINGS), "exporting", None, lambda _: 0):
             fixing = record.read(Fixing)
+            published[fixing.benchmark].add(fixing.date)
             if selection.has_key(FixingKey.of(fixing.benchmark, fixing.date)):
                 write(record.value)
                 count += 1
+        omitted += missing_days.of_days(
+            "fixings that the source lacks", published, selection, settings.rulebook
+        )
+        try:
+            notices = (record.read(Notice) for record in records(topics.NOTICES))
+            omitted += missing_days.of_notices(notices, published, selection)
+        except RatefixError as error:
+            omitted.append(f"any fixings that are held, as the notices could not be read: {error}")
+        display.show_omissions(omitted)
+        # A range of holidays is whole with no fixing, and so is all of an empty source.
+        if not count and selection != Selection() and (omitted or not published):
+            raise RatefixError("the source has none of the fixings that were asked for")
     say(f"fixings: {count:,}")
+    if count:
+        days = {day for name in only or published for day in published[name] if selection.has_day(day)}
+        say(f"dates: {len(days):,}, {missing_days.span_text(days)}")
+
+
+def _open_source(
+    settings: Settings, archive: Path | None, asked: Selection
+) -> tuple[Callable[[str], Iterator[Record]], list[str]]:
+    """A reader of topics, and what the source is known to lack. On Kafka a subscriber's rights are enough."""
+    if archive:
+        trail = ArchiveTrail(archive)
+        return trail.records, list(
+            source_limits.of_archive(trail.opening, asked.benchmarks, asked.first, asked.last)
+        )
+    lost = [
+        source_limits.removed_from(held.topic) for held in extents(settings, topics.FIXINGS) if held.start
+    ]
+    return partial(topic_records, settings), lost
 
 
 def _may_be_json_lines(out: Path, form: str | None) -> bool:
@@ -81,6 +121,7 @@ def _export_history(settings: Settings, out: Path, archive: Path | None) -> None
     with exporter(out, "jsonl") as write:
         for rate in rates:
             write(encode(rate))
+    display.show_omissions(source_limits.of_trail(trail, (topics.JOURNAL, topics.FIXINGS)))
     say(f"rates: {len(rates):,}")
 
 
@@ -110,7 +151,8 @@ def compare(
 ) -> None:
     """Compare two files of fixings or rates, by benchmark and day.
 
-    The exit status is 1 where any differ by more than the tolerance.
+    The exit status is 1 where any differ by more than the tolerance. What only one file has is
+    named, and is in no mean.
     """
     selection = Selection(only, first, last)
     refusals = display.Refusals()
@@ -134,17 +176,31 @@ def compare(
     if plot:
         comparison.plot(found, limit, plot)
     past = sum(summary["past_tolerance"] for summary in summaries)
-    published_days = [day for name, day in theirs if name in found]
-    lacking = len(published_days) - len(rows)
+    lacking = theirs.keys() - mine.keys()
+    unpublished = mine.keys() - theirs.keys()
+    compared = mine.keys() & theirs.keys()
+    for path, own, values in ((ours, unpublished, our_file), (published, lacking, their_file)):
+        display.show_omissions(
+            missing_days.by_family(f"values that only {path} has", missing_days.days_of(own))
+        )
+        revised = missing_days.days_of(values.revised & compared)
+        display.show_omissions(missing_days.by_family(f"values that a later row of {path} replaces", revised))
+    if selection != Selection():
+        either = missing_days.days_of([*mine, *theirs])
+        display.show_omissions(
+            missing_days.of_days("values that neither file has", either, selection, settings.rulebook)
+        )
     every_gap = [gap for its_gaps in found.values() for gap in its_gaps]
     mean_gap = sum((abs(gap.bp) for gap in every_gap), Decimal(0)) / len(every_gap)
     totals = (
-        f"compared: {len(rows):,}; past {limit} bp: {past:,}; published days that ours lacks: {lacking:,}; "
+        f"compared: {len(rows):,}; past {limit} bp: {past:,}; "
+        f"published days that ours lacks: {len(lacking):,}; "
         f"mean absolute gap: {rounded_text(mean_gap, 4)} bp"
     )
     if share := comparison.share_in_range(every_gap):
         totals += f"; inside our range: {share}"
-    say(totals)
+    totals += f"; our days that are not published: {len(unpublished):,}; rejected rows: {refusals.count:,}"
+    say(f"{totals}; dates compared: {missing_days.span_text([day for _, day in compared])}")
     sys.exit(1 if past or refusals.count else 0)
 
 

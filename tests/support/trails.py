@@ -17,10 +17,10 @@ from tests.support.records import OPERATORS, write_lines
 TRUSTING = os.environ | {"RATEFIX_OPERATORS": json.dumps(OPERATORS)}
 
 
-def archive_of(records, folder):
+def archive_of(records, folder, *options):
     """The path of the archive that `ratefix run` writes for sound records."""
     path = folder / "trail.jsonl"
-    done = ratefix("run", write_lines(folder / "days.jsonl", records), "--archive", path)
+    done = ratefix("run", write_lines(folder / "days.jsonl", records), "--archive", path, *options)
     assert done.returncode == 0, done.stderr
     return path
 

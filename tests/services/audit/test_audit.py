@@ -33,7 +33,8 @@ from tests.support.trails import TRUSTING, Topics, archive_of, in_memory, reseal
 
 @pytest.fixture(scope="module")
 def month(tmp_path_factory):
-    return archive_of(simulated("2024-09-03", 20, 250), tmp_path_factory.mktemp("month"))
+    only = [f"--only={pattern}" for pattern in ("TERM-*", "RFR-*", "SOFR-*", "TSF10I03", "USDCFIFCTSA*")]
+    return archive_of(simulated("2024-09-03", 20, 250), tmp_path_factory.mktemp("month"), *only)
 
 
 def test_a_simulated_month_verifies_from_its_raw_ticks_and_a_part_of_it_can_be_archived(month, tmp_path):

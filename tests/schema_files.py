@@ -45,8 +45,10 @@ WRITTEN = {
     "reject": outputs.Reject,
     "state": Stored,
 }
-# The fields that an earlier release did not write.
+# The fields that an earlier release did not write, or that are written only where they apply.
 ADDED = {
+    "fixing": ("signer", "signature"),
+    "status": ("signer", "unlisted"),
     "notice": ("fixings",),
     "indicative": ("uncertainty_bp",),
     "settings": ("holidays", "skip_journal_offsets", "max_clock_lead_seconds"),

@@ -81,6 +81,7 @@ def _fixing(context: TaskContext) -> Machine:
         ),
         context.settings.skip_journal_offsets,
         context.settings.max_clock_lead_seconds,
+        context.settings.signer,
     )
 
 

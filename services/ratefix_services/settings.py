@@ -9,6 +9,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+from cryptography.exceptions import UnsupportedAlgorithm
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from cryptography.hazmat.primitives.serialization import load_pem_private_key
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict, SettingsError
 
@@ -16,6 +19,7 @@ from ratefix.catalog import SCHEDULES
 from ratefix.conventions import bad_settings, known_zone, merged
 from ratefix.errors import RatefixError, quoted
 from ratefix.events.commands import Authority, parse_public
+from ratefix.events.signatures import Signer
 from ratefix.repo.markets import VENUES
 from ratefix.rulebook import Rulebook
 
@@ -23,6 +27,9 @@ from ratefix.rulebook import Rulebook
 DEFAULT_SECRET = "ratefix"
 # Variables that are no settings: RATEFIX_CONFIG names the settings file, and the tests read the other two.
 _OTHER_VARIABLES = ("config", "reference", "bin")
+# The marks of a private key: in a PEM file's body, in such a file as base64, and in its first line.
+_KEY_TEXT = ("MC4CAQAwBQYDK2Vw", "LS0tLS1CRUdJTi", "PRIVATE KEY")
+_MAX_KEY_BYTES = 4096
 
 
 class BadSettings(RatefixError):
@@ -39,6 +46,27 @@ def _public_key(text: str) -> str:
     except ValueError:
         raise ValueError("must be a public key as `ratefix operate keygen` prints it") from None
     return text
+
+
+def _key_path(value: object) -> object:
+    """Messages name the path, so a key that was pasted in its place must get no further."""
+    if any(mark in str(value) for mark in _KEY_TEXT):
+        raise ValueError("must be the path of a key's file, and not the key itself")
+    return str(value) if isinstance(value, Path) else value
+
+
+def load_private_key(path: Path) -> Ed25519PrivateKey:
+    """Reads a key as `ratefix operate keygen` writes it. No error shows anything of the file's content."""
+    try:
+        with path.open("rb") as stream:
+            key = load_pem_private_key(stream.read(_MAX_KEY_BYTES), password=None)
+    except OSError as error:
+        raise BadSettings(f"cannot read the private key {path}: {error.strerror}") from None
+    except (ValueError, TypeError, UnsupportedAlgorithm):
+        key = None
+    if not isinstance(key, Ed25519PrivateKey):
+        raise BadSettings(f"{path} is not an Ed25519 private key in PEM form with no password")
+    return key
 
 
 def _families(names: list[str]) -> list[str]:
@@ -65,6 +93,7 @@ class Settings(BaseSettings):
     bootstrap: str | None = None
     kafka: dict[str, str | int | bool] = Field(default={}, repr=False)
     snapshot_secret: SecretStr | None = None
+    signing_key: Annotated[str | None, BeforeValidator(_key_path)] = None
     topic_prefix: str = Field(default="", pattern=r"^[A-Za-z0-9._-]{0,100}$")
     partitions: int = Field(default=6, ge=1, le=1000)
     replication: int | None = Field(default=None, ge=-1)
@@ -107,6 +136,16 @@ class Settings(BaseSettings):
     @cached_property
     def rulebook(self) -> Rulebook:
         return Rulebook.build(self.conventions)
+
+    @cached_property
+    def signer(self) -> Signer | None:
+        """The key is read only by what signs, so other services can share the settings and not the file."""
+        if not self.signing_key:
+            return None
+        try:
+            return Signer(load_private_key(Path(self.signing_key)))
+        except BadSettings as error:
+            raise BadSettings(f"bad setting signing_key: {error}") from None
 
     @property
     def authority(self) -> Authority:

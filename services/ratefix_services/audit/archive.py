@@ -1,6 +1,7 @@
 """An audit trail as one file of JSON Lines, gzipped if its name ends in .gz.
 
-Each line holds one record and the hash of the line before, so a changed or missing line shows.
+Each line holds one record and the hash of the line before, so a changed or missing line shows. Anyone can
+make those hashes anew, so the last line may hold a signed head: the hash of the line before it.
 """
 
 import gzip
@@ -9,6 +10,7 @@ from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from io import BufferedIOBase
 from pathlib import Path
 
@@ -19,6 +21,7 @@ from ratefix.errors import BadRecord, RatefixError
 from ratefix.events.codec import FORMAT, Reader, check_nesting, encode
 from ratefix.events.outputs import Position
 from ratefix.events.seal import is_intact, seal
+from ratefix.events.signatures import ARCHIVE_HEAD, Signer, signer_of
 from ratefix_services.audit.trail import Difference, Opening, Record, Trail
 from ratefix_services.files.atomic import whole_file
 
@@ -27,6 +30,7 @@ _END = "ratefix.archive.end"
 _MAX_LINE_BYTES = 256 * 1024 * 1024
 _GZIP = b"\x1f\x8b"
 _NULL = Raw(b"null")
+_NO_HEAD = b"{}"
 
 
 class Line(Struct):
@@ -40,6 +44,11 @@ class Line(Struct):
     previous: str | None
     appended_at: int | None = None
     format: int = FORMAT
+    hash: str = ""
+
+
+class _Head(Struct):
+    head: str | None
     hash: str = ""
 
 
@@ -98,6 +107,13 @@ class ArchiveWriter:
             raw, self._head = seal(encode(line))
             self._write(raw + b"\n")
 
+    def end(self, signer: Signer | None) -> None:
+        if signer:
+            head, _ = seal(encode(_Head(self._head)), partial(signer.sign, ARCHIVE_HEAD))
+        else:
+            head = _NO_HEAD
+        self.add(_END, head)
+
 
 def _is_one_line_of_json(value: bytes) -> bool:
     try:
@@ -108,7 +124,7 @@ def _is_one_line_of_json(value: bytes) -> bool:
 
 
 @contextmanager
-def write_archive(path: Path, opening: Opening) -> Iterator[ArchiveWriter]:
+def write_archive(path: Path, opening: Opening, signer: Signer | None = None) -> Iterator[ArchiveWriter]:
     with (
         whole_file(path) as file,
         gzip.open(file, "wb", 3) if path.suffix == ".gz" else nullcontext(file) as stream,
@@ -116,10 +132,27 @@ def write_archive(path: Path, opening: Opening) -> Iterator[ArchiveWriter]:
         writer = ArchiveWriter(stream.write)
         writer.add(_OPENING, encode(opening))
         yield writer
-        writer.add(_END, b"{}")
+        writer.end(signer)
+
+
+def _head_signer(end: Line, where: str) -> str | None:
+    """The key that signed the head in an archive's last line. None if the line has no head."""
+    value = bytes(end.value)
+    if value == _NO_HEAD:
+        return None
+    try:
+        signer = signer_of(value, ARCHIVE_HEAD)
+        head = Reader[_Head](_Head).read(value).head
+    except BadRecord as error:
+        raise Difference(f"the head in {where} {error}") from None
+    if head != end.previous:
+        raise Difference(f"the signed head in {where} does not fit: lines have been altered or removed")
+    return signer
 
 
 class ArchiveTrail(Trail):
+    """`head_signer` is the key that signed all its lines, if any did. The caller decides on trusting it."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
         if not is_archive(str(path)):
@@ -127,6 +160,7 @@ class ArchiveTrail(Trail):
         # The chain is checked first, which also finds the topic of each line.
         self._topic_numbers: dict[str, int] = {}
         self._topic_of_line = array("I")
+        self.head_signer: str | None = None
         self._check_chain()
         self.opening = next(self.records(_OPENING)).read(Opening)
 
@@ -155,6 +189,8 @@ class ArchiveTrail(Trail):
                 raise Difference(f"{where} has been altered")
             if line.previous != head:
                 raise Difference(f"the line before {where} is missing or has been altered")
+            if line.topic == _END:
+                self.head_signer = _head_signer(line, f"{self._path}:{number}")
             head = line.hash
             topic = line.topic
             self._topic_of_line.append(self._topic_numbers.setdefault(topic, len(self._topic_numbers)))

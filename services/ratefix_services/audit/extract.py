@@ -12,6 +12,7 @@ from ratefix.errors import BadRecord
 from ratefix.events import topics
 from ratefix.events.codec import Reader, encode
 from ratefix.events.inputs import Clock, Heartbeat
+from ratefix.events.signatures import Signer
 from ratefix.timestamps import HOUR, LATEST, instant_or_zero, parse_instant
 from ratefix_services.audit.archive import write_archive
 from ratefix_services.audit.period import LEAD, Period, time_range
@@ -23,7 +24,13 @@ _read_time = Reader[Clock | Heartbeat](Clock | Heartbeat).read
 
 
 def export(
-    trail: Trail, path: Path, first: date | None, last: date | None, found: Verified, inputs: bool
+    trail: Trail,
+    path: Path,
+    first: date | None,
+    last: date | None,
+    found: Verified,
+    inputs: bool,
+    signer: Signer | None = None,
 ) -> None:
     """Writes the verified part of a trail, with the state that it starts from."""
     replayer = Replayer(trail)
@@ -39,7 +46,7 @@ def export(
     opening = Opening(
         state, first or trail.opening.first, last or trail.opening.last, trail.opening.only, inputs
     )
-    with write_archive(path, opening) as archive:
+    with write_archive(path, opening, signer) as archive:
         # Calendars that had to be assumed are written in, so that the archive verifies by itself.
         recorded = zip(trail.records(topics.SETTINGS), trail.settings(), strict=True)
         archive.copy(

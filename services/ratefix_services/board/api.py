@@ -139,11 +139,20 @@ def _official(model: ReadModel, fixing: Fixing) -> dict[str, str] | None:
 
 
 class FixingRow(Fixing, kw_only=True):
-    """A fixing, with its `change` from the date before, any `official` value, and its `quality`."""
+    """A fixing, with its `change` from the date before, any `official` value, and its `quality`.
+
+    `record` is the text that was published, on which a client can check the hash and the signature.
+    """
 
     change: str | None
     official: dict[str, str] | None
     quality: Quality
+    record: str
+
+
+def _records(model: ReadModel, benchmark: str, day: date) -> list[str]:
+    """The revisions as strings, since a client's JSON parser would not keep the bytes of an object."""
+    return [raw.decode(errors="replace") for raw in model.records(benchmark, day)]
 
 
 def _row(model: ReadModel, benchmark: str, days: Sequence[date]) -> FixingRow:
@@ -151,7 +160,13 @@ def _row(model: ReadModel, benchmark: str, days: Sequence[date]) -> FixingRow:
     *before, fixing = (model.revisions(benchmark, day)[-1] for day in days[-2:])
     change = f"{Decimal(fixing.value) - Decimal(before[0].value):f}" if before else None
     fields = msgspec.structs.asdict(fixing)
-    return FixingRow(**fields, change=change, official=_official(model, fixing), quality=quality_of(fixing))
+    return FixingRow(
+        **fields,
+        change=change,
+        official=_official(model, fixing),
+        quality=quality_of(fixing),
+        record=_records(model, benchmark, fixing.date)[-1],
+    )
 
 
 def latest(call: Call) -> dict[str, Any]:
@@ -196,12 +211,14 @@ def history(call: Call) -> dict[str, Any] | Csv:
         if supplied := _official(call.model, fixing):
             official[str(fixing.date)] = supplied
     quality = {str(fixing.date): quality_of(fixing) for fixing in page}
-    return {"fixings": page, "next": following, "official": official, "quality": quality}
+    records = [_records(call.model, benchmark, fixing.date)[-1] for fixing in page]
+    return {"fixings": page, "next": following, "official": official, "quality": quality, "records": records}
 
 
 def revisions(call: Call) -> dict[str, Any]:
     if found := call.model.revisions(call.benchmark, call.day("date")):
-        return {"revisions": found, "quality": qualities(found)}
+        records = _records(call.model, call.benchmark, call.day("date"))
+        return {"revisions": found, "quality": qualities(found), "records": records}
     raise ApiError(404, f"there is no fixing of {call.benchmark} for {call.day('date')}")
 
 
@@ -352,14 +369,15 @@ ROUTES = (
             "next": str | None,
             "official": dict[str, dict[str, str]],
             "quality": _QUALITIES,
+            "records": list[str],
         },
         {"from": "The first date.", "to": "The last date.", **_PAGING, "format": "json or csv."},
     ),
     Route(
         "/fixings/{benchmark}/{date}",
         revisions,
-        "Every revision of one fixing, and the `quality` of each under its number.",
-        {"revisions": list[Fixing], "quality": _QUALITIES},
+        "Every revision of one fixing, the `quality` of each under its number, and the published `records`.",
+        {"revisions": list[Fixing], "quality": _QUALITIES, "records": list[str]},
     ),
     Route(
         "/fixings/{benchmark}/{date}/workings",

@@ -185,9 +185,11 @@ class ReadModel:
         return sorted(self._revisions.get(benchmark, ()))
 
     def revisions(self, benchmark: str, day: date) -> list[Fixing]:
-        return [
-            read_fixing(self.fixings[offset]) for offset in self._revisions.get(benchmark, {}).get(day, ())
-        ]
+        return [read_fixing(raw) for raw in self.records(benchmark, day)]
+
+    def records(self, benchmark: str, day: date) -> list[bytes]:
+        """Each revision of a fixing, byte for byte as it was published."""
+        return [self.fixings[offset] for offset in self._revisions.get(benchmark, {}).get(day, ())]
 
     def sheet_days(self, family: str) -> list[date]:
         return sorted(day for name, day in self._sheets_of if name == family)

@@ -53,6 +53,8 @@ def calculate(
     note: Callable[[str], None] = messages.note,
 ) -> Tally:
     """Runs the files through the pipeline, and gives the outcomes of their records."""
+    # A bad key is reported before the files are read, which can take minutes.
+    signer = settings.signer
     timeline = load_timeline(settings, files, show, only, note)
     if report:
         report.coverage = Coverage(timeline.plan().spans, timeline.supplied_days, settings.rulebook)
@@ -63,7 +65,7 @@ def calculate(
     pipeline = Pipeline(settings.without_intraday(), scope)
     steps = len(timeline.heartbeat_times())
     opening = Opening(only=None if only is None else sorted(only), has_inputs=with_inputs)
-    with write_archive(archive, opening) if archive else nullcontext() as writer:
+    with write_archive(archive, opening, signer) if archive else nullcontext() as writer:
         for batch in tracked(timeline.batches(), "calculating", steps, lambda batch: batch.step):
             if writer and with_inputs:
                 for raw in batch.records:

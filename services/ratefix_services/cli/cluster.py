@@ -109,7 +109,10 @@ def serve(settings: Settings, service: str, port: int | None) -> None:
     """
     if service == "futures":
         settings.secret(live=True)
+    signer = settings.signer if service == "fixing" else None
     start_logging(service, settings)
+    if signer:
+        log.info("signing fixings with the key %s", signer.public)
     stop = stop_on_signals(STOP_SECONDS)
     health = Health(service)
     if service == "board":
@@ -148,6 +151,8 @@ def up(settings: Settings, replay: bool, demo: bool, port: int, directory: Path 
     if demo and (settings.bootstrap or directory):
         raise click.UsageError("--demo writes simulated data, so it takes no brokers or --dir")
     replay = replay or demo
+    # With a bad key, `fixing` would fail and be started again for ever.
+    _ = settings.signer
     env = {**os.environ, "RATEFIX_SNAPSHOT_SECRET": settings.secret(live=not replay)}
     config, assignments = click.get_current_context().meta["settings_arguments"]
     passed_on = [f"--set={assignment}" for assignment in assignments]

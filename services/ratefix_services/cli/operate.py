@@ -13,7 +13,6 @@ from typing import Any
 
 import click
 import msgspec
-from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
@@ -29,8 +28,8 @@ from ratefix_services.cli import common, text
 from ratefix_services.files.atomic import whole_file
 from ratefix_services.gateways.producer import GatewayProducer
 from ratefix_services.runtime.subscriber import extents, follow
-from ratefix_services.runtime.system_status import last_status
-from ratefix_services.settings import BadSettings, Settings
+from ratefix_services.runtime.system_status import caveats, last_report, status_in
+from ratefix_services.settings import Settings, load_private_key
 from ratefix_services.terminal.messages import printable, say
 
 _read_command = Reader[Command](Command).read
@@ -47,8 +46,9 @@ def operate() -> None:
 @operate.command()
 @click.argument("name")
 @click.option("--out", type=Path, metavar="FILE", help="Where the private key goes.  [default: NAME.key]")
-def keygen(name: str, out: Path | None) -> None:
-    """Make an operator's key, and print the setting that trusts it."""
+@click.option("--signing", is_flag=True, help="The key is for signing_key: print its public key alone.")
+def keygen(name: str, out: Path | None, signing: bool) -> None:
+    """Make an operator's key, and print the setting that trusts it. Or make a key that signs fixings."""
     key = Ed25519PrivateKey.generate()
     path = out or Path(f"{name}.key")
     pem = key.private_bytes(
@@ -59,6 +59,10 @@ def keygen(name: str, out: Path | None) -> None:
             stream.write(pem)
     except OSError as error:
         raise RatefixError(f"{path}: {error.strerror}") from None
+    if signing:
+        say(f"wrote the private key to {path}; name it in signing_key, and give subscribers this public key")
+        click.echo(public_text(key))
+        return
     say(f"wrote the private key to {path}; add this line to the services' settings file")
     # The file that this is appended to may not end with a line feed.
     click.echo(f'\noperators.{encode(name).decode()} = "{public_text(key)}"')
@@ -70,12 +74,16 @@ def keygen(name: str, out: Path | None) -> None:
 @common.with_settings
 def list_pending(settings: Settings, as_json: bool) -> None:
     """List the fixings that are held, or flagged for restatement."""
-    rows = msgspec.to_builtins(last_status(settings).pending)
+    report = last_report(settings, "fixing")
+    status = status_in(report)
+    rows = msgspec.to_builtins(status.pending)
     lines = [encode(row).decode() for row in rows] if as_json else _pending_lines(rows)
     for line in lines:
         click.echo(printable(line))
     if not rows:
         say("nothing is held or flagged")
+    for caveat in caveats(status, report):
+        say(f"warning: {caveat}")
 
 
 def _pending_lines(rows: list[dict[str, Any]]) -> Iterator[str]:
@@ -91,16 +99,6 @@ def _pending_lines(rows: list[dict[str, Any]]) -> Iterator[str]:
     yield from dict.fromkeys(
         f"{row['date']} {name}: {finding}" for row in rows for name, finding in row["findings"].items()
     )
-
-
-def _load_key(path: Path) -> Ed25519PrivateKey:
-    try:
-        key = serialization.load_pem_private_key(path.read_bytes(), password=None)
-    except (OSError, ValueError, TypeError, UnsupportedAlgorithm):
-        key = None
-    if not isinstance(key, Ed25519PrivateKey):
-        raise BadSettings(f"{path} is not an Ed25519 private key in PEM form with no password")
-    return key
 
 
 def _signing(function: common.Command) -> common.Command:
@@ -131,7 +129,7 @@ def _deliver(
     settings: Settings, command: Command, keys: tuple[Path, ...], out: Path | None, wait: float
 ) -> None:
     for path in keys:
-        command = sign(command, _load_key(path))
+        command = sign(command, load_private_key(path))
     if out:
         with whole_file(out) as stream:
             stream.write(encode(command) + b"\n")

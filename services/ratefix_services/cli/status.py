@@ -9,10 +9,12 @@ import msgspec
 
 from ratefix.events.codec import encode
 from ratefix.events.outputs import FixingStatus
-from ratefix.timestamps import MINUTE, format_instant, parse_instant
+from ratefix.timestamps import format_instant, parse_instant
 from ratefix_services.cli import common, text
 from ratefix_services.runtime.system_status import (
+    STALE,
     Report,
+    caveats,
     clock_versions,
     lag_of,
     last_report,
@@ -22,9 +24,8 @@ from ratefix_services.runtime.system_status import (
 from ratefix_services.services import SERVICES
 from ratefix_services.settings import Settings
 
-# A live fixing service reports each minute.
-_STALE = 3 * MINUTE
 _NO_VERSION = "not sent (before 0.3.0)"
+_NOT_CHECKED = ["the board", "the gateways' processes"]
 
 
 @click.command()
@@ -49,7 +50,7 @@ def _gather(settings: Settings) -> dict[str, Any]:
     fixing = status_in(report)
     members = {name: members_of(settings, service) for name, service in SERVICES.items()}
     stopped = [f"{name} is not running" for name in SERVICES if not members[name]]
-    clocks = clock_versions(settings, since=time.time_ns() - _STALE)
+    clocks = clock_versions(settings, since=time.time_ns() - STALE)
     sources = dict.fromkeys((*settings.futures_sources, *settings.repo_sources, *fixing.feeds))
     found: dict[str, Any] = msgspec.to_builtins(
         {
@@ -57,6 +58,8 @@ def _gather(settings: Settings) -> dict[str, Any]:
             "time": fixing.at,
             "reported_at": format_instant(report.written_at) if report else None,
             "problems": stopped + _problems(settings, fixing, report),
+            "not_checked": _NOT_CHECKED,
+            "signer": fixing.signer or None,
             "services": [
                 {
                     "service": name,
@@ -101,6 +104,11 @@ def _show(found: dict[str, Any]) -> None:
         row["late"] = len(row["late"])
     for row in found["history"]:
         row["latest_missing"] = row.pop("missing") or None
+    if not found["signer"]:
+        if found["mode"] == "live":
+            found["signer"] = "none, so fixings are unsigned: set signing_key"
+        else:
+            del found["signer"]
     numbered = {str(number): problem for number, problem in enumerate(found["problems"], 1)}
     text.show(found | {"problems": numbered})
 
@@ -125,14 +133,11 @@ def _problems(settings: Settings, fixing: FixingStatus, report: Report | None) -
     for cover in fixing.history:
         if cover.missing and cover.name == "SOFR":
             problems.append(f"{cover.name} lacks {cover.missing_days} days, the last {cover.missing[-1]}")
+    problems += caveats(fixing, report)
     if not fixing.live:
         return problems
-    if report and time.time_ns() - report.written_at > _STALE:
-        problems.append("the fixing service or the clock has stopped, so all this is out of date")
     now = parse_instant(fixing.at) if fixing.at else 0
-    behind = [
-        origin for origin, at in fixing.partitions.items() if not at or now - parse_instant(at) > _STALE
-    ]
+    behind = [origin for origin, at in fixing.partitions.items() if not at or now - parse_instant(at) > STALE]
     if behind:
         problems.append(f"behind the clock: {', '.join(behind)}")
     for due in fixing.due:

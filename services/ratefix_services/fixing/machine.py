@@ -13,6 +13,7 @@ from ratefix.events.inputs import Clock
 from ratefix.events.journal import Progress, read_entry
 from ratefix.events.keys import FixingKey
 from ratefix.events.outputs import Position, SettingsRecord
+from ratefix.events.signatures import Signer
 from ratefix.family.results import DraftNotice
 from ratefix.machine.base import CLOCK_AHEAD, USED, Message
 from ratefix.machine.journal_consumer import JournalConsumer
@@ -53,9 +54,10 @@ class FixingMachine(JournalConsumer):
         scope: Scope,
         skip_offsets: Collection[int] = (),
         max_clock_lead_seconds: int = 0,
+        signer: Signer | None = None,
     ) -> None:
         super().__init__(store, skip_offsets)
-        self.loop = EventTimeLoop(store, rulebook, authority, self.outbox, scope)
+        self.loop = EventTimeLoop(store, rulebook, authority, self.outbox, scope, signer)
         self._settings = SettingsRecord(
             after_records=0,
             at="",
@@ -70,7 +72,7 @@ class FixingMachine(JournalConsumer):
         self._declared = store.cell("declared", Declared)
         self._listed = store.cell("listed", Listed)
         self.max_clock_lead = max_clock_lead_seconds * SECOND
-        self._status = StatusWriter(self.loop)
+        self._status = StatusWriter(self.loop, signer)
         self._entries = 0
         self._reported: object = None
         self._warned_of_clock = -HOUR

@@ -22,7 +22,9 @@ class Pipeline:
         for name in topics.TIMED_INPUTS.values():
             machine = SERVICES[name].build(TaskContext(settings, Store()))
             self.upstream.update(dict.fromkeys(SERVICES[name].inputs, machine))
-        self.fixing = FixingMachine(Store(), settings.rulebook, settings.authority, scope)
+        self.fixing = FixingMachine(
+            Store(), settings.rulebook, settings.authority, scope, signer=settings.signer
+        )
         self._offset = 0
 
     def run(self, batches: Iterable[Batch]) -> Iterator[Message]:

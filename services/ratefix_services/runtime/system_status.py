@@ -1,5 +1,6 @@
 """Gathers the state of a running system from Kafka: what the services report, and how far behind they are."""
 
+import time
 from contextlib import closing
 from typing import NamedTuple
 
@@ -9,11 +10,15 @@ from ratefix.errors import RatefixError
 from ratefix.events import topics
 from ratefix.events.codec import VersionedReader
 from ratefix.events.outputs import FixingStatus
+from ratefix.timestamps import MINUTE
 from ratefix_services.runtime import clients
 from ratefix_services.runtime.releases import version_in_client_id, version_in_headers
 from ratefix_services.runtime.subscriber import extents, read_backwards, reading
 from ratefix_services.services import Service
 from ratefix_services.settings import Settings
+
+# A live fixing service reports each minute.
+STALE = 3 * MINUTE
 
 _read_status = VersionedReader[FixingStatus](FixingStatus, clients.MAX_MESSAGE_BYTES).read
 
@@ -53,6 +58,16 @@ def status_in(report: Report | None) -> FixingStatus:
 
 def last_status(settings: Settings) -> FixingStatus:
     return status_in(last_report(settings, "fixing"))
+
+
+def caveats(status: FixingStatus, report: Report | None) -> list[str]:
+    """Why a status is not the whole truth of this moment."""
+    found = []
+    if status.live and report and time.time_ns() - report.written_at > STALE:
+        found.append("the fixing service or the clock has stopped, so all this is out of date")
+    if status.unlisted:
+        found.append(f"{status.unlisted:,} more supplied values are held than the status can list")
+    return found
 
 
 def members_of(settings: Settings, service: Service) -> list[Member]:

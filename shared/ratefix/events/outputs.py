@@ -4,7 +4,7 @@ import datetime
 from typing import Any, Literal
 
 import msgspec
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType
 
 from ratefix.calendars import Holidays
 from ratefix.events.journal import Ladder
@@ -20,6 +20,7 @@ class Fixing(Struct, gc=False):
     """A published value. `settings` is the version of the conventions that made it.
 
     `reason` says why a revision was made. `previous` is the `hash` of the benchmark's record before this one.
+    A signed record has the public key of its `signer` and a `signature`, which are written before `hash`.
     """
 
     benchmark: str
@@ -34,6 +35,8 @@ class Fixing(Struct, gc=False):
     previous: str | None = None
     format: int = 1
     hash: str = ""
+    signer: str | UnsetType = UNSET
+    signature: str | UnsetType = UNSET
 
     @property
     def warning(self) -> str | None:
@@ -140,7 +143,8 @@ class FixingStatus(Struct):
     """How far the fixing service has come, and what it is waiting for. Each record replaces the one before.
 
     `at` is its event time. `partitions` has the time that each upstream partition has reported, and `feeds`
-    that of each gateway's last heartbeat.
+    that of each gateway's last heartbeat. `signer` is the public key with which fixings are signed, if they
+    are. `unlisted` counts any held values for which `pending` has no room.
     """
 
     pending: list[PendingFixing]
@@ -151,6 +155,8 @@ class FixingStatus(Struct):
     history: list[RateCover] = []
     due: list[NextDue] = []
     format: int = 1
+    signer: str | UnsetType = UNSET
+    unlisted: int | UnsetType = UNSET
 
 
 class SuppliedValue(Struct, tag="supplied"):

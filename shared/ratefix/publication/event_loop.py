@@ -19,6 +19,7 @@ from ratefix.events.journal import (
     ReplayEntry,
     RepoSummary,
 )
+from ratefix.events.signatures import Signer
 from ratefix.family.results import DraftNotice
 from ratefix.machine.base import Message
 from ratefix.machine.command_verifier import CommandVerifier
@@ -61,12 +62,18 @@ class EventTimeLoop:
     """
 
     def __init__(
-        self, store: Store, rulebook: Rulebook, authority: Authority, outbox: list[Message], scope: Scope
+        self,
+        store: Store,
+        rulebook: Rulebook,
+        authority: Authority,
+        outbox: list[Message],
+        scope: Scope,
+        signer: Signer | None = None,
     ) -> None:
         context = PublicationContext(store, rulebook, scope)
         self.context = context
         self.buffer = ReorderBuffer(store)
-        self._outbox = Outbox(outbox, context)
+        self._outbox = Outbox(outbox, context, signer)
         ledgers = {name: Ledger(store, name) for name in sorted(families_for(scope.only))}
         self.rates = RateBook(store, context, ledgers)
         self.schedulers: dict[str, FamilyScheduler] = {}

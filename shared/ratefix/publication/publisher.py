@@ -13,10 +13,8 @@ from ratefix.events import topics
 from ratefix.events.codec import encode
 from ratefix.events.keys import FamilyDay, FixingKey, key_text
 from ratefix.events.outputs import FALLBACK_STATUSES, Fixing, Severity, Workings
-from ratefix.events.seal import seal
 from ratefix.family.results import Determination, Draft, DraftNotice
 from ratefix.family.schedule import Schedule
-from ratefix.machine.base import Message
 from ratefix.publication.context import PublicationContext
 from ratefix.publication.holds import Screened, approved, describe_failures, screen
 from ratefix.publication.ledger import (
@@ -225,8 +223,7 @@ class Publisher:
                 reason=reason,
                 previous=head.head if head else None,
             )
-            raw, digest = seal(encode(fixing))
-            self._outbox.messages.append(Message(topics.FIXINGS, key, raw))
+            digest = self._outbox.publish(key, fixing)
             entry = Published(draft.day, draft.value, draft.status, revision, streak)
             record.fixings[key] = entry
             ledger.published[key] = entry

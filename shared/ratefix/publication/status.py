@@ -3,9 +3,12 @@
 from datetime import date
 from typing import Literal
 
+from msgspec import UNSET
+
 from ratefix.calendars import ONE_DAY, Calendar
 from ratefix.events.keys import FixingKey
 from ratefix.events.outputs import FixingStatus, NextDue, PendingFixing, RateCover, SuppliedValue
+from ratefix.events.signatures import Signer
 from ratefix.publication.event_loop import EventTimeLoop
 from ratefix.publication.ledger import Pending
 from ratefix.publication.scheduler import FamilyScheduler
@@ -39,13 +42,15 @@ class StatusWriter:
     It remembers each history's holes, which take long to find and seldom change.
     """
 
-    def __init__(self, loop: EventTimeLoop) -> None:
+    def __init__(self, loop: EventTimeLoop, signer: Signer | None = None) -> None:
         self._loop = loop
+        self._signer = signer
         self._covers: dict[str, tuple[set[date], RateCover]] = {}
 
     def status(self, pending: list[PendingFixing]) -> FixingStatus:
         loop = self._loop
         rulebook = self._loop.context.rulebook
+        unlisted = len(loop.supplied.pending()) - _MOST_PENDING
         return FixingStatus(
             pending=pending,
             live=loop.context.live,
@@ -57,6 +62,8 @@ class StatusWriter:
                 *(self._cover(name, rulebook.sifma) for name in TENOR_MONTHS),
             ],
             due=[_next_due(scheduler) for scheduler in loop.schedulers.values()],
+            signer=self._signer.public if self._signer else UNSET,
+            unlisted=unlisted if unlisted > 0 else UNSET,
         )
 
     def supplied(self, everything: bool) -> list[SuppliedValue]:

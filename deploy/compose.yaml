@@ -61,6 +61,10 @@ services:
   fixing:
     <<: *service
     command: [serve, fixing]
+    # Only this service can see the key that signs fixings.
+    volumes:
+      - ./ratefix.toml:/etc/ratefix/ratefix.toml:ro
+      - ./keys:/etc/ratefix-keys:ro
   clock:
     <<: *service
     command: [serve, clock]

@@ -121,6 +121,21 @@ def test_a_key_put_where_the_file_says_reaches_reference_and_fixing(settings_of,
     assert (filled.operators, filled.operators_required) == ({"alice": key}, 2)
 
 
+def test_only_fixing_mounts_the_folder_in_which_the_settings_expect_the_signing_key(tmp_path):
+    def compose_mounts(name):
+        return [each.split(":")[1] for each in COMPOSE[name]["volumes"]]
+
+    def kubernetes_mounts(name):
+        (container,) = manifests(name)[0]["spec"]["template"]["spec"]["containers"]
+        return [each["mountPath"] for each in container["volumeMounts"]]
+
+    for settings_of, mounts in ((compose_settings, compose_mounts), (kubernetes_settings, kubernetes_mounts)):
+        text = settings_of("fixing").read_text().replace("# signing_key", "signing_key")
+        (tmp_path / "filled.toml").write_text(text)
+        folder = load_settings(tmp_path / "filled.toml").signing_key.rpartition("/")[0]
+        assert [name for name in COMMANDS if folder in mounts(name)] == ["fixing"]
+
+
 def test_only_a_topics_own_producers_may_write_to_it():
     writers = {}
     for row in csv.DictReader((DEPLOY / "kafka/acls.csv").read_text().splitlines()):

@@ -17,6 +17,8 @@ spec:
       terminationGracePeriodSeconds: 15
       securityContext:
         runAsNonRoot: true
+        # The image's group, which may then read the signing key.
+        fsGroup: 10001
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: fixing
@@ -46,9 +48,12 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: settings, mountPath: /etc/ratefix, readOnly: true}
+            - {name: keys, mountPath: /etc/ratefix-keys, readOnly: true}
             - {name: scratch, mountPath: /tmp}
       volumes:
         - name: settings
           configMap: {name: ratefix}
+        - name: keys
+          secret: {secretName: ratefix-signing, optional: true, defaultMode: 0440}
         - name: scratch
           emptyDir: {}

@@ -7,13 +7,14 @@ import tempfile
 from pathlib import Path
 
 from ratefix_services.local.broker import LocalKafka, free_port
-from tests.benchmarks import calculation, checks, embedded, loans, long_run, tick_path, uncertainty
+from tests.benchmarks import calculation, checks, embedded, loans, long_run, signing, tick_path, uncertainty
 
 PARTS = {
     "calculation": calculation,
     "checks": checks,
     "uncertainty": uncertainty,
     "embedded": embedded,
+    "signing": signing,
     "loans": loans,
     "tick-path": tick_path,
     "long-run": long_run,

@@ -35,7 +35,10 @@ def test_status_shows_time_lag_feeds_history_holds_and_what_is_due(start_cluster
     assert [each["benchmark"] for each in found["waiting"]] == TERM.split()
     assert found["due"][0]["at"] == "2024-09-26T10:00:00Z"
     assert [each for each in found["problems"] if "running" in each] == ["indicative is not running"]
-    assert "repo-gbp has never had any input" in cluster.ratefix("status").stdout
+    shown = cluster.ratefix("status").stdout
+    assert "repo-gbp has never had any input" in shown
+    assert (found["signer"], "fixings are unsigned" in shown) == (None, True)
+    assert not [each for each in found["problems"] if "signed" in each]
     assert {each["family"] for each in cluster.notices("no_input")} == {"repo-gbp"}
 
 

@@ -228,6 +228,13 @@ def test_a_bad_key_stops_a_command_before_any_output_and_is_not_shown(keys, tmp_
             )
 
 
+@pytest.mark.parametrize("name", ["run", "inspect"])
+def test_a_key_among_the_input_files_is_not_quoted(keys, name):
+    done = ratefix(name, keys["old"].parent)
+    said = done.stdout + done.stderr
+    assert (done.returncode, "it is a private key" in said, "MC4CAQAw" in said) == (1, True, False)
+
+
 def test_the_board_gives_each_record_as_it_was_published(system, chain):
     model = FollowingModel(system)
     texts = [raw.decode() for raw in chain]

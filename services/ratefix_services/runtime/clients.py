@@ -29,8 +29,11 @@ class BrokerUnavailable(RatefixError):
 
 
 def _dotted(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Turns underscores in option names into librdkafka's dots. Callbacks keep their underscores."""
-    return {name if callable(value) else name.replace("_", "."): value for name, value in options.items()}
+    """Turns underscores in option names into librdkafka's dots. Callbacks and `log_level` keep theirs."""
+    dotted = {name if callable(value) else name.replace("_", "."): value for name, value in options.items()}
+    if "log.level" in dotted:
+        dotted["log_level"] = dotted.pop("log.level")
+    return dotted
 
 
 def connection(settings: Settings) -> dict[str, Any]:
@@ -79,6 +82,8 @@ def consumer(settings: Settings, group: str = "ratefix-reader", **extra: Any) ->
         "fetch.queue.backoff.ms": 10,
         "queued.max.messages.kbytes": 16 * 1024,
         **connection(settings),
+        # A worker needs the same partition of each of its topics, and chooses its own session's length.
+        "group.protocol": "classic",
         "group.id": settings.on_broker(group),
         "isolation.level": "read_committed",
         "enable.auto.commit": False,
@@ -91,13 +96,17 @@ def consumer(settings: Settings, group: str = "ratefix-reader", **extra: Any) ->
 
 
 def connect(settings: Settings, wait: float | None = None) -> tuple[AdminClient, dict[str, int]]:
-    """An admin client that has reached a broker, and the number of partitions of each topic."""
+    """An admin client that has reached a broker, and the number of partitions of each topic.
+
+    `wait` cuts short the wait for a broker that is down. One that is only slow gets `broker_wait_seconds`.
+    """
     errors: list[KafkaError] = []
     admin: AdminClient = _client(AdminClient, {**connection(settings), "error_cb": errors.append})
-    deadline = time.monotonic() + (settings.broker_wait_seconds if wait is None else wait)
+    started = time.monotonic()
+    timeout = 1.0
     while True:
         try:
-            found = admin.list_topics(timeout=1).topics
+            found = admin.list_topics(timeout=timeout).topics
             ours = (name for name in found if name.startswith(settings.topic_prefix))
             return admin, {settings.plain_name(name): len(found[name].partitions) for name in ours}
         except KafkaException as error:
@@ -107,7 +116,12 @@ def connect(settings: Settings, wait: float | None = None) -> tuple[AdminClient,
                     raise BrokerUnavailable(
                         f"Kafka at {settings.servers} refused us: {reported.str()}"
                     ) from None
-            if time.monotonic() >= deadline:
+            is_down = any(other.code() != KafkaError._TIMED_OUT for other in errors)
+            patience = wait if is_down and wait is not None else settings.broker_wait_seconds
+            left = started + patience - time.monotonic()
+            if not is_down:
+                timeout = min(2 * timeout, max(left, 1))
+            if left <= 0:
                 specific = [other for other in errors if other.code() != KafkaError._ALL_BROKERS_DOWN]
                 cause = specific[0].str() if specific else describe(error)
                 raise BrokerUnavailable(f"cannot reach Kafka at {settings.servers}: {cause}") from None

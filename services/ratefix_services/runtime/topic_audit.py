@@ -47,10 +47,9 @@ def _flaws(topic: str, found: Mapping[str, str], wanted: Mapping[str, str]) -> I
     policy = found.get("cleanup.policy", "delete")
     is_state = ".state." in topic
     expires = "delete" in policy and any(found.get(key, "-1") != "-1" for key in _RETENTION)
-    if is_state and expires:
-        yield Flaw(
-            topic, "cleanup.policy", policy, "compact", "Kafka deletes state that is still in use", True
-        )
+    if expires and (is_state or wanted.get("cleanup.policy") == "compact"):
+        consequence = "Kafka deletes records that are still in use"
+        yield Flaw(topic, "cleanup.policy", policy, "compact", consequence, is_state)
     elif "compact" in policy and wanted.get("cleanup.policy") == "delete":
         yield Flaw(
             topic, "cleanup.policy", policy, "delete", "Kafka keeps only the last record of each key", True

@@ -35,6 +35,8 @@ def load_timeline(
     timeline = Timeline(settings.rulebook, refuse, families_for(only))
     inputs = InputFiles(files, settings, refuse, note)
     timeline.add(tracked(inputs, "reading", inputs.size, lambda _: inputs.done))
+    if count := timeline.doubtful_supplied:
+        note(f"{count:,} supplied values have a mark or a range of ours, and are taken for the official ones")
     if unused := inputs.unused_columns():
         raise BadSettings(
             f"--column {quoted(unused[0])} fits no table: `ratefix inspect` shows their columns"

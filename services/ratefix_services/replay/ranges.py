@@ -1,5 +1,6 @@
 """Finds the publication days that a replay's input covers, for each family."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -27,6 +28,7 @@ from ratefix_services.reference.machine import ReferenceMachine
 
 _read_supplied = Reader[Rate | Settlement](Rate | Settlement).read
 _read_repo = Reader[RepoTrade | Heartbeat](RepoTrade | Heartbeat).read
+_QUALITY_FIELD = re.compile(rb'"(uncertainty_bp|rests_on|warning)":')
 _TERM_SOFR = term_sofr.SCHEDULE.family
 # Longer than a lookback can bring a publication forward, and than a published day stays open to review.
 _MARGIN = timedelta(days=45)
@@ -65,6 +67,8 @@ class ReplayRanges:
         self._used: dict[str, set[date]] = defaultdict(set)
         self._ineligible: dict[str, set[date]] = defaultdict(set)
         self._heard: dict[str, set[date]] = defaultdict(set)
+        # How many supplied values say that they are doubtful, as an export of ours can.
+        self.doubtful_supplied = 0
         self.supplied_days: dict[str, set[date]] = defaultdict(set)
 
     def add_tick(self, instant: int, records: Iterable[bytes] | None = None) -> None:
@@ -99,6 +103,8 @@ class ReplayRanges:
                 days = self.supplied_days[record.name]
                 if used:
                     days.add(record.date)
+                    if _QUALITY_FIELD.search(raw):
+                        self.doubtful_supplied += 1
             elif self._rulebook.sifma.is_open(record.date):
                 self._note(_TERM_SOFR, self._rulebook.sifma.after(record.date), used)
 

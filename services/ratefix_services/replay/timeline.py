@@ -78,6 +78,10 @@ class Timeline:
         self.dates = (date.min, date.max)
         self.supplied_days = self._ranges.supplied_days
 
+    @property
+    def doubtful_supplied(self) -> int:
+        return self._ranges.doubtful_supplied
+
     def add(self, blocks: Iterable[Block]) -> None:
         for block in blocks:
             self._add_block(block)

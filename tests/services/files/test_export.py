@@ -11,7 +11,7 @@ import pytest
 from ratefix_services.files.export import exporter
 from tests.support.files import saved
 from tests.support.pipeline import ratefix, replay
-from tests.support.records import flat_sofr, rate, write_lines
+from tests.support.records import flat_sofr, rate, settlements, write_lines
 
 SOFR = flat_sofr("2024-09-17", days=45)
 
@@ -152,3 +152,11 @@ def test_compare_with_no_day_in_common_gives_both_ranges(tmp_path):
     theirs = saved(tmp_path / "theirs", "date,TERM-SOFR-3M\n2023-03-01,4.85\n2023-03-03,4.80")
     said = ratefix("compare", ours, theirs).stderr
     assert ("from 2024-09-17 to 2024-09-18" in said, "from 2023-03-01 to 2023-03-03" in said) == (True, True)
+
+
+@pytest.mark.parametrize("name", ["ours.csv", "ours.jsonl"])
+def test_a_run_says_when_our_own_estimates_are_supplied_as_official(tmp_path, name):
+    days = write_lines(tmp_path / "days.jsonl", [*flat_sofr("2024-09-17"), *settlements("2024-09-17")])
+    assert "official" not in ratefix("run", days, "--only=TERM-*", "--out", tmp_path / name).stderr
+    again = ratefix("run", days, tmp_path / name, "--only=TERM-*")
+    assert "4 supplied values have a mark or a range of ours" in again.stderr

@@ -63,6 +63,7 @@ _FIELDS = {
     # An export has these beside each value, and `compare` shows them.
     "uncertainty_bp": "",
     "rests_on": "",
+    "warning": "",
 }
 FIELD_NAMES = frozenset(_FIELDS)
 # The New York Fed's headings, FRED's series and Bloomberg's tickers.

@@ -43,6 +43,7 @@ def _cells(fields: Mapping[str, Any]) -> dict[str, str]:
         return _flat(fields)
     grounds = detail.get("rests_on")
     quality = {
+        "warning": detail.get("warning"),
         "uncertainty_bp": detail.get("uncertainty_bp"),
         "rests_on": grounds_text([str(ground) for ground in grounds]) if isinstance(grounds, list) else None,
     }

@@ -37,7 +37,7 @@ _FIELDS_OF = {
 }
 _FIELDS = {kind: [*names.split(), "received_at"] for kind, names in _FIELDS_OF.items()}
 _SERIES_FIELDS = ["date", "value_date", "published_on", "received_at"]
-_QUALITY_FIELDS = ["uncertainty_bp", "rests_on"]
+_QUALITY_FIELDS = ["uncertainty_bp", "rests_on", "warning"]
 _CME_FIELDS = ["month", "year", "instrument_type", "strike", "quote_flag", "indicative_flag", "cancel_flag"]
 _FIELDS_USED = {
     "history": _SERIES_FIELDS,

@@ -53,6 +53,8 @@ def first_difference(published: Fixing, recalculated: Fixing) -> tuple[str, Any,
 
 def _decided(fixing: Fixing) -> dict[str, Any]:
     decision = fixing.detail.get("decision")
+    # An operator's own words are a fact, unlike ours.
+    _, _, operators_reason = (fixing.reason or "").partition("operator: ")
     return (
         {name: getattr(fixing, name) for name in _FIELDS}
         | {name: fixing.detail.get(name) for name in _INPUTS}
@@ -60,5 +62,7 @@ def _decided(fixing: Fixing) -> dict[str, Any]:
             "warning": "warning" in fixing.detail,
             "rests_on": fixing.rests_on,
             "decision": decision.get("kind") if isinstance(decision, dict) else decision,
+            "decision's reason": decision.get("reason") if isinstance(decision, dict) else None,
+            "operator's reason": operators_reason.partition("; ")[0],
         }
     )

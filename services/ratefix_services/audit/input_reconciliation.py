@@ -5,18 +5,19 @@ judgements would differ with it, which a second replay shows.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import groupby, islice
 
+from ratefix.catalog import SCHEDULES
 from ratefix.events import topics
 from ratefix.events.journal import CommandEntry, Input, JournalRecord, RateEntry, RepoSummary, read_entry
 from ratefix.events.outputs import Position
 from ratefix.machine.base import Locate
 from ratefix.machine.store import Store
 from ratefix.machine.upstream import Upstream
-from ratefix.timestamps import CHICAGO, DAY, EARLIEST, local_day
+from ratefix.timestamps import CHICAGO, DAY, EARLIEST, MINUTE, local_day
 from ratefix_services.audit.extract import time_in
 from ratefix_services.audit.period import LEAD, Period, time_range
 from ratefix_services.audit.subjects import Amendments, Subject, market_of, subject_of
@@ -42,7 +43,14 @@ class RawInput:
         self.records = 0
         # A live system's commands come by a topic of their own, and their signatures vouch for them.
         self.has_commands = False
+        # Whether it should have every record behind the journal, so that a day's absence is damage.
+        self.is_complete = False
         self._days: set[tuple[str, date]] = set()
+
+    def time_of(self, service: str) -> int:
+        """The time to which the records have brought the service's slowest partition."""
+        times = [machine.time.now for (name, _), machine in self._machines.items() if name == service]
+        return min(times, default=0)
 
     def consume(self, service: str, partition: int, values: list[bytes], locate: Locate) -> None:
         if (service, partition) not in self._machines:
@@ -79,14 +87,16 @@ def _days_of_input(entry: Input) -> list[date]:
 class Reconciled:
     """`unchecked` has, for each kind of input, the days that bear on the period and have no raw record.
 
-    `elsewhere` describes the differences that change nothing in the period. `from_journal` says that some
-    earlier market data had no raw record either, and was taken as the journal has it.
+    `elsewhere` describes the differences that change nothing in the period. `from_journal` has the other
+    days whose market data or commands had no raw record, and were taken as the journal has them.
+    `not_journalled` has the period's publication days that have raw input, and lie past the journal's end.
     """
 
     agreed: int = 0
     unchecked: dict[str, set[date]] = field(default_factory=lambda: defaultdict(set))
     elsewhere: list[str] = field(default_factory=list)
-    from_journal: bool = False
+    from_journal: set[date] = field(default_factory=set)
+    not_journalled: set[date] = field(default_factory=set)
 
 
 class InputReconciliation:
@@ -105,6 +115,7 @@ class InputReconciliation:
     def read_trail(self, trail: Trail) -> None:
         source = self._new_source(trail)
         source.has_commands = True
+        source.is_complete = trail.opening.first is None and all(map(trail.is_whole, topics.TIMED_INPUTS))
         for topic, service in topics.TIMED_INPUTS.items():
             if service in _WHOLE_AFTER and not trail.is_whole(topic):
                 oldest = next(filter(None, map(time_in, trail.records(topic))), EARLIEST)
@@ -149,12 +160,31 @@ class InputReconciliation:
         """Raises Difference where the raw input would have given the period other fixings or judgements."""
         sorted_out = self._sort_out(found, self._period)
         result = sorted_out.result
+        result.not_journalled = set(self._past_the_journal(trail, found))
         if sorted_out.differing and (effect := self._effect(trail, sorted_out.differing)):
             raise Difference(f"{result.elsewhere[0]}\nWith the raw input in its place, {effect}")
         if sorted_out.absent and self._effect(trail, {subject: [] for subject in sorted_out.absent}):
             for subject in sorted_out.absent:
                 result.unchecked[subject.source].add(subject.day)
         return result
+
+    def _past_the_journal(self, trail: Trail, found: Verified) -> Iterator[date]:
+        """The days that the raw input has brought to their publication, and the journal has not."""
+        rulebook = self._settings.rulebook
+        # On Kafka the raw input is read after the journal, and so is a little ahead of it.
+        lead = 0 if trail.settled is None else 10 * MINUTE
+        for source in self._sources:
+            # Files may simply go on for longer than the trail, unless a range asks for those days.
+            if not source.is_complete and self._period.last is None:
+                continue
+            for subject, versions in source.entries.items():
+                market = market_of(versions[0][1], rulebook)
+                if market is None or market in found.days or not self._period.has_day(market[1]):
+                    continue
+                day = date.fromisoformat(market[1])
+                publication = SCHEDULES[market[0]].publication(day, rulebook)
+                if found.reached[subject.service] < publication <= source.time_of(subject.service) - lead:
+                    yield day
 
     def _effect(self, trail: Trail, amendments: dict[Subject, list[Input]]) -> str | None:
         try:
@@ -182,21 +212,24 @@ class InputReconciliation:
         # Of what came before a cut archive's journal, its opening state has only the rates.
         is_older = any(entry.at < found.opened_at for _, entry in versions)
         is_opening = any(position == OPENING_STATE for position, _ in theirs)
-        if not entries or (is_older and not (is_opening and isinstance(entries[0], RateEntry))):
+        if not entries:
+            return
+        is_rate = isinstance(entries[0], RateEntry)
+        if is_older and not (is_opening and is_rate):
             return
         is_before_end = entries[0].at < time_range(period.first, period.last)[1] - DAY
         market = market_of(entries[0], self._settings.rulebook)
         is_own = market in found.days
         # A replay cannot take an entry out of the opening state, so one from before the period's end counts.
-        is_own = is_own or (is_opening and not market and is_before_end)
+        is_own = is_own or (is_opening and is_rate and is_before_end)
         if not usable:
             lacking = self._sources[-1].lacking(subject, theirs)
             if is_own:
                 result.unchecked[subject.source].update(lacking)
-            elif isinstance(entries[0], RateEntry) and is_before_end:
+            elif is_before_end and (is_rate or (market and self._sources[0].is_complete)):
                 sorted_out.absent.append(subject)
-            elif market and market[1] < str(period.first or ""):
-                result.from_journal = True
+            elif is_before_end and (not market or market[1] < str(period.first or "")):
+                result.from_journal.update(lacking)
             return
         found_difference = difference(ours, theirs)
         # An opening state has the rate that stood, and a later change to it may have been held.
@@ -214,7 +247,7 @@ class InputReconciliation:
 
 @dataclass
 class _SortedOut:
-    """The subjects that only a second replay can judge: those that differ, and rates with no raw record."""
+    """The subjects that only a second replay can judge: those that differ, and those with no raw record."""
 
     result: Reconciled = field(default_factory=Reconciled)
     differing: dict[Subject, list[Input]] = field(default_factory=dict)

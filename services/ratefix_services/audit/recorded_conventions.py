@@ -90,4 +90,4 @@ def checks_off(rulebook: Rulebook, first: date, end: date) -> list[dict[str, Any
             for name in getattr(usual, table).checks:
                 if name not in getattr(edition.rules, table).checks:
                     days[f"{table}.{name}"].append(day)
-    return [{"check": name, "from": off[0], "to": off[-1], "days": len(off)} for name, off in days.items()]
+    return [{"check": name, "from": off[0], "to": off[-1]} for name, off in days.items()]

@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 
 from ratefix.calendars import ONE_DAY, add_months
-from ratefix.catalog import SCHEDULE_OF, SCHEDULES, families_for
+from ratefix.catalog import SCHEDULE_OF, SCHEDULES
 from ratefix.errors import RatefixError
 from ratefix.events import topics
 from ratefix.events.outputs import Fixing, Notice, Workings, read_fixing, read_notice
@@ -62,16 +62,17 @@ def monthly_report(trail: Trail, month: date, volumes: Volumes | None) -> dict[s
     if not found.fixings and not found.notices:
         raise RatefixError(f"nothing was published in {label}, so there is nothing to report")
     rulebook = recorded_rulebook(trail, Rulebook.build())
-    days = list(_days(trail, verified.days, month, end, rulebook))
-    short = [row["family"] for row in days if row["missing"]]
-    coverage = (
-        f"{len(days) - len(short)} of {len(SCHEDULES)} families have fixings on all their business days."
-    )
+    days = list(_days(verified.days, month, end, rulebook))
+    whole = sum(not row["missing"] for row in days)
+    coverage = f"{whole} of {len(days)} families have fixings on all their business days."
+    is_part = bool(trail.opening.first or trail.opening.last or trail.opening.only is not None)
+    if is_part:
+        coverage += " The archive holds only some dates or benchmarks, so more may have been published."
     unpublished = {verdict.value for verdict in Verdict if verdict is not Verdict.RESTATE}
     report: dict[str, Any] = msgspec.to_builtins(
         {
             "month": label,
-            "is_whole": len(days) - len(short) == len(SCHEDULES),
+            "is_whole": whole == len(days) and trail.opening.only is None,
             "coverage": coverage,
             "days": days,
             "verified": {
@@ -106,14 +107,13 @@ def monthly_report(trail: Trail, month: date, volumes: Volumes | None) -> dict[s
 
 
 def _days(
-    trail: Trail, published: set[tuple[str, str]], month: date, end: date, rulebook: Rulebook
+    published: set[tuple[str, str]], month: date, end: date, rulebook: Rulebook
 ) -> Iterator[dict[str, Any]]:
-    """For each family that the trail can have, its business days with and without a fixing."""
+    """For each family, its business days with and without a fixing."""
     for family, schedule in SCHEDULES.items():
-        if family in families_for(trail.opening.only):
-            due = list(schedule.calendar(rulebook).days(month, end))
-            missing = [day for day in due if (family, str(day)) not in published]
-            yield {"family": family, "due": len(due), "covered": len(due) - len(missing), "missing": missing}
+        due = list(schedule.calendar(rulebook).days(month, end))
+        missing = [day for day in due if (family, str(day)) not in published]
+        yield {"family": family, "due": len(due), "covered": len(due) - len(missing), "missing": missing}
 
 
 def _by_family(fixings: list[Fixing]) -> list[dict[str, Any]]:

@@ -30,8 +30,10 @@ OPENING_STATE = Position(file="the archive's opening state", line=1)
 class Verified:
     """What was found to be in order.
 
-    `fixings`, `judgements` and `days` are the period's, and a day is a family with a publication day. An
-    archive of the period needs the journal's records from `lead_entries` up to `entries`, and the fixings
+    `fixings`, `judgements` and `days` are the period's, and a day is a family with a publication day. A cut
+    archive's `fixings` include those from before its own days, and its `own_fixings` do not.
+
+    An archive of the period needs the journal's records from `lead_entries` up to `entries`, and the fixings
     from `lead_fixings` up to `last_fixings`. `reached` is the time up to which the journal has each upstream
     service, and `opened_at` the time at which it starts. `damage` describes what is wrong outside the period.
     `pending` says that the journal goes on past the `replayed` records, to fixings that are not yet out.
@@ -43,6 +45,7 @@ class Verified:
     lead_entries: int = 0
     rejected: list[Position] = field(default_factory=list)
     reached: dict[str, int] = field(default_factory=dict)
+    own_fixings: int = 0
     last_fixings: int = 0
     opened_at: int = 0
     replayed: int = 0
@@ -203,6 +206,7 @@ class Proof:
             self._match_decisions(theirs, expected, name, cause)
         self._result.fixings += 1
         if self._own_period.has_fixing(expected):
+            self._result.own_fixings += 1
             self._result.days.add((SCHEDULE_OF[expected.benchmark].family, publication_day(expected)))
         return True
 

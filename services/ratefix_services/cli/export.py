@@ -16,6 +16,7 @@ from ratefix.events import topics
 from ratefix.events.codec import encode
 from ratefix.events.keys import FixingKey
 from ratefix.events.outputs import Fixing, Notice
+from ratefix.events.seal import is_intact
 from ratefix_services.audit import compare as comparison
 from ratefix_services.audit import source_limits
 from ratefix_services.audit.archive import ArchiveTrail
@@ -72,6 +73,8 @@ def export(
             fixing = record.read(Fixing)
             published[fixing.benchmark].add(fixing.date)
             if selection.has_key(FixingKey.of(fixing.benchmark, fixing.date)):
+                if not is_intact(record.value):
+                    raise RatefixError(f"{record.position} does not match its hash: run `ratefix verify`")
                 write(record.value)
                 count += 1
         omitted += missing_days.of_days(

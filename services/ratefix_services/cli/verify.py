@@ -129,8 +129,12 @@ def verify(
     _warn([f"this changes nothing in the range, but {message}" for message in elsewhere])
     for line in _coverage(found, reconciled, raw.records if raw else 0, signatures):
         click.echo(printable(line))
-    if reconciled and reconciled.unchecked:
-        raise RatefixError("the raw input is not whole, so the range is not verified against it")
+    not_tested = _not_tested(trail, Period(first, last), found, reconciled, bool(trusted))
+    click.echo(printable(f"not tested: {'; '.join(not_tested)}"))
+    if reconciled and (reconciled.unchecked or reconciled.not_journalled):
+        raise RatefixError(
+            "some days could not be checked, so the range is not verified against the raw input"
+        )
     if archive:
         export(trail, archive, first, last, found, ticks, signer)
         click.echo(f"wrote {verifier.verify(ArchiveTrail(archive)).fixings:,} fixings to {archive}")
@@ -215,24 +219,41 @@ def _coverage(
 ) -> Iterator[str]:
     days = {day for _, day in found.days}
     yield f"verified {found.fixings:,} fixings against {found.replayed:,} journal records"
-    span = f"from {min(days)} to {max(days)}"
-    yield f"publication days: {len(days):,}, {span}; judgements: {found.judgements:,}"
-    not_tested = ["workings, and notices that record no judgement"]
+    if found.own_fixings < found.fixings:
+        yield f"{found.own_fixings:,} of them are of the archive's own days, which alone count below"
+    span = f", from {min(days)} to {max(days)}" if days else ""
+    yield f"publication days: {len(days):,}{span}; judgements: {found.judgements:,}"
     yield from signatures
-    if not signatures:
-        not_tested.append("signatures (give --trust)")
-    if found.pending:
-        not_tested.append("the end of the journal, which the fixing service has not yet acted on")
-    if raw is None:
-        not_tested.append("the raw input (give --ticks or --ticks-from)")
-    else:
-        outcome = "compared" if raw.unchecked else "verified"
+    if raw:
+        outcome = "compared" if raw.unchecked or raw.not_journalled else "verified"
         yield f"{outcome} {raw.agreed:,} summaries and supplied values against {raw_records:,} raw records"
         for source, unchecked in raw.unchecked.items():
             yield f"could not be checked, for lack of raw input: {source} of {_days_text(unchecked)}"
-        if raw.from_journal:
-            not_tested.append("the raw market data of some days before the range, which was not given")
-    yield f"not tested: {'; '.join(not_tested)}"
+        if raw.not_journalled:
+            yield f"could not be checked, as the journal ends before them: {_days_text(raw.not_journalled)}"
+
+
+def _not_tested(
+    trail: Trail, period: Period, found: verifier.Verified, raw: Reconciled | None, is_signed: bool
+) -> Iterator[str]:
+    days = {day for _, day in found.days}
+    if period.first and days and str(period.first) < min(days):
+        yield f"the range before {min(days)}, which has no fixing here"
+    if period.last and days and str(period.last) > max(days):
+        yield f"the range after {max(days)}, which has no fixing here"
+    if trail.opening.only is not None:
+        yield f"any benchmark but {listed(trail.opening.only)}, as the archive is of a run with --only"
+    if trail.opening.state:
+        yield "the fixings and market data behind the archive's opening state, which is taken on trust"
+    if found.pending:
+        yield "the end of the journal, which the fixing service has not yet acted on"
+    if raw is None:
+        yield "the raw input (give --ticks or --ticks-from)"
+    elif raw.from_journal:
+        yield f"the raw market data or commands of {_days_text(raw.from_journal)}, which were not given"
+    if not is_signed:
+        yield "signatures (give --trust)"
+    yield "workings, and notices that record no judgement"
 
 
 def _days_text(days: Collection[date]) -> str:

@@ -7,7 +7,9 @@ from random import Random
 import pytest
 
 from ratefix.events import topics
+from ratefix.events.outputs import read_fixing
 from ratefix_services.audit.archive import ArchiveTrail, write_archive
+from ratefix_services.audit.decisions import first_difference
 from ratefix_services.audit.input_reconciliation import InputReconciliation
 from ratefix_services.audit.trail import Difference, Opening
 from ratefix_services.audit.verify import verify
@@ -188,7 +190,7 @@ def test_each_day_with_no_raw_input_is_named_and_a_day_before_the_range_is_not_n
     assert (no_rates.returncode, "lack of raw input: SOFR of" in no_rates.stdout) == (1, True)
     enough = verified_against(archive, tmp_path, without("2024-09-13", DAYS[0]), DAYS[4])
     assert enough.returncode == 0, enough.stderr
-    assert "some days before the range" in enough.stdout
+    assert f"the raw market data or commands of 2024-09-13, {DAYS[0]}, which" in enough.stdout
 
 
 def test_it_ends_with_what_it_covered_and_what_it_did_not(archive):
@@ -197,6 +199,45 @@ def test_it_ends_with_what_it_covered_and_what_it_did_not(archive):
     assert lines[1].startswith(f"publication days: 1, from {DAYS[3]} to {DAYS[3]}; judgements: ")
     assert lines[-1].startswith("not tested:")
     assert "the raw input" in lines[-1]
+    assert "any benchmark but RFR-GBP, " in lines[-1]
+    assert f"the range before {DAYS[1]}" in ratefix("verify", archive, "--from", "2024-09-02").stdout
+
+
+def test_a_day_that_is_taken_out_of_an_archive_fails_a_later_range_that_it_bears_on(archive, tmp_path):
+    changed = topics_of(archive)
+    changed[topics.TICKS] = [raw for raw in changed[topics.TICKS] if f"t-{DAYS[1]}".encode() not in raw]
+    path = forged(tmp_path / "forged.jsonl", changed)
+    # The index level of the day after next accrues the rate that those trades gave.
+    assert (passes(path, DAYS[3], DAYS[3]), passes(path, DAYS[1], DAYS[1])) == (False, True)
+
+
+def test_a_journal_that_was_cut_short_fails_against_its_raw_input(archive, tmp_path):
+    changed = topics_of(archive)
+    last_day = next(
+        n for n, raw in enumerate(changed[topics.JOURNAL]) if b'"interval"' in raw and DAYS[3].encode() in raw
+    )
+    changed[topics.JOURNAL] = changed[topics.JOURNAL][:last_day]
+    changed |= journal_replayed(changed[topics.JOURNAL], ONLY).raw
+    path = forged(tmp_path / "forged.jsonl", changed)
+    assert ratefix("verify", path).returncode == 0
+    done = ratefix("verify", path, "--ticks")
+    assert (done.returncode, f"the journal ends before them: {DAYS[3]}, {DAYS[4]}" in done.stdout) == (
+        1,
+        True,
+    )
+
+
+def test_an_operators_reason_cannot_be_reworded_and_an_altered_fixing_is_not_exported(archive, tmp_path):
+    changed = topics_of(archive)
+    fixings = changed[topics.FIXINGS]
+    place = next(n for n, raw in enumerate(fixings) if b'"overridden"' in raw)
+    fixings[place] = fixings[place].replace(b"a test", b"a venue's error")
+    exported = ratefix("export", "--archive", forged(tmp_path / "forged.jsonl", changed))
+    assert (exported.returncode, "does not match its hash" in exported.stderr) == (1, True)
+    fixing = read_fixing(fixings[place])
+    assert first_difference(fixing, read_fixing(topics_of(archive)[topics.FIXINGS][place]))[0].endswith(
+        "reason"
+    )
 
 
 @pytest.mark.parametrize(("old", "new"), [(b'"first"', b'"second"'), (b'"5.200"', b'"5.100"')])
@@ -226,7 +267,7 @@ def test_a_report_gives_its_days_its_changes_and_what_was_not_checked(tmp_path):
     )
     spread = {"date": DAYS[2], "setting": "derived.spreads.3M", "old": "0.26161", "new": "0.3"}
     assert spread in report["changes_of_conventions"]
-    off = {"check": "term_sofr.residual", "from": DAYS[2], "to": "2024-09-30", "days": 13}
+    off = {"check": "term_sofr.residual", "from": DAYS[2], "to": "2024-09-30"}
     assert off in report["checks"]["off"]
     assert {"family": "term-sofr", "check": "lone_move", "days": [DAYS[1]]} in report["checks"]["lacked_data"]
     assert "2024-09-12 for 2024-09-13" in report["sofr_stood_in_for"][0]["message"]

@@ -47,6 +47,7 @@ class Faults:
             deadline = time.monotonic() + seconds
             while time.monotonic() < deadline:
                 if struck := re.search(r"chaos: \w+ (.+)\n", process.said()[seen:]):
+                    write_whole(process.home / ORDER, "never")
                     self.landed["at work"] += 1
                     return struck[1]
                 self._keep_feeding()

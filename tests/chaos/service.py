@@ -18,13 +18,20 @@ ORDER = Path("order")
 _striking = threading.Lock()
 
 
+def _signal_ordered(step):
+    order = ORDER.read_text().split() if ORDER.exists() else []
+    return order[1] if order[:1] == [step] else None
+
+
 def reached(step, producer):
     with _striking:
-        if ORDER.exists() and (order := ORDER.read_text().split())[0] == step:
-            ORDER.unlink()
+        if _signal_ordered(step):
             producer.flush(5)
-            print(f"chaos: {order[1]} after the {step} step", flush=True)
-            os.kill(os.getpid(), getattr(signal, order[1]))
+        # The order can change during a slow flush. Two strikes would leave the process stopped for good.
+        if name := _signal_ordered(step):
+            ORDER.unlink()
+            print(f"chaos: {name} after the {step} step", flush=True)
+            os.kill(os.getpid(), getattr(signal, name))
 
 
 class Saboteur:

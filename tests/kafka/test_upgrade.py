@@ -21,6 +21,8 @@ def load(cluster, dump):
 
     It has no transaction markers, so the saved offsets are moved to match.
     """
+    # The board of release 0.1 had topics of its own, which nothing reads or creates now.
+    dump = [row for row in dump if not row["topic"].endswith("-changelog")]
     offsets, producer = defaultdict(list), clients.producer(cluster.settings)
     for row in dump:
         offsets[row["topic"], row["partition"]].append(row["offset"])

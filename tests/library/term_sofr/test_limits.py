@@ -24,6 +24,7 @@ def fit_without_the_last_sr3(day, uncovered_days=0):
     )
 
 
+@pytest.mark.filterwarnings("ignore:Term SOFR for")
 def test_contracts_cover_the_longest_term_if_they_end_at_most_the_set_days_before_it():
     # The last SR1 is that of September 2025.
     assert fit_without_the_last_sr3(date(2024, 9, 26)).rates["TERM-SOFR-12M"].end == date(2025, 10, 1)

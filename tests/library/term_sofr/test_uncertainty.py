@@ -95,7 +95,7 @@ def test_the_workings_name_the_meetings_that_one_contract_cannot_tell_apart():
 
 
 def test_an_indicative_range_narrows_as_the_day_goes_on():
-    system = System().replay(simulated("2024-09-17", 1, 600, markets=("futures",)))
+    system = System(intraday_seconds=1800).replay(simulated("2024-09-17", 1, 600, markets=("futures",)))
     running = [
         record["uncertainty_bp"]["TERM-SOFR-12M"]
         for record in system.records(topics.INDICATIVE)

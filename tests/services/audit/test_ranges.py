@@ -2,6 +2,7 @@
 
 import json
 from datetime import date
+from functools import cache
 from random import Random
 
 import pytest
@@ -24,6 +25,7 @@ KINDS = (*topics.TIMED_INPUTS, topics.JOURNAL, topics.FIXINGS, topics.NOTICES)
 STERLING = {"venue": "BTEC-UK", "country": "GB", "currency": "GBP", "collateral": "general"}
 
 
+@cache
 def market():
     """Four days of futures, sterling repo on three trade dates for each day, an override and a late trade."""
     records = [*flat_sofr(DAYS[-1]), rate(DAYS[1], 100, "TSFI03")]

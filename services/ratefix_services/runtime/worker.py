@@ -94,10 +94,15 @@ class Session:
         _finishes(self._close, _CLOSE_SECONDS)
 
     def _close(self) -> None:
-        # A commit that was given up on may still be using the clients.
+        # A commit that was given up on can block for minutes. Our member must not keep its partitions from
+        # the next session for so long, but the tasks' clients are still in use.
+        is_stuck = self._committing.locked()
+        if is_stuck:
+            self._member.close()
         with self._committing:
             self._drop_tasks()
-            self._member.close()
+            if not is_stuck:
+                self._member.close()
             self._pool.shutdown()
 
     def run(self, stop: Event) -> None:
@@ -130,11 +135,11 @@ class Session:
         # Nothing has left the process since the last commit, so the next owner simply does that work again.
         self._assigned = None
         self._revocations += 1
-        # A session that is closing must not speak for the one that has replaced it.
+        # A session that is closing drops its tasks itself, and must not speak for its successor.
         if not self._closed:
             self._health.set_problem("the group is rebalancing")
             self._clear_meters()
-        self._drop_tasks()
+            self._drop_tasks()
 
     def _drop_tasks(self) -> None:
         tasks = self._tasks
@@ -271,13 +276,14 @@ class Session:
 
     def _commit(self) -> None:
         busy = [task for task in self._tasks.values() if task.uncommitted or task.machine.pending]
-        if busy and not _finishes(partial(self._commit_all, busy), _COMMIT_SECONDS):
-            raise BrokerUnavailable(f"Kafka has not answered a commit in {_COMMIT_SECONDS:g} s")
+        if busy:
+            commit = partial(self._commit_all, busy, self._member.consumer_group_metadata())
+            if not _finishes(commit, _COMMIT_SECONDS):
+                raise BrokerUnavailable(f"Kafka has not answered a commit in {_COMMIT_SECONDS:g} s")
         self._committed_at = time.monotonic()
 
-    def _commit_all(self, tasks: list[Task]) -> None:
+    def _commit_all(self, tasks: list[Task], membership: object) -> None:
         with self._committing:
-            membership = self._member.consumer_group_metadata()
             commits = [self._pool.submit(task.commit, membership) for task in tasks]
             # All must end before any error is raised, as the clients are dropped then.
             wait(commits)

@@ -62,8 +62,10 @@ class RawInput:
         self.records += len(values)
         for message in machine.take_output():
             entry = read_entry(message.value) if message.topic == topics.JOURNAL else None
-            if isinstance(entry, Input) and subject_of(entry).day >= self.first_days.get(service, date.min):
-                subject = subject_of(entry)
+            if not isinstance(entry, Input):
+                continue
+            subject = subject_of(entry)
+            if subject.day >= self.first_days.get(service, date.min):
                 self.entries[subject].append((Position(), entry))
                 self._days.update((subject.source, day) for day in _days_of_input(entry))
 

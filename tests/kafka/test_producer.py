@@ -6,7 +6,6 @@ import time
 from contextlib import contextmanager, suppress
 
 import pytest
-from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
 from ratefix.events import topics
 from ratefix_services.gateways.producer import GatewayProducer
@@ -19,19 +18,11 @@ from tests.support.tools import eventually
 pytestmark = pytest.mark.kafka
 
 
-def set_config(cluster, topic, key, value):
-    admin = clients.connect(cluster.settings)[0]
-    entry = ConfigEntry(key, value, incremental_operation=AlterConfigOpType.SET)
-    resource = ConfigResource("topic", cluster.settings.on_broker(topic), incremental_configs=[entry])
-    admin.incremental_alter_configs([resource])[resource].result()
-    eventually(lambda: admin.describe_configs([resource])[resource].result()[key].value == value)
-
-
 # With this setting, any record that fails is a fatal error of the producer.
 @pytest.mark.parametrize("kafka", [{}, {"enable.idempotence": True, "enable.gapless.guarantee": True}])
 def test_no_heartbeat_passes_a_record_that_the_broker_refused(start_cluster, kafka):
     cluster = start_cluster(partitions=1)
-    set_config(cluster, topics.TICKS, "max.message.bytes", "300")
+    cluster.set_config(topics.TICKS, "max.message.bytes", "300")
     producer = GatewayProducer(cluster.settings.model_copy(update={"kafka": kafka}))
     producer.send(trade("2024-09-17 09:00", "SR3Z4", 96, note=[*range(500)]))
 
@@ -43,7 +34,7 @@ def test_no_heartbeat_passes_a_record_that_the_broker_refused(start_cluster, kaf
         return False
 
     assert [heartbeat_goes() for _ in range(3)] == [False] * 3
-    set_config(cluster, topics.TICKS, "max.message.bytes", "100000")
+    cluster.set_config(topics.TICKS, "max.message.bytes", "100000")
     eventually(heartbeat_goes)
     assert [record["type"] for record in cluster.records(topics.TICKS)] == ["trade", "heartbeat"]
 
@@ -89,6 +80,6 @@ def test_a_worker_runs_with_a_users_group_protocol_and_log_level(start_cluster):
 
 def test_a_status_topic_that_expires_is_a_flaw(start_cluster):
     cluster = start_cluster(partitions=1)
-    set_config(cluster, topics.STATUS, "cleanup.policy", "delete")
+    cluster.set_config(topics.STATUS, "cleanup.policy", "delete")
     (flaw,) = find_flaws(cluster.settings, [topics.STATUS])
     assert (flaw.key, flaw.wanted) == ("cleanup.policy", "compact")

@@ -1,7 +1,7 @@
 """Topics on a cluster that others manage or share."""
 
 import pytest
-from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
+from confluent_kafka.admin import ConfigResource
 
 from ratefix.events import topics
 from ratefix_services.gateways.producer import GatewayProducer
@@ -26,10 +26,7 @@ def config_of(cluster, topic):
 
 def test_a_service_waits_while_kafka_would_delete_its_state(start_cluster):
     cluster = start_cluster(partitions=1)
-    admin = clients.connect(cluster.settings)[0]
-    entry = ConfigEntry("cleanup.policy", "delete", incremental_operation=AlterConfigOpType.SET)
-    resource = ConfigResource("topic", STATE, incremental_configs=[entry])
-    admin.incremental_alter_configs([resource])[resource].result()
+    cluster.set_config(STATE, "cleanup.policy", "delete")
     fixing = cluster.serve("fixing")["fixing"]
     eventually(lambda: f"{STATE} has cleanup.policy=delete" in fixing.log.read_text(), 30)
     assert (cluster.ratefix("topics").returncode, cluster.raw(topics.SETTINGS)) == (1, [])

@@ -9,6 +9,7 @@ from urllib.error import HTTPError
 from urllib.request import ProxyHandler, Request, build_opener
 
 from confluent_kafka import KafkaException
+from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 from prometheus_client.parser import text_string_to_metric_families
 
 from ratefix.events import topics
@@ -93,6 +94,14 @@ class Cluster:
             ).values():
                 with suppress(KafkaException):
                     outcome.result()
+
+    def set_config(self, topic, key, value):
+        """Changes a topic's setting, and waits until the broker shows it."""
+        admin = clients.connect(self.settings)[0]
+        entry = ConfigEntry(key, value, incremental_operation=AlterConfigOpType.SET)
+        resource = ConfigResource("topic", self.settings.on_broker(topic), incremental_configs=[entry])
+        admin.incremental_alter_configs([resource])[resource].result()
+        eventually(lambda: admin.describe_configs([resource])[resource].result()[key].value == value)
 
     def spawn(self, *arguments, command=None, env=None, cwd=None):
         """Starts `ratefix ARGUMENTS`, or else `command`, whose log is then named after the last argument."""
